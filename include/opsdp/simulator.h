@@ -1,0 +1,69 @@
+/* What opsdp needs of a simulator. A plug-in includes this header and links to nothing. */
+#ifndef OPSDP_SIMULATOR_H
+#define OPSDP_SIMULATOR_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "status.h"
+
+/* Rises when opsdp_simulator grows. The library accepts every version up to its own. */
+#define OPSDP_SIMULATOR_VERSION 1
+
+/* One episode's random stream. A simulator that draws from nothing else is reproducible on any
+ * number of threads or ranks. */
+typedef struct opsdp_random {
+    double (*uniform)(struct opsdp_random *self); /* in [0, 1) */
+    uint64_t (*bits)(struct opsdp_random *self);
+} opsdp_random;
+
+/* What observe() writes, and how it becomes the features phi(x, a). */
+typedef enum opsdp_features {
+    OPSDP_ONE_HOT = 0,    /* one whole number in [0, states); a feature per state and action */
+    OPSDP_PER_ACTION = 1, /* `width` features of the state; each action gets its own copy */
+    OPSDP_GENERAL = 2,    /* `width` features for each action in turn: phi(x, a) itself */
+    OPSDP_FOURIER = 3,    /* `width` measurements; opsdp builds random Fourier features */
+    OPSDP_TILES = 4       /* `width` measurements; opsdp builds tile features */
+} opsdp_features;
+
+typedef enum opsdp_outcome {
+    OPSDP_CONTINUE = 0,
+    OPSDP_TERMINATED = 1, /* the episode is over, and nothing more can be earned */
+    OPSDP_CUT_OFF = 2,    /* the episode stops in a state that could have gone on */
+    OPSDP_FAILED = 3      /* the simulator broke; the run ends with an error */
+} opsdp_outcome;
+
+/* Fields that are left zero are off. Each thread has its own `state`, of state_size bytes that
+ * start as zeros. All threads share `context`, which stays the caller's. */
+typedef struct opsdp_simulator {
+    int32_t version; /* OPSDP_SIMULATOR_VERSION */
+    int32_t horizon; /* most steps in an episode */
+    int32_t actions;
+    opsdp_features features;
+    int64_t states; /* for OPSDP_ONE_HOT: at most 2^53; unvisited ones cost nothing in replay */
+    int32_t width;  /* for the other kinds */
+
+    bool layered;         /* the same observation may mean something else at another step */
+    bool single_thread;   /* the functions below must stay on the calling thread */
+    bool rewards_bounded; /* one step's reward lies in [reward_low, reward_high] */
+    double reward_low, reward_high;
+
+    size_t state_size;
+    void *context;
+
+    opsdp_outcome (*reset)(void *context, void *state, opsdp_random *random);
+    opsdp_outcome (*step)(void *context, void *state, int32_t action, opsdp_random *random,
+                          double *reward);
+    void (*observe)(void *context, const void *state, double *observation);
+    /* Optional: sets mask[a] for every action, true for at least one. */
+    void (*available)(void *context, const void *state, bool *mask);
+    /* Optional: called once, when the problem is freed. */
+    void (*release)(void *context);
+} opsdp_simulator;
+
+/* A plug-in defines this function. It gets a zeroed simulator to fill in, and the text after the
+ * colon in "file.so:text" (or ""). It returns false, with a message, to refuse. */
+OPSDP_API bool opsdp_plugin(opsdp_simulator *simulator, const char *arguments, opsdp_error *error);
+
+#endif

@@ -1,0 +1,83 @@
+/* The map from an observation to the features phi(x, a).
+ *
+ * A feature vector is a block number and that block's `width` dense values. One-hot features have
+ * a block of width 1 for each state and action, per-action features a block for each action, and
+ * general features one block. Values are floats, scaled to a norm of about 1 at most. */
+#ifndef OPSDP_FEATURES_MAP_H
+#define OPSDP_FEATURES_MAP_H
+
+#include "features/table.h"
+#include "opsdp/simulator.h"
+
+/* What a problem says of its observations. */
+typedef struct feature_spec {
+    opsdp_features kind;
+    int32_t actions;
+    int64_t states;       /* above 0 if an observation is a state's number: one-hot, or a table */
+    int32_t inputs;       /* the simulator's `width`, or the table's; 1 for one-hot */
+    feature_table *table; /* if not NULL, OPSDP_PER_ACTION or OPSDP_GENERAL values come from it */
+} feature_spec;
+
+/* Filled by its maker, and shared unchanged from then on. */
+typedef struct feature_map {
+    atomic_int references;
+    arena memory;
+    feature_spec spec;
+    int32_t width;
+    int32_t rows; /* vectors that describe one state: `actions` if general, else 1 */
+
+    /* Input i enters as (float)((x[i] - center[i]) * scale[i]). Only Fourier and tile features
+     * have a center other than 0. */
+    double *center, *scale; /* [inputs] */
+
+    /* Fourier: feature j is cos_turns(phase[j] + sum of frequency[i][j] * input i) * gain.
+     * Tiles: see features/tiles.h. */
+    float *frequency; /* [inputs][width] */
+    float *phase;     /* [width] */
+} feature_map;
+
+static inline int64_t feature_observation_size(const feature_spec *spec)
+{
+    if (spec->states > 0)
+        return 1;
+    return (int64_t)spec->inputs * (spec->kind == OPSDP_GENERAL ? spec->actions : 1);
+}
+
+/* True for features that the library builds over continuous measurements. */
+static inline bool feature_is_built(const feature_spec *spec)
+{
+    return spec->kind == OPSDP_FOURIER || spec->kind == OPSDP_TILES;
+}
+
+/* A map with one reference, scales of 1, and every other array zero. `width` counts only for
+ * Fourier and tile features. It shares the spec's table. */
+opsdp_status feature_map_create(const feature_spec *spec, int32_t width, feature_map **map,
+                                opsdp_error *error);
+feature_map *feature_map_share(feature_map *map);
+void feature_map_release(feature_map *map);
+
+/* Writes the `width` values of one row: the action's if the features are general, else row 0. */
+void feature_row(const feature_map *map, const double *observation, int32_t row, float *values);
+
+/* The number of blocks when one-hot features have `states` states. */
+static inline int64_t feature_blocks(const feature_map *map, int64_t states)
+{
+    if (map->spec.kind == OPSDP_ONE_HOT)
+        return states * map->spec.actions;
+    return map->spec.kind == OPSDP_GENERAL ? 1 : map->spec.actions;
+}
+
+static inline int64_t feature_block(const feature_map *map, int64_t state, int32_t action)
+{
+    if (map->spec.kind == OPSDP_ONE_HOT)
+        return state * map->spec.actions + action;
+    return map->spec.kind == OPSDP_GENERAL ? 0 : action;
+}
+
+/* The paper's d. */
+static inline int64_t feature_dimension(const feature_map *map)
+{
+    return feature_blocks(map, map->spec.states) * map->width;
+}
+
+#endif

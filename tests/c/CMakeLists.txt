@@ -1,0 +1,15 @@
+# Each test_*.c is one cmocka program. Files in support/ are shared among them.
+find_library(CMOCKA_LIBRARY cmocka REQUIRED)
+file(GLOB support CONFIGURE_DEPENDS support/*.c)
+add_library(test_support STATIC ${support})
+target_include_directories(test_support PUBLIC .)
+target_compile_definitions(test_support PUBLIC PROJECT_DIR="${PROJECT_SOURCE_DIR}")
+target_link_libraries(test_support PUBLIC opsdp_internal ${CMOCKA_LIBRARY})
+
+file(GLOB programs CONFIGURE_DEPENDS test_*.c)
+foreach(program ${programs})
+  get_filename_component(name ${program} NAME_WE)
+  add_executable(${name} ${program})
+  target_link_libraries(${name} PRIVATE test_support)
+  add_test(NAME ${name} COMMAND ${name})
+endforeach()
