@@ -6,6 +6,8 @@
 #ifndef OPSDP_FEATURES_MAP_H
 #define OPSDP_FEATURES_MAP_H
 
+#include <math.h>
+
 #include "features/table.h"
 #include "opsdp/simulator.h"
 
@@ -26,12 +28,10 @@ typedef struct feature_map {
     int32_t width;
     int32_t rows; /* vectors that describe one state: `actions` if general, else 1 */
 
-    /* Input i enters as (float)((x[i] - center[i]) * scale[i]). Only Fourier and tile features
-     * have a center other than 0. */
+    /* See feature_input. Only Fourier and tile features have a center other than 0. */
     double *center, *scale; /* [inputs] */
 
-    /* Fourier: feature j is cos_turns(phase[j] + sum of frequency[i][j] * input i) * gain.
-     * Tiles: see features/tiles.h. */
+    /* For Fourier and tile features; see their headers. */
     float *frequency; /* [inputs][width] */
     float *phase;     /* [width] */
 } feature_map;
@@ -41,6 +41,18 @@ static inline int64_t feature_observation_size(const feature_spec *spec)
     if (spec->states > 0)
         return 1;
     return (int64_t)spec->inputs * (spec->kind == OPSDP_GENERAL ? spec->actions : 1);
+}
+
+/* True for a state's number where one is due, and otherwise for finite numbers. */
+static inline bool feature_observation_valid(const feature_spec *spec, const double *observation)
+{
+    if (spec->states > 0)
+        return observation[0] >= 0 && observation[0] < (double)spec->states &&
+               observation[0] == (double)(int64_t)observation[0];
+    for (int64_t i = feature_observation_size(spec) - 1; i >= 0; i--)
+        if (!isfinite(observation[i]))
+            return false;
+    return true;
 }
 
 /* True for features that the library builds over continuous measurements. */
@@ -55,6 +67,22 @@ opsdp_status feature_map_create(const feature_spec *spec, int32_t width, feature
                                 opsdp_error *error);
 feature_map *feature_map_share(feature_map *map);
 void feature_map_release(feature_map *map);
+
+/* The numbers behind an observation: its rows of the table, or the observation itself. */
+static inline const double *feature_given(const feature_spec *spec, const double *observation)
+{
+    const feature_table *table = spec->table;
+    if (!table)
+        return observation;
+    return table->values + (int64_t)observation[0] * table->rows * table->width;
+}
+
+/* Number i in the map's units. The clamp keeps every later sum and conversion in range. */
+static inline float feature_input(const feature_map *map, const double *given, int32_t i)
+{
+    double input = (given[i] - map->center[i]) * map->scale[i];
+    return (float)(input > 1e6 ? 1e6 : input > -1e6 ? input : -1e6);
+}
 
 /* Writes the `width` values of one row: the action's if the features are general, else row 0. */
 void feature_row(const feature_map *map, const double *observation, int32_t row, float *values);

@@ -12,7 +12,8 @@ opsdp_status feature_table_create(int64_t states, int32_t actions, bool per_acti
                            error));
     arena memory = {0};
     feature_table *made = NEW(&memory, feature_table, 1);
-    double *values = NEW(&memory, double, (size_t)states *rows *width);
+    int64_t count = states * rows * width;
+    double *values = NEW(&memory, double, count);
     if (memory.failed) {
         arena_free(&memory);
         return NO_MEMORY(error);

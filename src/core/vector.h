@@ -1,0 +1,18 @@
+/* Choosing vector instructions at run time, so that one binary runs on every CPU of its kind. */
+#ifndef OPSDP_CORE_VECTOR_H
+#define OPSDP_CORE_VECTOR_H
+
+/* A kernel is written once, as a KERNEL_BODY, and called from a plain function and from a WIDE one.
+ * The compiler builds each with its own instructions. Nothing is fused or reordered, so both give
+ * the same bits. */
+#define KERNEL_BODY static inline __attribute__((always_inline))
+
+#if defined(__x86_64__)
+#define WIDE __attribute__((target("avx2")))
+#define HAS_WIDE() __builtin_cpu_supports("avx2")
+#else
+#define WIDE
+#define HAS_WIDE() 0
+#endif
+
+#endif

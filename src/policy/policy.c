@@ -1,0 +1,171 @@
+#include "policy/policy.h"
+
+#include <inttypes.h>
+#include <math.h>
+
+#include "core/kernels.h"
+#include "core/limits.h"
+
+/* Moves `shape`, and the arena that holds its arrays, into a policy of its own. */
+static opsdp_status adopt(opsdp_policy *shape, opsdp_policy **policy, opsdp_error *error)
+{
+    opsdp_policy *made = NEW(&shape->memory, opsdp_policy, 1);
+    if (shape->memory.failed) {
+        arena_free(&shape->memory);
+        return NO_MEMORY(error);
+    }
+    *made = *shape;
+    feature_map_share(made->features);
+    *policy = made;
+    return OPSDP_OK;
+}
+
+opsdp_status policy_create_dense(feature_map *features, int32_t horizon, int32_t layers,
+                                 opsdp_policy **policy, opsdp_error *error)
+{
+    opsdp_policy shape = {1, .features = features, .horizon = horizon, .layers = layers};
+    int64_t count = layers * feature_dimension(features);
+    TRY(limit_check_memory("the policy", 8.0 * (double)count, error));
+    shape.weights = NEW(&shape.memory, double, count);
+    return adopt(&shape, policy, error);
+}
+
+opsdp_status policy_create_listed(feature_map *features, int32_t horizon, int64_t listed,
+                                  int64_t runs, opsdp_policy **policy, opsdp_error *error)
+{
+    opsdp_policy shape = {1, .features = features, .horizon = horizon, .listed = listed};
+    int64_t pairs = listed * features->spec.actions;
+    shape.states = NEW(&shape.memory, int64_t, listed);
+    shape.first_run = NEW(&shape.memory, int64_t, listed + 1);
+    shape.runs = NEW(&shape.memory, action_run, runs);
+    shape.rankings = NEW(&shape.memory, uint16_t, pairs);
+    return adopt(&shape, policy, error);
+}
+
+opsdp_policy *policy_share(const opsdp_policy *policy)
+{
+    opsdp_policy *shared = (opsdp_policy *)policy;
+    atomic_fetch_add(&shared->references, 1);
+    return shared;
+}
+
+void opsdp_policy_free(opsdp_policy *policy)
+{
+    if (!policy || atomic_fetch_sub(&policy->references, 1) != 1)
+        return;
+    feature_map_release(policy->features);
+    arena_free(&policy->memory);
+}
+
+int32_t greedy_action(const feature_map *map, const double *weights, const double *observation,
+                      const bool *mask, double *score)
+{
+    float values[MAX_WIDTH];
+    int64_t state = map->spec.states > 0 ? (int64_t)observation[0] : 0;
+    int32_t best = -1;
+    for (int32_t action = 0; action < map->spec.actions; action++) {
+        if (mask && !mask[action])
+            continue;
+        if (best < 0 || map->rows > 1)
+            feature_row(map, observation, map->rows > 1 ? action : 0, values);
+        const double *block = weights + feature_block(map, state, action) * map->width;
+        double value = kernel_dot(values, block, map->width);
+        if (best < 0 || value > *score) {
+            best = action;
+            *score = value;
+        }
+    }
+    return best;
+}
+
+/* The state's place in the policy's list, or -1. */
+static int64_t find_listed(const opsdp_policy *policy, int64_t state)
+{
+    if (state < policy->listed && policy->states[state] == state)
+        return state;
+    int64_t low = 0, high = policy->listed;
+    while (low < high) {
+        int64_t middle = low + (high - low) / 2;
+        if (policy->states[middle] < state)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low < policy->listed && policy->states[low] == state ? low : -1;
+}
+
+static int32_t listed_action(const opsdp_policy *policy, int64_t state, int32_t step,
+                             const bool *mask)
+{
+    int32_t actions = policy->features->spec.actions;
+    int64_t place = find_listed(policy, state);
+    if (place >= 0) {
+        int64_t low = policy->first_run[place], high = policy->first_run[place + 1];
+        while (high - low > 1) {
+            int64_t middle = low + (high - low) / 2;
+            if (policy->runs[middle].step <= step)
+                low = middle;
+            else
+                high = middle;
+        }
+        if (!mask || mask[policy->runs[low].action])
+            return policy->runs[low].action;
+    }
+    for (int32_t rank = 0; rank < actions; rank++) {
+        int32_t action = place >= 0 ? policy->rankings[place * actions + rank] : rank;
+        if (!mask || mask[action])
+            return action;
+    }
+    return -1;
+}
+
+int32_t policy_choose(const opsdp_policy *policy, const double *observation, int32_t step,
+                      const bool *mask)
+{
+    const feature_map *map = policy->features;
+    if (map->spec.kind == OPSDP_ONE_HOT)
+        return listed_action(policy, (int64_t)observation[0], step, mask);
+    int32_t layer = MAX(0, step - (policy->horizon - policy->layers));
+    double score;
+    return greedy_action(map, policy->weights + layer * feature_dimension(map), observation, mask,
+                         &score);
+}
+
+int32_t opsdp_policy_act(const opsdp_policy *policy, const double *observation, int64_t step,
+                         const bool *mask)
+{
+    if (step < 0 || !feature_observation_valid(&policy->features->spec, observation))
+        return -1;
+    return policy_choose(policy, observation, (int32_t)MIN(step, policy->horizon - 1), mask);
+}
+
+static const char *kind_name(const feature_spec *spec)
+{
+    static const char *const names[] = {"one-hot", "per-action", "general", "Fourier", "tile"};
+    return names[spec->kind];
+}
+
+static opsdp_status same(const char *what, int64_t made_for, int64_t found, opsdp_error *error)
+{
+    if (made_for == found)
+        return OPSDP_OK;
+    return BAD_INPUT(error, "the policy was made for %s %" PRId64 ", and this problem has %" PRId64,
+                     what, made_for, found);
+}
+
+opsdp_status policy_check_fits(const opsdp_policy *policy, const environment *world,
+                               opsdp_error *error)
+{
+    const feature_spec *own = &policy->features->spec, *other = &world->features;
+    if (own->kind != other->kind)
+        return BAD_INPUT(error, "the policy was made for %s features, and this problem has %s ones",
+                         kind_name(own), kind_name(other));
+    TRY(same("an action count of", own->actions, other->actions, error));
+    TRY(same("features over a state count of", own->states, other->states, error));
+    TRY(same("features of width", own->inputs, other->inputs, error));
+    if (own->table != other->table &&
+        (!own->table || !other->table ||
+         feature_table_fingerprint(own->table) != feature_table_fingerprint(other->table)))
+        return BAD_INPUT(error, "the policy was made for features with other values");
+    return same("horizon", policy->horizon, world->simulator.horizon, error);
+}
