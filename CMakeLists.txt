@@ -36,6 +36,8 @@ target_include_directories(opsdp_internal PUBLIC include src)
 target_compile_definitions(opsdp_internal PUBLIC _GNU_SOURCE OPSDP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(opsdp_internal PUBLIC opsdp_dependencies)
 
+add_subdirectory(cli EXCLUDE_FROM_ALL)
+
 if(OPSDP_TESTS)
   enable_testing()
   add_subdirectory(tests/c)
