@@ -37,6 +37,7 @@ target_compile_definitions(opsdp_internal PUBLIC _GNU_SOURCE OPSDP_VERSION="${PR
 target_link_libraries(opsdp_internal PUBLIC opsdp_dependencies)
 
 add_subdirectory(cli EXCLUDE_FROM_ALL)
+include(cmake/python.cmake)
 
 if(OPSDP_TESTS)
   enable_testing()

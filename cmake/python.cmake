@@ -1,0 +1,29 @@
+# The Python package's shared object: the whole library, and the bridge in python/bridge.
+#
+# To run from a checkout without installing:
+#
+#     cmake -B build -DOPSDP_PYTHON=ON && cmake --build build --target opsdp_bridge
+#     PYTHONPATH=build/python python -m pytest
+#
+# build/python/opsdp holds the shared object and links to the sources, so only C needs a rebuild.
+option(OPSDP_PYTHON "Build the Python package" ${SKBUILD})
+if(NOT OPSDP_PYTHON)
+  return()
+endif()
+
+set(package ${PROJECT_BINARY_DIR}/python/opsdp)
+file(GLOB bridge_sources CONFIGURE_DEPENDS python/bridge/*.c)
+add_library(opsdp_bridge MODULE ${bridge_sources})
+target_link_libraries(opsdp_bridge PRIVATE -Wl,--whole-archive opsdp_internal -Wl,--no-whole-archive)
+set_target_properties(opsdp_bridge PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})
+
+if(SKBUILD)
+  install(TARGETS opsdp_bridge LIBRARY DESTINATION opsdp COMPONENT python)
+else()
+  file(MAKE_DIRECTORY ${package})
+  file(GLOB modules CONFIGURE_DEPENDS python/opsdp/*.py)
+  foreach(module ${modules})
+    get_filename_component(name ${module} NAME)
+    file(CREATE_LINK ${module} ${package}/${name} SYMBOLIC)
+  endforeach()
+endif()

@@ -1,0 +1,319 @@
+"""The agent: a C learner, with an environment to play."""
+
+from __future__ import annotations
+
+import base64
+import contextlib
+import math
+import os
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from ctypes import byref, c_int64, c_size_t, sizeof
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native, _spaces, _storage
+from ._codec import Features
+from ._errors import InputError, LearningWarning
+from ._native import PathLike, choice, whole
+from ._policy import Policy
+from ._problem import Environment, open_problem
+from ._results import Estimate, History, history_from
+from ._watch import Watch
+
+# Real-valued keywords, and their fields in opsdp_options.
+_REALS = {
+    "follow": "follow",
+    "epsilon": "suboptimality",
+    "delta": "confidence",
+    "mu": "range_threshold",
+    "nu": "range_floor",
+    "lambda_": "ridge",
+    "beta": "design_ridge",
+}
+_PAPER_ONLY = ("iterations", "rollouts", "epsilon", "lambda_", "beta")
+
+
+def _at_least_zero(name: str, value: Any) -> float:
+    """C takes a negative number for "decide for me", which is None here."""
+    if not 0 <= float(value) < math.inf:
+        raise InputError(f"{name} must be a finite number that is not negative, not {value!r}")
+    return float(value)
+
+
+def _c_options(settings: dict[str, Any]) -> _native.Options:
+    options = _native.Options()
+    _native.function("opsdp_options_init", None)(byref(options), c_size_t(sizeof(options)))
+    options.mode = choice("mode", settings["mode"], ("replay", "paper"))
+    for name in ("follow",) if options.mode else _PAPER_ONLY:
+        if settings[name] is not None:
+            raise InputError(f"`{name}` has no meaning in {settings['mode']} mode")
+    options.oracle_method = choice("oracle", settings["oracle"], ("reduction", "exact"))
+    options.printed_check = choice("check", settings["check"], ("holdout", "printed"))
+    options.seed = settings["seed"]
+    options.iterations, options.rollouts = settings["iterations"] or 0, settings["rollouts"] or 0
+    for name, field in _REALS.items():
+        if settings[name] is not None:
+            setattr(options, field, settings[name])
+    return options
+
+
+class Agent:
+    """Learns a policy for a Gymnasium environment, a `FiniteMDP` or a source string.
+
+    Args:
+        env: An environment or vector environment with finitely many actions, a `FiniteMDP`, or a
+            source such as "deep-sea:size=20".
+        horizon: The most steps in an episode. By default, the environment's time limit.
+        features: "auto", "one-hot", "fourier", "tiles", or a function of (observation) or of
+            (observation, action) that returns a vector.
+        mode: "replay", or "paper" for the algorithm as printed.
+        seed: Fixes the whole run, the environment's randomness included.
+        layered: Share no data between steps, for an environment that changes with the step.
+        threads: By default every core. The count changes no result.
+        checkpoint: A file that `learn` keeps up to date.
+        checkpoint_every: Seconds between checkpoints. By default about 10.
+        resume: Start from `checkpoint` if that file exists.
+        follow: Replay mode's trust in real returns, from 0 to 1. By default the data decide.
+        iterations: Paper mode's T.
+        rollouts: Paper mode's n.
+        oracle: The oracle of the misfit check.
+        check: "printed" uses the paper's threshold in place of the hold-out test.
+        epsilon: Scales paper mode's bonuses.
+        delta: The chance of any false alarm by the check.
+        mu: The range below which a state's bonus is truncated.
+        nu: The floor under ranges.
+        lambda_: The ridge of paper mode's fits.
+        beta: The ridge of paper mode's designs.
+    """
+
+    def __init__(
+        self,
+        env: Environment,
+        horizon: int | None = None,
+        features: Features = "auto",
+        mode: Literal["replay", "paper"] = "replay",
+        seed: int = 0,
+        *,
+        layered: bool = False,
+        threads: int | None = None,
+        checkpoint: PathLike | None = None,
+        checkpoint_every: float | None = None,
+        resume: bool = False,
+        follow: float | None = None,
+        iterations: int | None = None,
+        rollouts: int | None = None,
+        oracle: Literal["reduction", "exact"] = "reduction",
+        check: Literal["holdout", "printed"] = "holdout",
+        epsilon: float | None = None,
+        delta: float | None = None,
+        mu: float | None = None,
+        nu: float | None = None,
+        lambda_: float | None = None,
+        beta: float | None = None,
+    ) -> None:
+        reals = zip(_REALS, (follow, epsilon, delta, mu, nu, lambda_, beta), strict=True)
+        counts = (("iterations", iterations), ("rollouts", rollouts))
+        # All that decides the result, and so is saved.
+        self._settings: dict[str, Any] = {
+            "mode": mode,
+            "seed": whole("seed", seed, 0, 2**63 - 1),
+            "layered": bool(layered),
+            "oracle": oracle,
+            "check": check,
+            **{name: None if n is None else whole(name, n, 1) for name, n in counts},
+            **{name: None if x is None else _at_least_zero(name, x) for name, x in reals},
+        }
+        options = self._options = _c_options(self._settings)
+        options.threads = 0 if threads is None else whole("threads", threads, 1, 1024)
+        if checkpoint is not None:
+            options.checkpoint = _native.c_path(os.path.abspath(checkpoint))
+        elif resume or checkpoint_every is not None:
+            raise InputError("`resume` and `checkpoint_every` need a `checkpoint` file")
+        if checkpoint_every is not None:
+            options.checkpoint_every = _at_least_zero("checkpoint_every", checkpoint_every)
+
+        self._watch = Watch()
+        self._watch.attach(options)
+        self._problem = open_problem(env, horizon, features, bool(layered), self._watch)
+        problem = self._problem.handle
+        self._learner = _native.create(
+            "opsdp_learner_create",
+            *(problem, byref(options)),
+            free="opsdp_learner_free",
+            parent=problem,
+        )
+        self._lock = threading.Lock()
+        self._policy: Policy | None = None
+        self._policy_is_borrowed = False
+        self._warned: set[str] = set()
+        if resume and checkpoint is not None and os.path.exists(checkpoint):
+            _native.call("opsdp_learner_resume", self._learner, options.checkpoint)
+
+    @contextlib.contextmanager
+    def _alone(self) -> Iterator[None]:
+        """C runs without the interpreter's lock, and a learner serves one call at a time."""
+        if not self._lock.acquire(blocking=False):
+            raise RuntimeError("this agent is busy in another call")
+        try:
+            yield
+        finally:
+            self._lock.release()
+
+    @property
+    def report(self) -> dict[str, Any]:
+        """The run so far: counts, why it stopped, warnings, coverage and the preconditioner."""
+        with self._alone():
+            return _native.fetch_json("opsdp_learner_report", self._learner)
+
+    @property
+    def episodes(self) -> int:
+        """Episodes used for learning so far."""
+        return int(self.report["episodes"])
+
+    @property
+    def steps(self) -> int:
+        """Steps used for learning so far."""
+        return int(self.report["steps"])
+
+    @property
+    def history(self) -> History:
+        """The learning curve so far."""
+        return history_from(self.report)
+
+    @property
+    def policy(self) -> Policy:
+        """The best policy so far. Further learning leaves this object as it is."""
+        if self._policy is None:
+            with self._alone():
+                handle = _native.create(
+                    "opsdp_learner_policy", self._learner, free="opsdp_policy_free"
+                )
+                self._policy = Policy(handle, self._problem.codec, self._problem.handle)
+        return self._policy
+
+    def learn(
+        self, episodes: int | None = None, steps: int | None = None, *, progress: bool | None = None
+    ) -> Agent:
+        """Goes on learning, for at most this many more episodes and steps, and returns the agent.
+
+        With neither ceiling, a stopping rule ends the run. After Ctrl-C or an error, the agent
+        keeps what it has learned. By default the progress bar shows on a terminal or in a notebook.
+        """
+        given = {"episodes": episodes, "steps": steps}
+        more = {name: whole(name, count) for name, count in given.items() if count is not None}
+        if 0 in more.values():
+            return self
+        if self._policy_is_borrowed:
+            message = "this agent was loaded from a policy alone, so learning starts afresh"
+            warnings.warn(message, LearningWarning, stacklevel=2)
+        before = self.report
+        ceilings = [c_int64(before[name] + more[name] if name in more else 0) for name in given]
+        counted = next(iter(more), "episodes")
+        with self._alone(), self._watch.bar(progress, counted, before[counted], more.get(counted)):
+            self._policy, self._policy_is_borrowed = None, False
+            self._watch.call("opsdp_learn", self._learner, *ceilings)
+        for warning in self.report["warnings"]:
+            if warning["message"] not in self._warned:
+                self._warned.add(warning["message"])
+                warnings.warn(warning["message"], LearningWarning, stacklevel=2)
+        return self
+
+    def evaluate(self, episodes: int = 100, *, seed: int | None = None) -> Estimate:
+        """The policy's mean return on fresh episodes, with a 95% interval. It learns nothing.
+
+        The same `seed`, by default the agent's, plays the same episodes.
+        """
+        options = _native.Options.from_buffer_copy(self._options)
+        if seed is not None:
+            options.seed = whole("seed", seed, 0, 2**63 - 1)
+        found = _native.Estimate()
+        arguments = (self.policy._handle, c_int64(whole("episodes", episodes, 2)), byref(options))
+        with self._alone():
+            self._watch.call("opsdp_evaluate", self._problem.handle, *arguments, byref(found))
+        return Estimate(found.estimate, found.low, found.high)
+
+    def predict(
+        self,
+        observation: Any,
+        state: tuple[NDArray[Any], ...] | None = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+        *,
+        mask: Any = None,
+    ) -> tuple[Any, tuple[NDArray[Any], ...]]:
+        """Acts on one observation or a batch, as Stable-Baselines3 expects of a model.
+
+        Returns the actions and the next `state`, which counts the steps of each episode: pass it
+        back in, with `episode_start` true where an episode has just begun. The policy is always
+        deterministic. `action_masks` is sb3-contrib's name for `mask`.
+        """
+        codec, act = self._problem.codec, self.policy.act
+        batch = _spaces.unbatch(codec.observation_space, observation)
+        count = 1 if batch is None else len(batch)
+        steps = np.zeros(count, np.int64) if state is None else np.ravel(state[0])
+        if episode_start is not None:
+            steps = np.where(np.ravel(episode_start), 0, steps)
+        mask = action_masks if mask is None else mask
+        masks = [mask] * count if batch is None or mask is None else mask
+        if not len(steps) == len(masks) == count:
+            raise InputError(f"`state`, `episode_start` and masks must be for {count} observations")
+        if batch is None:
+            return act(observation, int(steps[0]), mask), (steps + 1,)
+        chosen = list(map(act, batch, steps.tolist(), masks))
+        return _spaces.stack(codec.actions.space, chosen), (steps + 1,)
+
+    def save(self, path: PathLike) -> None:
+        """Writes one JSON file, atomically: a policy file that also holds the learner's state."""
+        policy = self.policy
+        if self._policy_is_borrowed:
+            policy.save(path)
+            return
+        with self._alone():
+            state = _native.fetch_bytes("bridge_checkpoint_write", self._learner)
+        more = {"options": self._settings, "checkpoint": base64.b64encode(state).decode()}
+        _storage.write(path, policy._handle, policy._codec, **more)
+
+    @classmethod
+    def load(
+        cls,
+        path: PathLike,
+        env: Environment,
+        *,
+        features: Callable[..., Any] | None = None,
+        threads: int | None = None,
+        checkpoint: PathLike | None = None,
+        checkpoint_every: float | None = None,
+    ) -> Agent:
+        """Reads a saved agent, which acts as it did and can go on learning, or a policy file.
+
+        If the features were a function, pass it again. The other keywords are those of `Agent`.
+        """
+        with _storage.reading(path) as saved:
+            agent = cls(
+                env,
+                saved.document["horizon"],
+                saved.features(features),
+                threads=threads,
+                checkpoint=checkpoint,
+                checkpoint_every=checkpoint_every,
+                **{name: saved.field["options"][name] for name in _saved_options(saved)},
+            )
+            problem = agent._problem
+            saved.check_spaces(problem.codec)
+            agent._policy = Policy(saved.policy(problem.handle), problem.codec, problem.handle)
+            agent._policy_is_borrowed = "checkpoint" not in saved.field
+            if not agent._policy_is_borrowed:
+                state = base64.b64decode(saved.field["checkpoint"], validate=True)
+                _native.call("bridge_checkpoint_read", agent._learner, state, c_size_t(len(state)))
+        return agent
+
+
+def _saved_options(saved: _storage.Saved) -> set[str]:
+    """The keywords that a file may set. It never names another file to read or write."""
+    allowed = {"mode", "seed", "layered", "oracle", "check", "iterations", "rollouts", *_REALS}
+    return allowed & set(saved.field.get("options", ()))

@@ -1,0 +1,235 @@
+"""The C library: its structs, its functions, and who frees what."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import json
+import numbers
+import os
+import weakref
+from collections.abc import Callable, Sequence
+from ctypes import (
+    byref,
+    c_bool,
+    c_char,
+    c_char_p,
+    c_double,
+    c_int,
+    c_int32,
+    c_int64,
+    c_size_t,
+    c_uint64,
+    c_void_p,
+)
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ._errors import Error, InputError, SimulatorError
+
+PathLike = str | os.PathLike[str]
+
+library = ctypes.CDLL(str(Path(__file__).with_name("libopsdp_bridge.so")))
+
+Callback = ctypes.CFUNCTYPE(c_bool)
+
+MAX_HORIZON = 100_000
+MAX_ACTIONS = 4096
+MAX_WIDTH = 8192
+
+
+class Kind(IntEnum):
+    """opsdp_features."""
+
+    ONE_HOT = 0
+    PER_ACTION = 1
+    GENERAL = 2
+    FOURIER = 3
+    TILES = 4
+
+
+# opsdp_outcome
+CONTINUE, TERMINATED, CUT_OFF, FAILED = range(4)
+
+
+class StoppedError(Error):
+    """The progress callback stopped the call. Whoever stopped it raises the reason instead."""
+
+
+_EXCEPTIONS: dict[int, type[Exception]] = {
+    1: InputError,
+    2: MemoryError,
+    3: OSError,
+    4: SimulatorError,
+    6: StoppedError,
+}
+
+
+def _fields(kind: Any, names: str) -> list[tuple[str, Any]]:
+    return [(name, kind) for name in names.split()]
+
+
+class Options(ctypes.Structure):
+    """opsdp_options."""
+
+    _fields_ = (
+        ("size", c_size_t),
+        ("mode", c_int),
+        ("threads", c_int32),
+        ("seed", c_uint64),
+        *_fields(c_void_p, "progress progress_context"),
+        ("checkpoint", c_char_p),
+        *_fields(c_double, "checkpoint_every follow"),
+        *_fields(c_int64, "iterations rollouts"),
+        ("printed_check", c_bool),
+        *_fields(c_double, "suboptimality ridge design_ridge"),
+        *_fields(c_double, "confidence range_threshold range_floor"),
+        ("oracle_method", c_int),
+        *_fields(c_void_p, "oracle oracle_context"),
+    )
+
+
+class SourceOptions(ctypes.Structure):
+    """opsdp_source_options."""
+
+    _fields_ = (
+        ("size", c_size_t),
+        ("horizon", c_int64),
+        *_fields(c_char_p, "start features outcome"),
+        ("layered", c_bool),
+    )
+
+
+class Estimate(ctypes.Structure):
+    """opsdp_estimate."""
+
+    _fields_ = (*_fields(c_double, "estimate low high"), *_fields(c_int64, "episodes steps"))
+
+
+class Buffer(ctypes.Structure):
+    """buffer, of src/core."""
+
+    _fields_ = (("data", c_void_p), *_fields(c_size_t, "size capacity"), ("failed", c_bool))
+
+
+class Shape(ctypes.Structure):
+    """object_shape, of the bridge."""
+
+    _fields_ = _fields(c_int64, "horizon actions kind states inputs layered")
+
+
+class SharedLanes(ctypes.Structure):
+    """shared_lanes, of the bridge."""
+
+    _fields_ = (
+        *_fields(c_int64, "lanes observation_bytes mask_bytes"),
+        *_fields(c_void_p, "seeds actions observations masks rewards outcomes"),
+        *_fields(Callback, "reset step"),
+    )
+
+
+class SharedProgress(ctypes.Structure):
+    """shared_progress, of the bridge."""
+
+    _fields_ = (
+        *_fields(c_int64, "episodes steps"),
+        ("recent_return", c_double),
+        ("report", Callback),
+    )
+
+
+class Handle:
+    """Owns a C object, and keeps `parent` alive until that object has been freed."""
+
+    def __init__(self, pointer: c_void_p, free: str, parent: object = None) -> None:
+        self._as_parameter_ = pointer
+        weakref.finalize(self, _release, function(free, None), pointer, parent).atexit = False
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("opsdp's objects cannot be pickled or deep-copied: use save() and load()")
+
+
+def _release(free: Callable[[c_void_p], None], pointer: c_void_p, _parent: object) -> None:
+    free(pointer)
+
+
+@functools.cache
+def function(name: str, result: Any = c_int) -> Any:
+    """A C function. A Python int passes as an int, so wrap wider arguments in their type."""
+    found = library[name]
+    found.restype = result
+    return found
+
+
+def call(name: str, *arguments: Any) -> None:
+    """Calls a function that ends in an opsdp_error, and raises what it reports."""
+    error = (c_char * 1024)()
+    passed = [c_void_p(a.ctypes.data) if isinstance(a, np.ndarray) else a for a in arguments]
+    status = function(name)(*passed, error)
+    if status:
+        raise _EXCEPTIONS.get(status, Error)(error.value.decode(errors="replace"))
+
+
+def create(name: str, *arguments: Any, free: str, parent: object = None) -> Handle:
+    """Calls a function whose last output is a new object."""
+    pointer = c_void_p()
+    call(name, *arguments, byref(pointer))
+    return Handle(pointer, free, parent)
+
+
+def fetch_bytes(name: str, *arguments: Any) -> bytes:
+    """Calls a function whose last output is a buffer."""
+    buffer = Buffer()
+    try:
+        call(name, *arguments, byref(buffer))
+        return bytes((c_char * buffer.size).from_address(buffer.data)) if buffer.size else b""
+    finally:
+        function("bridge_buffer_free", None)(byref(buffer))
+
+
+def fetch_json(name: str, *arguments: Any) -> dict[str, Any]:
+    """Calls a function whose last output is the text of a JSON object."""
+    text = c_char_p()
+    try:
+        call(name, *arguments, byref(text))
+        return dict(json.loads(text.value or b"{}"))
+    finally:
+        function("opsdp_text_free", None)(text)
+
+
+def shape_of(what: str, handle: Handle) -> Shape:
+    """The sizes of a "problem" or a "policy"."""
+    shape = Shape()
+    function(f"bridge_{what}_shape", None)(handle, byref(shape))
+    return shape
+
+
+def c_path(path: PathLike) -> bytes:
+    """A path for C, which would cut it short at a zero byte."""
+    encoded = os.fsencode(path)
+    if b"\0" in encoded:
+        raise InputError(f"the path {path!r} holds a zero byte")
+    return encoded
+
+
+def replace_file(path: PathLike, contents: bytes) -> None:
+    """Writes a file atomically."""
+    call("bridge_file_replace", c_path(path), contents, c_size_t(len(contents)))
+
+
+def whole(name: str, value: Any, low: int = 0, high: int = 2**62) -> int:
+    """Checks a whole number, which ctypes would let wrap around. 1e5 counts as one."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and low <= value <= high and value == int(value)):
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}")
+    return int(value)
+
+
+def choice(name: str, value: Any, choices: Sequence[str]) -> int:
+    """The place of `value` among the names of an enum's members."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return choices.index(value)

@@ -1,0 +1,82 @@
+"""A learned policy."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable
+from ctypes import c_char_p, c_int32, c_int64, c_void_p
+from typing import Any
+
+from . import _native, _storage
+from ._codec import Codec
+from ._errors import InputError
+from ._native import Handle, PathLike
+from ._problem import Environment, open_problem
+from ._watch import Watch
+
+# The call is too short to be worth releasing the interpreter's lock.
+_act = ctypes.PYFUNCTYPE(c_int32, c_void_p, c_char_p, c_int64, c_char_p)(
+    ("opsdp_policy_act", _native.library)
+)
+
+
+class Policy:
+    """Maps an observation and a step to an action. It never changes, so threads may share it.
+
+    Get one from `Agent.policy` or `Policy.load`.
+    """
+
+    def __init__(self, handle: Handle, codec: Codec, problem: Handle | None = None) -> None:
+        self._handle, self._codec, self._problem = handle, codec, problem
+        self._address = handle._as_parameter_.value
+        self._encode, self._decode = codec.encode, codec.actions.decode
+        self._own_mask = codec.own_mask
+
+    @property
+    def horizon(self) -> int:
+        """The number of steps that the policy plans for."""
+        return int(_native.shape_of("policy", self._handle).horizon)
+
+    def act(self, observation: Any, step: int = 0, mask: Any = None) -> Any:
+        """The action at `step`, which counts from 0. Steps past the horizon act as its last.
+
+        `mask` has a flag for each action, true where it is allowed.
+        """
+        values = self._encode(observation)
+        flags = None if mask is None else self._codec.actions.encode_mask(mask)
+        if self._own_mask is not None:
+            flags = self._own_mask(values, flags)
+        number = _act(self._address, values, step, flags)
+        if number >= 0:
+            return self._decode(number)
+        if step < 0:
+            raise InputError(f"steps count from 0, so {step} is not one")
+        if flags is not None and not any(flags):
+            raise InputError(f"no action is available for the observation {observation!r}")
+        raise InputError(f"the observation or its features hold a NaN or infinity: {observation!r}")
+
+    def save(self, path: PathLike) -> None:
+        """Writes a policy file, atomically."""
+        _storage.write(path, self._handle, self._codec)
+
+    @classmethod
+    def load(
+        cls,
+        path: PathLike,
+        env: Environment | None = None,
+        *,
+        features: Callable[..., Any] | None = None,
+    ) -> Policy:
+        """Reads a saved policy or agent, or the command's policy file.
+
+        A policy that was learned on a finite MDP or a source string needs it as `env`, and one
+        that was learned with a feature function needs that as `features`.
+        """
+        with _storage.reading(path) as saved:
+            if env is None:
+                handle = saved.policy(None)
+                return cls(handle, saved.codec(handle, features))
+            horizon = saved.document["horizon"]
+            problem = open_problem(env, horizon, saved.features(features), False, Watch())
+            saved.check_spaces(problem.codec)
+            return cls(saved.policy(problem.handle), problem.codec, problem.handle)
