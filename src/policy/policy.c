@@ -42,6 +42,14 @@ opsdp_status policy_create_listed(feature_map *features, int32_t horizon, int64_
     return adopt(&shape, policy, error);
 }
 
+opsdp_status policy_create_blank(feature_map *features, int32_t horizon, opsdp_policy **policy,
+                                 opsdp_error *error)
+{
+    if (features->spec.kind == OPSDP_ONE_HOT)
+        return policy_create_listed(features, horizon, 0, 0, policy, error);
+    return policy_create_dense(features, horizon, 1, policy, error);
+}
+
 opsdp_policy *policy_share(const opsdp_policy *policy)
 {
     opsdp_policy *shared = (opsdp_policy *)policy;

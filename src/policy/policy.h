@@ -36,6 +36,10 @@ opsdp_status policy_create_dense(feature_map *features, int32_t horizon, int32_t
                                  opsdp_policy **policy, opsdp_error *error);
 opsdp_status policy_create_listed(feature_map *features, int32_t horizon, int64_t listed,
                                   int64_t runs, opsdp_policy **policy, opsdp_error *error);
+
+/* The policy that always takes the first available action. */
+opsdp_status policy_create_blank(feature_map *features, int32_t horizon, opsdp_policy **policy,
+                                 opsdp_error *error);
 opsdp_policy *policy_share(const opsdp_policy *policy);
 
 /* opsdp_policy_act for input that is known to be valid. */

@@ -1,0 +1,120 @@
+#include "learn/contest.h"
+
+#include <string.h>
+
+#include "core/knob.h"
+#include "policy/file.h"
+
+/* Standard errors by which an older policy must lead to beat the newest. */
+static const double CLEAR_LEAD = 3;
+
+/* The deviation of one return about its policy's mean. One imagined return, as far off as any two
+ * seen, keeps a few equal returns from passing for certainty. */
+static double pooled_deviation(const entrant *const *entrants, int32_t count)
+{
+    moments all = {0};
+    double squares = 0, freedom = 1;
+    for (int32_t i = 0; i < count; i++) {
+        moments_merge(&all, &entrants[i]->returns);
+        squares += entrants[i]->returns.squares;
+        freedom += fmax(entrants[i]->returns.count - 1, 0);
+    }
+    return sqrt((squares + pow(all.most - all.least, 2)) / freedom);
+}
+
+/* The entrant with the highest mean + errors * standard error, or the one with the lowest if
+ * `side` is -1. Later entrants win ties. One that has not played is infinitely uncertain. */
+static int32_t extreme(const contest *field, double errors, double side)
+{
+    const entrant *all[MOST_ENTRANTS];
+    for (int32_t i = 0; i < field->count; i++)
+        all[i] = &field->entrants[i];
+    double deviation = pooled_deviation(all, field->count), highest = -INFINITY;
+    int32_t found = 0;
+    for (int32_t i = 0; i < field->count; i++) {
+        const moments *returns = &all[i]->returns;
+        double bound = returns->count > 0
+                           ? returns->mean + errors * deviation / sqrt(returns->count)
+                           : copysign(INFINITY, errors);
+        if (side * bound > highest || (side * bound == highest && side > 0)) {
+            highest = side * bound;
+            found = i;
+        }
+    }
+    return found;
+}
+
+static bool beats(const entrant *one, const entrant *other)
+{
+    const moments *a = &one->returns, *b = &other->returns;
+    if (a->count == 0 || b->count == 0)
+        return false;
+    double deviation = pooled_deviation((const entrant *[]){one, other}, 2);
+    return a->mean - b->mean > CLEAR_LEAD * deviation * sqrt(1 / a->count + 1 / b->count);
+}
+
+const entrant *contest_winner(const contest *field)
+{
+    if (field->count == 0)
+        return NULL;
+    if (field->rule == HIGHEST_LOWER_BOUND)
+        return &field->entrants[extreme(field, -K("lcb", 1), 1)];
+    const entrant *winner = &field->entrants[field->count - 1];
+    for (int32_t i = field->count - 2; i >= 0; i--)
+        if (beats(&field->entrants[i], winner))
+            winner = &field->entrants[i];
+    return winner;
+}
+
+entrant *contest_challenger(contest *field)
+{
+    bool newest = field->rule != HIGHEST_LOWER_BOUND;
+    return &field->entrants[newest ? field->count - 1 : extreme(field, K("ucb", 1), 1)];
+}
+
+static void drop(contest *field, int32_t place)
+{
+    opsdp_policy_free(field->entrants[place].policy);
+    field->count--;
+    memmove(&field->entrants[place], &field->entrants[place + 1],
+            sizeof(entrant) * (size_t)(field->count - place));
+}
+
+void contest_enter(contest *field, opsdp_policy *policy, moments returns)
+{
+    if (field->count == MOST_ENTRANTS)
+        drop(field, extreme(field, -0.0, -1));
+    field->entrants[field->count++] = (entrant){policy, returns};
+    if (field->rule == HIGHEST_MEAN && field->count > 1)
+        drop(field, field->entrants[0].returns.mean < returns.mean ? 0 : 1);
+}
+
+void contest_free(contest *field)
+{
+    while (field->count > 0)
+        drop(field, field->count - 1);
+}
+
+opsdp_status transfer_policy(opsdp_policy **policy, const environment *world, archive *file)
+{
+    SCRATCH_BUFFER(text);
+    if (!archive_reading(file))
+        TRY(policy_write(*policy, &text, file->error));
+    const char *bytes = text.data;
+    size_t size = text.size;
+    TRY(archive_blob(file, &bytes, &size));
+    return archive_reading(file) ? policy_read(bytes, size, world, policy, file->error) : OPSDP_OK;
+}
+
+opsdp_status contest_transfer(contest *field, const environment *world, archive *file)
+{
+    int32_t rule = field->rule;
+    TRY(archive_int(file, &rule, HIGHEST_MEAN, HIGHEST_LOWER_BOUND));
+    field->rule = rule;
+    TRY(archive_int(file, &field->count, 0, MOST_ENTRANTS));
+    for (int32_t i = 0; i < field->count; i++) {
+        TRY(archive_moments(file, &field->entrants[i].returns));
+        TRY(transfer_policy(&field->entrants[i].policy, world, file));
+    }
+    return OPSDP_OK;
+}

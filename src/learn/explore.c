@@ -1,0 +1,222 @@
+#include "learn/explore.h"
+
+#include <string.h>
+
+#include "core/knob.h"
+#include "policy/policy.h"
+
+enum {
+    RECENT_STEPS = 256 /* how far back an episode looks for pairs that it has tried itself */
+};
+
+static const double NOVEL_LEVERAGE = 0.9;
+
+typedef struct player_plan {
+    const batch *request;
+    const feature_map *map;
+    sighting_shape shape;
+    int32_t horizon;
+    buffer episodes;
+} player_plan;
+
+/* An episode's bytes: this, its sightings, its rewards, and its actions padded to 8 bytes. */
+typedef struct episode_head {
+    int32_t length;
+    bool terminated, marked;
+    int16_t unused;
+} episode_head;
+
+/* A plan that is fixed for an episode would repeat an untried action that changes nothing to the
+ * end, and learn one pair. So pairs that the log lacks are drawn at random, each once an episode.
+ */
+static int32_t explore_table(const player_plan *plan, bool *fresh, episode *so_far,
+                             const double *sighting, random_stream *random)
+{
+    const refit *optimist = plan->request->optimist;
+    int32_t step = so_far->length, actions = plan->shape.actions;
+    const log_layer *layer = log_layer_at(optimist->log, step);
+    const bool *mask = sighting_mask(&plan->shape, sighting);
+    int32_t state = key_set_find(&layer->states.observations, sighting);
+    const double *counts = state < 0 ? NULL : layer->counts + (int64_t)state * actions;
+    int32_t planned = state < 0 ? -1 : refit_pass_at(optimist, step)->actions[state];
+    bool known = planned >= 0 && counts[planned] > 0 && (!mask || mask[planned]);
+    if (known && !so_far->marked)
+        return planned;
+
+    for (int32_t action = 0; action < actions; action++)
+        fresh[action] = (!mask || mask[action]) && (!counts || counts[action] == 0);
+    if (!memchr(fresh, true, (size_t)actions))
+        return known ? planned : uniform_action(mask, actions, random);
+    for (int32_t past = MAX(0, step - RECENT_STEPS); optimist->log->layers == 1 && past < step;
+         past++)
+        if (*sighting_at(&plan->shape, so_far->sightings, past) == *sighting)
+            fresh[so_far->actions[past]] = false;
+    so_far->marked = true;
+    return uniform_action(memchr(fresh, true, (size_t)actions) ? fresh : mask, actions, random);
+}
+
+static int32_t explore_dense(const player_plan *plan, double *scratch, episode *so_far,
+                             const double *sighting, random_stream *random)
+{
+    const refit *optimist = plan->request->optimist;
+    const refit_pass *pass = refit_pass_at(optimist, so_far->length);
+    const regression *fit = &refit_layer_at(optimist, so_far->length)->fit;
+    state_view view = view_of(plan->map, sighting, sighting_mask(&plan->shape, sighting),
+                              (float *)(scratch + plan->map->width));
+    int32_t choice = -1, ties = 0;
+    double best = 0, its_leverage = 0;
+    for (int32_t action = 0; action < plan->shape.actions; action++) {
+        if (!view_offers(&view, action))
+            continue;
+        double leverage = regression_leverage(fit, &view, action, scratch);
+        double value = view_dot(&view, action, pass->weights) + refit_bonus(pass, leverage);
+        ties = choice < 0 || value > best ? 1 : ties + (value == best);
+        if (choice < 0 || value > best || (value == best && random_below(random, ties) == 0)) {
+            choice = action;
+            best = value;
+            its_leverage = leverage;
+        }
+    }
+    so_far->marked |= its_leverage >= NOVEL_LEVERAGE;
+    return choice;
+}
+
+static int32_t act(const void *context, void *scratch, int32_t group, episode *so_far,
+                   const double *sighting, random_stream *random)
+{
+    (void)group;
+    const player_plan *plan = context;
+    const batch *request = plan->request;
+    const bool *mask = sighting_mask(&plan->shape, sighting);
+    if (request->optimist && plan->map->spec.kind == OPSDP_ONE_HOT)
+        return explore_table(plan, scratch, so_far, sighting, random);
+    if (request->optimist)
+        return explore_dense(plan, scratch, so_far, sighting, random);
+    if (!request->policy || (request->deviates && so_far->number % plan->horizon == so_far->length))
+        return uniform_action(mask, plan->shape.actions, random);
+    return policy_choose(request->policy, sighting, so_far->length, mask);
+}
+
+static size_t action_bytes(int32_t length)
+{
+    return 8 * (((size_t)length + 1) / 2);
+}
+
+static void record(const void *context, void *scratch, int32_t group, const episode *played,
+                   buffer *out)
+{
+    (void)scratch, (void)group;
+    const player_plan *plan = context;
+    size_t length = (size_t)played->length;
+    buffer_append(out, &(episode_head){played->length, played->terminated, played->marked, 0},
+                  sizeof(episode_head));
+    buffer_append(out, played->sightings, plan->shape.bytes * (length + !played->terminated));
+    buffer_append(out, played->rewards, sizeof(double) * length);
+    buffer_append(out, played->actions, sizeof(int32_t) * length);
+    buffer_append(out, &(int32_t){0}, action_bytes(played->length) - sizeof(int32_t) * length);
+}
+
+static opsdp_status take(void *context, int32_t group, const char *bytes, size_t size,
+                         opsdp_error *error)
+{
+    (void)group;
+    buffer *episodes = &((player_plan *)context)->episodes;
+    buffer_append(episodes, bytes, size);
+    return buffer_status(episodes, error);
+}
+
+/* Points `played` into the bytes, and returns their end. */
+static char *unpack(const sighting_shape *shape, char *bytes, episode *played)
+{
+    const episode_head *head = (const episode_head *)bytes;
+    *played = (episode){.length = head->length,
+                        .terminated = head->terminated,
+                        .marked = head->marked,
+                        .sightings = (double *)(bytes + sizeof *head)};
+    played->rewards = sighting_at(shape, played->sightings, head->length + !head->terminated);
+    played->actions = (int32_t *)(played->rewards + head->length);
+    return (char *)played->actions + action_bytes(head->length);
+}
+
+static int64_t lanes_of(const opsdp_learner *learner)
+{
+    return MAX(1, learner->world->lockstep.lanes);
+}
+
+static int64_t steps_left(const opsdp_learner *learner)
+{
+    int64_t ceiling = learner->ceiling.steps;
+    return ceiling ? (ceiling - learner->totals.steps) / lanes_of(learner) : INT64_MAX;
+}
+
+static int64_t episodes_left(const opsdp_learner *learner)
+{
+    int64_t ceiling = learner->ceiling.episodes;
+    return ceiling ? ceiling - learner->totals.episodes : INT64_MAX;
+}
+
+bool can_play(const opsdp_learner *learner)
+{
+    return steps_left(learner) > 0 && episodes_left(learner) > 0;
+}
+
+/* Plays one job: as many of the episodes as are sure to fit, or else one in each lane, cut off
+ * where the steps run out. */
+static opsdp_status play_some(const opsdp_learner *learner, player_plan *plan, int64_t wanted,
+                              int32_t *step_limit, opsdp_error *error, sample_totals *totals)
+{
+    opsdp_learner ahead = *learner;
+    ahead.totals = *totals;
+    int64_t lanes = lanes_of(learner), sure = episodes_affordable(&ahead);
+    wanted = (wanted + lanes - 1) / lanes * lanes;
+    sample_job job =
+        learner_job(&ahead, MIN(wanted, sure ? sure : MIN(lanes, episodes_left(&ahead))), plan);
+    *step_limit = job.step_limit = (int32_t)MIN(job.step_limit, steps_left(&ahead));
+    if (plan->map)
+        job.scratch_size = (sizeof(double) + sizeof(float) * plan->map->rows) * plan->map->width +
+                           (size_t)plan->shape.actions;
+    if (plan->request->optimist)
+        job.agreement = hash_bytes(0, &plan->request->optimist->start_value, sizeof(double));
+    job.act = act;
+    job.record = record;
+    job.take = take;
+    return sample(learner->source, &job, totals, error);
+}
+
+static opsdp_status play_and_log(opsdp_learner *learner, episode_log *log, player_plan *plan,
+                                 batch *request, opsdp_error *error)
+{
+    sample_totals totals = learner->totals;
+    int64_t goal = totals.episodes + request->episodes, last_job = 0;
+    int32_t step_limit = plan->horizon;
+    opsdp_learner ahead = *learner;
+    while (totals.episodes < goal && can_play(&ahead) && step_limit == plan->horizon) {
+        last_job = totals.episodes;
+        TRY(play_some(learner, plan, goal - totals.episodes, &step_limit, error, &totals));
+        ahead.totals = totals;
+    }
+    int64_t number = learner->totals.episodes;
+    learner->totals = totals;
+    for (char *next = plan->episodes.data; number < totals.episodes; number++) {
+        episode played;
+        bool untried;
+        next = unpack(&plan->shape, next, &played);
+        TRY(log_add(log, &played, &untried, error));
+        request->novel |= learner->world->features.kind == OPSDP_ONE_HOT ? untried : played.marked;
+        bool cut_short = number >= last_job && step_limit < plan->horizon &&
+                         played.length == step_limit && !played.terminated;
+        if (!cut_short)
+            moments_add(&request->returns, episode_return(&played, 0));
+    }
+    return OPSDP_OK;
+}
+
+opsdp_status play_batch(opsdp_learner *learner, episode_log *log, batch *request,
+                        opsdp_error *error)
+{
+    player_plan plan = {request, learner->map, sighting_shape_of(learner->world),
+                        .horizon = learner_horizon(learner)};
+    opsdp_status status = play_and_log(learner, log, &plan, request, error);
+    buffer_free(&plan.episodes);
+    return status;
+}

@@ -1,0 +1,43 @@
+/* Ridge regression on the pairs of a state table: the one fit behind both modes and the check.
+ *
+ *     Sigma = ridge I + sum over pairs of count * phi phi^T,    weights = Sigma^-1 sum of y * phi.
+ *
+ * Sigma has a square for each block. It is factored once, and then serves any number of targets.
+ * Arrays named for pairs have states_pairs(table) entries. */
+#ifndef OPSDP_LEARN_FIT_H
+#define OPSDP_LEARN_FIT_H
+
+#include "core/pool.h"
+#include "learn/states.h"
+
+typedef struct regression {
+    const state_table *states;
+    pool *workers;
+    const double *counts; /* [pairs] */
+    double ridge;
+    int64_t blocks, dimension; /* of the weights; one-hot blocks are the table's pairs */
+    /* For each block, L^-1 with Sigma = L L^T, as LAPACK stores a lower triangle. For one-hot
+     * features, 1 / Sigma. */
+    double *inverse;
+    int32_t slices;  /* fixed parts of the table, for threads */
+    double *partial; /* [slices][dimension] */
+} regression;
+
+/* `states` must be described. It and `counts` must outlive the regression, which `owner` holds. */
+opsdp_status regression_factor(arena *owner, const state_table *states, const double *counts,
+                               double ridge, pool *workers, regression *fit, opsdp_error *error);
+
+/* `sums` has each pair's total of y. */
+void regression_solve(const regression *fit, const double *sums, double *weights);
+
+/* phi . weights for each available pair. */
+void regression_predict(const regression *fit, const double *weights, double *values);
+
+/* phi^T Sigma^-1 phi for each pair. */
+opsdp_status regression_leverages(const regression *fit, double *leverages, opsdp_error *error);
+
+/* The same for one pair of dense features. `scratch` has room for a block's width. */
+double regression_leverage(const regression *fit, const state_view *view, int32_t action,
+                           double *scratch);
+
+#endif

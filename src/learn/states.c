@@ -1,0 +1,58 @@
+#include "learn/states.h"
+
+#include <stdlib.h>
+
+#include "core/limits.h"
+
+state_table states_open(sighting_shape shape)
+{
+    return (state_table){.shape = shape, .observations.key_size = sizeof(double) * shape.numbers};
+}
+
+void states_free(state_table *table)
+{
+    key_set_free(&table->observations);
+    free(table->masks);
+    free(table->rows);
+    feature_map_release(table->map);
+    *table = states_open(table->shape);
+}
+
+int32_t states_add(state_table *table, const double *sighting)
+{
+    int32_t actions = table->shape.actions, known = states_count(table);
+    if (!RESERVE(table->masks, table->mask_capacity, states_pairs(table) + actions))
+        return -1;
+    int32_t state = key_set_add(&table->observations, sighting);
+    const bool *mask = sighting_mask(&table->shape, sighting);
+    if (state == known || (state >= 0 && mask))
+        for (int32_t action = 0; action < actions; action++)
+            table->masks[(int64_t)state * actions + action] |= !mask || mask[action];
+    return state;
+}
+
+state_view view_of(const feature_map *map, const double *observation, const bool *mask, float *rows)
+{
+    for (int32_t row = 0; row < map->rows; row++)
+        feature_row(map, observation, row, rows + (int64_t)row * map->width);
+    return (state_view){map, map->spec.states > 0 ? (int64_t)observation[0] : 0, rows, mask};
+}
+
+opsdp_status states_describe(state_table *table, feature_map *map, opsdp_error *error)
+{
+    if (table->map != map) {
+        feature_map_release(table->map);
+        table->map = feature_map_share(map);
+        table->described = 0;
+    }
+    int64_t size = (int64_t)map->rows * map->width;
+    if ((size_t)(size * states_count(table)) > table->row_capacity)
+        TRY(limit_check_memory("keeping the features seen",
+                               6.0 * (double)size * states_count(table), error));
+    if (!RESERVE(table->rows, table->row_capacity, size * states_count(table)))
+        return NO_MEMORY(error);
+    for (; table->described < states_count(table); table->described++)
+        view_of(map, states_observation(table, table->described), NULL,
+                table->rows + table->described * size);
+    return OPSDP_OK;
+}

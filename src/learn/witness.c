@@ -1,0 +1,48 @@
+#include "learn/witness.h"
+
+#include <stdlib.h>
+
+#include "learn/precondition.h"
+
+/* The paper's tensor is never formed. Its ridge fit is linear in the targets, so the matrix behind
+ * z is the sum of c_i B(x_i), with the checker's weights c. */
+static opsdp_status propose(const checker *check, const later_values *later, state_table *states,
+                            double *vector, bool *extends, opsdp_error *error)
+{
+    SCRATCH(scratch);
+    double *masses = NEW(&scratch, double, check->count);
+    TRY(arena_status(&scratch, error));
+    for (int64_t i = 0; i < check->count; i++) {
+        double mass = check->weights[i] * later->values[i];
+        if (mass == 0)
+            continue;
+        int32_t state = states_add(states, (const double *)(later->sightings + later->stride * i));
+        if (state < 0)
+            return NO_MEMORY(error);
+        masses[state] += mass;
+    }
+    TRY(states_describe(states, check->states->map, error));
+    return preconditioner_propose(later->preconditioner, states, masses,
+                                  check->rules.options->range_floor, vector, extends, error);
+}
+
+opsdp_status fit_or_precondition(checker *check, int32_t sets, const later_values *later,
+                                 misfit *result, double *vector, bool *extends, opsdp_error *error)
+{
+    *extends = false;
+    *result = (misfit){0};
+    double largest = 0;
+    for (int64_t i = 0; i < check->count; i++)
+        largest = MAX(largest, fabs(later->values[i]));
+    if (largest == 0)
+        return OPSDP_OK;
+    check->rules.noise_floor = CHECK_ROUND_OFF * largest;
+    TRY(check_fit(check, later->values, error));
+    TRY(check_search(check, sets, result, error));
+    if (!result->found)
+        return OPSDP_OK;
+    state_table states = states_open(check->states->shape);
+    opsdp_status status = propose(check, later, &states, vector, extends, error);
+    states_free(&states);
+    return status;
+}

@@ -1,0 +1,36 @@
+/* Playing one chunk of episodes on one worker. */
+#ifndef OPSDP_SAMPLE_ROLLOUT_H
+#define OPSDP_SAMPLE_ROLLOUT_H
+
+#include "sample/sampler.h"
+
+/* A worker's memory for one job. Playing allocates nothing more. */
+typedef struct player {
+    const sampler *source;
+    const sample_job *job;
+    sighting_shape shape;
+    int32_t worker;
+    void *scratch, *state;
+
+    episode *episodes; /* one for each lane */
+    random_stream *streams;
+    uint64_t *seeds;
+    int32_t *actions, *outcomes;
+    double *observations, *rewards;
+    bool *masks;
+
+    int32_t countdown, stride; /* steps until, and between, looks at the clock */
+    double looked_at;
+} player;
+
+/* Check the arena's status afterwards. */
+player *player_create(arena *owner, const sampler *source, const sample_job *job, int32_t worker);
+
+/* Bytes that player_create takes. */
+double player_memory(const sampler *source, const sample_job *job);
+
+/* Plays episodes first .. first + count - 1 of the run, and records each. */
+opsdp_status player_run(player *self, int32_t group, int64_t first, int64_t count, buffer *out,
+                        sample_totals *totals, opsdp_error *error);
+
+#endif

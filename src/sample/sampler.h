@@ -1,0 +1,58 @@
+/* "Run these policies for these episodes": the one place where threads, ranks and lanes differ.
+ *
+ * Episodes are played in chunks, whose bounds depend on the job alone. Each chunk boils its
+ * episodes down to bytes, and the learner gets those in chunk order on every rank. So no result
+ * depends on who played what. */
+#ifndef OPSDP_SAMPLE_SAMPLER_H
+#define OPSDP_SAMPLE_SAMPLER_H
+
+#include "core/buffer.h"
+#include "core/pool.h"
+#include "core/random.h"
+#include "sample/cluster.h"
+#include "sample/episode.h"
+
+typedef struct sampler {
+    const environment *world;
+    uint64_t seed;
+    pool *workers;
+    const cluster *ranks;  /* or NULL */
+    int64_t episodes_done; /* of the job that is running, for a progress bar */
+} sampler;
+
+/* `groups` policies, each for `rollouts` episodes. act and record run on any worker, with that
+ * worker's `scratch`, which starts as zeros; take runs on the calling thread. */
+typedef struct sample_job {
+    random_purpose purpose;
+    int64_t first_episode;
+    int32_t groups;
+    int64_t rollouts;
+    int32_t step_limit; /* episodes are cut off here; at most the horizon */
+    uint64_t agreement; /* a hash of the policies, which must be the same on all ranks */
+
+    void *context;
+    size_t scratch_size;
+    /* An available action for the latest sighting, number so_far->length. */
+    int32_t (*act)(const void *context, void *scratch, int32_t group, episode *so_far,
+                   const double *sighting, random_stream *random);
+    /* Adds to the chunk's bytes, a multiple of 8, or changes those it added before. */
+    void (*record)(const void *context, void *scratch, int32_t group, const episode *played,
+                   buffer *out);
+    opsdp_status (*take)(void *context, int32_t group, const char *bytes, size_t size,
+                         opsdp_error *error);
+} sample_job;
+
+/* What a job's episodes came to. */
+typedef struct sample_totals {
+    int64_t episodes, steps;
+    double reward_low, reward_high; /* the extremes, with 0 among them */
+} sample_totals;
+
+/* Adds to *totals, which is meaningful only on success. */
+opsdp_status sample(sampler *source, const sample_job *job, sample_totals *totals,
+                    opsdp_error *error);
+
+/* Evenly among the available actions. */
+int32_t uniform_action(const bool *mask, int32_t actions, random_stream *random);
+
+#endif
