@@ -217,6 +217,28 @@ void regression_solve(const regression *fit, const double *sums, double *weights
     run_tasks(fit, (double)(square_size(fit) * fit->blocks), fit->blocks, solve_block, &work);
 }
 
+opsdp_status regression_fit_whole(const state_table *states, const double *counts,
+                                  const double *sums, double ridge, pool *workers, double *weights,
+                                  opsdp_error *error)
+{
+    SCRATCH(scratch);
+    regression fit;
+    TRY(regression_factor(&scratch, states, counts, ridge, workers, &fit, error));
+    if (!is_one_hot(&fit)) {
+        regression_solve(&fit, sums, weights);
+        return OPSDP_OK;
+    }
+    double *own = NEW(&scratch, double, fit.dimension);
+    TRY(arena_status(&scratch, error));
+    regression_solve(&fit, sums, own);
+    int64_t actions = states->shape.actions;
+    memset(weights, 0, sizeof *weights * feature_dimension(states->map));
+    for (int32_t state = 0; state < states_count(states); state++)
+        memcpy(weights + states_global_view(states, state).number * actions, own + state * actions,
+               sizeof *own * actions);
+    return OPSDP_OK;
+}
+
 static void predict_slice(void *context, int64_t slice, int32_t worker)
 {
     (void)worker;

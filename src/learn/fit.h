@@ -30,6 +30,12 @@ opsdp_status regression_factor(arena *owner, const state_table *states, const do
 /* `sums` has each pair's total of y. */
 void regression_solve(const regression *fit, const double *sums, double *weights);
 
+/* Factors and solves at once. `weights` has the problem's whole dimension, with one-hot blocks
+ * numbered as the problem numbers its states. */
+opsdp_status regression_fit_whole(const state_table *states, const double *counts,
+                                  const double *sums, double ridge, pool *workers, double *weights,
+                                  opsdp_error *error);
+
 /* phi . weights for each available pair. */
 void regression_predict(const regression *fit, const double *weights, double *values);
 

@@ -29,28 +29,16 @@ void learner_set_map(opsdp_learner *learner, feature_map *map)
 opsdp_status learner_calibrate(opsdp_learner *learner, const state_table *const *tables,
                                int32_t count, opsdp_error *error)
 {
-    SCRATCH_BUFFER(observations);
-    int64_t states = 0;
-    for (int32_t i = 0; i < count; i++) {
-        const key_set *seen = &tables[i]->observations;
-        buffer_append(&observations, seen->keys, seen->key_size * (size_t)seen->count);
-        states += seen->count;
-    }
-    TRY(buffer_status(&observations, error));
     feature_map *map;
-    TRY(feature_calibrate(&learner->world->features, (const double *)observations.data, states,
-                          learner->options.seed, &map, error));
+    TRY(states_calibrate(tables, count, &learner->world->features, learner->options.seed, &map,
+                         error));
     learner_set_map(learner, map);
     return OPSDP_OK;
 }
 
 static opsdp_status set_up(opsdp_learner *learner, opsdp_error *error)
 {
-    const opsdp_simulator *simulator = &learner->world->simulator;
-    if (simulator->rewards_bounded) {
-        learner->totals.reward_low = fmax(fmin(simulator->reward_low, 0), -MAX_REWARD);
-        learner->totals.reward_high = fmin(fmax(simulator->reward_high, 0), MAX_REWARD);
-    }
+    learner->totals = totals_before_playing(learner->world);
     if (learner->options.checkpoint) {
         learner->options.checkpoint = strdup(learner->options.checkpoint);
         if (!learner->options.checkpoint)

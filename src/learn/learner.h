@@ -68,13 +68,6 @@ static inline int32_t learner_horizon(const opsdp_learner *learner)
     return learner->world->simulator.horizon;
 }
 
-/* The unit in which rewards lie within [-1, 1]. */
-static inline double reward_scale(const sample_totals *totals)
-{
-    double largest = fmax(totals->reward_high, -totals->reward_low);
-    return largest > 0 ? fmax(largest, 1e-150) : 1;
-}
-
 /* Takes over the reference to `map`, and starts the preconditioners afresh. */
 void learner_set_map(opsdp_learner *learner, feature_map *map);
 

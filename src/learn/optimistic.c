@@ -164,15 +164,8 @@ static opsdp_status fit_weights(fitting *work, double scale, double *weights, op
         counts[pair] += ((const tally_row *)row)->count;
         sums[pair] += tail->reward / scale + tail->bonus;
     }
-    regression fit;
-    TRY(regression_factor(&work->memory, states, counts, ridge(work),
-                          work->learner->source->workers, &fit, error));
-    bool one_hot = states->map->spec.kind == OPSDP_ONE_HOT;
-    regression_solve(&fit, sums, one_hot ? sums : weights);
-    for (int32_t state = 0; one_hot && state < states_count(states); state++)
-        memcpy(weights + states_global_view(states, state).number * actions,
-               sums + (int64_t)state * actions, sizeof *sums * (size_t)actions);
-    return OPSDP_OK;
+    return regression_fit_whole(states, counts, sums, ridge(work), work->learner->source->workers,
+                                weights, error);
 }
 
 static check_rules rules_for(const fitting *work)

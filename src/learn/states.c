@@ -2,7 +2,9 @@
 
 #include <stdlib.h>
 
+#include "core/buffer.h"
 #include "core/limits.h"
+#include "features/calibrate.h"
 
 state_table states_open(sighting_shape shape)
 {
@@ -55,4 +57,19 @@ opsdp_status states_describe(state_table *table, feature_map *map, opsdp_error *
         view_of(map, states_observation(table, table->described), NULL,
                 table->rows + table->described * size);
     return OPSDP_OK;
+}
+
+opsdp_status states_calibrate(const state_table *const *tables, int32_t count,
+                              const feature_spec *spec, uint64_t seed, feature_map **map,
+                              opsdp_error *error)
+{
+    SCRATCH_BUFFER(observations);
+    int64_t states = 0;
+    for (int32_t i = 0; i < count; i++) {
+        const key_set *seen = &tables[i]->observations;
+        buffer_append(&observations, seen->keys, seen->key_size * (size_t)seen->count);
+        states += seen->count;
+    }
+    TRY(buffer_status(&observations, error));
+    return feature_calibrate(spec, (const double *)observations.data, states, seed, map, error);
 }

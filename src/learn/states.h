@@ -38,6 +38,11 @@ int32_t states_add(state_table *table, const double *sighting);
 /* Brings `rows` up to date with the states added, and with `map`. */
 opsdp_status states_describe(state_table *table, feature_map *map, opsdp_error *error);
 
+/* Makes a map that suits the observations in `count` tables. */
+opsdp_status states_calibrate(const state_table *const *tables, int32_t count,
+                              const feature_spec *spec, uint64_t seed, feature_map **map,
+                              opsdp_error *error);
+
 static inline int32_t states_count(const state_table *table)
 {
     return table->observations.count;

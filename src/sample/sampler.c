@@ -202,3 +202,12 @@ opsdp_status sample(sampler *source, const sample_job *job, sample_totals *total
     source->episodes_done = 0;
     return status;
 }
+
+sample_totals totals_before_playing(const environment *world)
+{
+    const opsdp_simulator *simulator = &world->simulator;
+    if (!simulator->rewards_bounded)
+        return (sample_totals){0};
+    return (sample_totals){.reward_low = fmax(fmin(simulator->reward_low, 0), -MAX_REWARD),
+                           .reward_high = fmin(fmax(simulator->reward_high, 0), MAX_REWARD)};
+}

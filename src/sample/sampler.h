@@ -48,6 +48,16 @@ typedef struct sample_totals {
     double reward_low, reward_high; /* the extremes, with 0 among them */
 } sample_totals;
 
+/* No episodes, and the rewards that the simulator declares. */
+sample_totals totals_before_playing(const environment *world);
+
+/* The unit in which rewards lie within [-1, 1]. */
+static inline double reward_scale(const sample_totals *totals)
+{
+    double largest = fmax(totals->reward_high, -totals->reward_low);
+    return largest > 0 ? fmax(largest, 1e-150) : 1;
+}
+
 /* Adds to *totals, which is meaningful only on success. */
 opsdp_status sample(sampler *source, const sample_job *job, sample_totals *totals,
                     opsdp_error *error);
