@@ -1,0 +1,17 @@
+/* The code of an exported header. In these texts $ stands for the prefix, and @ for its capitals.
+ */
+#ifndef OPSDP_POLICY_EXPORT_CODE_H
+#define OPSDP_POLICY_EXPORT_CODE_H
+
+typedef struct export_code {
+    const char *about_ids, *about_observations;       /* the opening comment */
+    const char *find, *choose_listed;                 /* for one-hot features */
+    const char *arithmetic, *given, *fourier, *tiles; /* the last three define $_features */
+    const char *choose_dense;
+    const char *state_itself, *state_in_table; /* both define $_choose_in_state */
+    const char *act_on_ids, *act_on_states, *act_on_numbers;
+} export_code;
+
+extern const export_code export_texts;
+
+#endif
