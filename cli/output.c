@@ -6,8 +6,10 @@
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "core/text.h"
+#include "ranks.h"
 #include "signals.h"
 
 opsdp_status print_json(json_t *object, opsdp_error *error)
@@ -75,16 +77,28 @@ short_text precise(double value)
     return result;
 }
 
+static int exit_code(opsdp_status status)
+{
+    if (status == OPSDP_STOPPED)
+        return signals_exit_code();
+    return status == OPSDP_OK ? 0 : status == OPSDP_BAD_INPUT ? 2 : 1;
+}
+
 int conclude(opsdp_status status, const opsdp_error *error)
 {
     int cause = fflush(stdout) != 0 ? errno : ferror(stdout) ? EIO : 0;
     if (cause)
         notify("cannot write to standard output: %s", strerror(cause));
-    if (status == OPSDP_OK)
-        return cause ? 1 : 0;
-    if (error->message[0])
-        notify("%s", error->message);
-    if (status == OPSDP_STOPPED)
-        return signals_exit_code();
-    return status == OPSDP_BAD_INPUT ? 2 : 1;
+    int code = cause && status == OPSDP_OK ? 1 : exit_code(status);
+    if (ranks_is_first()) {
+        if (status != OPSDP_OK && error->message[0])
+            notify("%s", error->message);
+    } else if (ranks_share(status)) {
+        code = 0; /* the launcher then reports the first rank's */
+    } else {
+        sleep(1); /* if all ranks fail alike, the first ends the job with one message */
+        notify("rank %d: %s", ranks_own(), error->message);
+    }
+    ranks_finish(status, code);
+    return code;
 }

@@ -1,0 +1,81 @@
+#include "assessment.h"
+
+#include "learn/fronts.h"
+#include "mdp/problem.h"
+#include "output.h"
+#include "progress.h"
+#include "ranks.h"
+
+opsdp_status assess_by_play(const opsdp_problem *problem, const opsdp_policy *policy,
+                            int64_t episodes, opsdp_options options, bool quiet, assessment *worth,
+                            opsdp_error *error)
+{
+    meter gauge;
+    opsdp_estimate fresh;
+    meter_start(&gauge, "evaluating", episodes, 0, quiet, &options);
+    opsdp_status status =
+        evaluate_fresh(problem, policy, episodes, &options, ranks_cluster(), &fresh, error);
+    meter_stop(&gauge);
+    if (status == OPSDP_OK)
+        worth->fresh = fresh;
+    return status;
+}
+
+opsdp_status assess_exactly(const opsdp_problem *problem, const opsdp_policy *policy,
+                            assessment *worth, opsdp_error *error)
+{
+    if (!problem_finite(problem))
+        return OPSDP_OK;
+    TRY(opsdp_exact_value(problem, policy, &worth->exact, error));
+    TRY(opsdp_solve(problem, &worth->optimal, &worth->uniform, error));
+    worth->solved = true;
+    return OPSDP_OK;
+}
+
+opsdp_status assessment_describe(const assessment *worth, json_t *report, opsdp_error *error)
+{
+    const opsdp_estimate *fresh = &worth->fresh;
+    json_t *value = json_null();
+    if (fresh->episodes > 0)
+        value =
+            json_pack("{s:o,s:o,s:o,s:I,s:I}", "estimate", json_from_number(fresh->estimate), "low",
+                      json_from_number(fresh->low), "high", json_from_number(fresh->high),
+                      "episodes", (json_int_t)fresh->episodes, "steps", (json_int_t)fresh->steps);
+    int failed = json_object_set_new(report, "value", value);
+    if (worth->solved) {
+        failed |= json_object_set_new(report, "exact_value", json_from_number(worth->exact));
+        failed |= json_object_set_new(report, "optimal_value", json_from_number(worth->optimal));
+        failed |= json_object_set_new(report, "uniform_value", json_from_number(worth->uniform));
+    }
+    return failed ? NO_MEMORY(error) : ranks_describe(report, error);
+}
+
+static void print_estimate(const opsdp_estimate *fresh)
+{
+    printf(LABEL "%.6g", "Value", fresh->estimate + 0.0);
+    if (fresh->low == fresh->high)
+        printf(", from %s fresh episodes that all had this return\n",
+               grouped(fresh->episodes).text);
+    else
+        printf(", 95%% interval %.6g to %.6g, from %s fresh episodes\n", fresh->low, fresh->high,
+               grouped(fresh->episodes).text);
+}
+
+void assessment_print(const assessment *worth)
+{
+    if (worth->fresh.episodes > 0)
+        print_estimate(&worth->fresh);
+    if (!worth->solved)
+        return;
+    printf(LABEL "%s", "Exact value", precise(worth->exact).text);
+    double gap = worth->optimal - worth->uniform, lost = worth->optimal - worth->exact;
+    double noise = 1e-10 * fmax(fabs(worth->optimal), fabs(worth->uniform));
+    if (lost <= noise)
+        printf(", which is optimal");
+    else if (lost <= gap)
+        printf(", %.1f%% of the way from random to optimal", floor(1000 * (1 - lost / gap)) / 10);
+    else
+        printf(", which is worse than acting at random");
+    printf("\n" LABEL "%s\n", "Optimal value", precise(worth->optimal).text);
+    printf(LABEL "%s\n", "Acting at random", precise(worth->uniform).text);
+}

@@ -1,0 +1,83 @@
+#include "files.h"
+
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "core/file.h"
+#include "policy/file.h"
+
+bool path_is_file(const char *path)
+{
+    struct stat facts;
+    return stat(path, &facts) == 0 && S_ISREG(facts.st_mode);
+}
+
+/* Finds the file or, if there is none yet, its folder and the name that it will have there. */
+static bool locate(const char *path, struct stat *facts, const char **name)
+{
+    *name = "";
+    if (stat(path, facts) == 0)
+        return S_ISREG(facts->st_mode); /* outputs may share /dev/null */
+    const char *slash = strrchr(path, '/');
+    char folder[PATH_MAX];
+    *name = slash ? slash + 1 : path;
+    snprintf(folder, sizeof folder, "%.*s.", (int)(*name - path), path);
+    return stat(folder, facts) == 0;
+}
+
+static opsdp_status check_apart(named_path output, named_path other, opsdp_error *error)
+{
+    struct stat left, right;
+    const char *left_name, *right_name;
+    if (other.path && locate(output.path, &left, &left_name) &&
+        locate(other.path, &right, &right_name) && left.st_dev == right.st_dev &&
+        left.st_ino == right.st_ino && strcmp(left_name, right_name) == 0)
+        return BAD_INPUT(error, "%s and %s are the same file, %s", output.role, other.role,
+                         output.path);
+    return OPSDP_OK;
+}
+
+opsdp_status check_outputs(const named_path *outputs, int count, const char *source,
+                           const char *features, opsdp_error *error)
+{
+    /* A plug-in's path may be followed by its arguments. A built-in's name is no file. */
+    char file[PATH_MAX];
+    const char *arguments = path_is_file(source) ? NULL : strstr(source, ".so:");
+    snprintf(file, sizeof file, "%.*s", arguments ? (int)(arguments + 3 - source) : PATH_MAX - 1,
+             source);
+    for (int i = 0; i < count; i++) {
+        if (!outputs[i].path)
+            continue;
+        TRY(check_apart(outputs[i], (named_path){"SOURCE", path_is_file(file) ? file : NULL},
+                        error));
+        TRY(check_apart(outputs[i], (named_path){"--features", features}, error));
+        for (int other = i + 1; other < count; other++)
+            TRY(check_apart(outputs[i], outputs[other], error));
+        TRY(file_check_writable(outputs[i].path, error));
+    }
+    return OPSDP_OK;
+}
+
+static opsdp_status in_file(opsdp_status status, const char *path, opsdp_error *error)
+{
+    if (status != OPSDP_OK)
+        error_prefix(error, "%s", path);
+    return status;
+}
+
+opsdp_status open_policy_and_source(const char *const *operands, opsdp_source_options options,
+                                    opsdp_policy **policy, opsdp_problem **problem,
+                                    opsdp_error *error)
+{
+    const char *path = operands[0];
+    SCRATCH_BUFFER(text);
+    TRY(file_read(path, &text, error));
+    if (options.horizon == 0)
+        TRY(in_file(policy_read_horizon(text.data, text.size, &options.horizon, error), path,
+                    error));
+    TRY(opsdp_problem_open(operands[1], &options, problem, error));
+    const environment *world = problem_environment(*problem);
+    return in_file(policy_read(text.data, text.size, world, policy, error), path, error);
+}
