@@ -13,3 +13,11 @@ foreach(program ${programs})
   target_link_libraries(${name} PRIVATE test_support)
   add_test(NAME ${name} COMMAND ${name})
 endforeach()
+
+# Programs with "thread" in their name also run under ThreadSanitizer.
+add_custom_target(threaded_tests)
+list(FILTER programs INCLUDE REGEX "thread[^/]*$")
+foreach(program ${programs})
+  get_filename_component(name ${program} NAME_WE)
+  add_dependencies(threaded_tests ${name})
+endforeach()

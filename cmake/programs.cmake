@@ -1,0 +1,31 @@
+# Each bench/NAME.c becomes build/bench/NAME, and each examples/NAME.c build/examples/NAME. A file
+# called NAME_plugin.c becomes NAME_plugin.so instead, and links to nothing of ours.
+file(GLOB bench_support CONFIGURE_DEPENDS bench/support/*.c)
+if(bench_support)
+  add_library(bench_support STATIC ${bench_support})
+  target_include_directories(bench_support PUBLIC bench)
+  target_link_libraries(bench_support PUBLIC opsdp_internal)
+  set(bench_library bench_support)
+else()
+  set(bench_library opsdp_internal)
+endif()
+set(examples_library opsdp_shared)
+
+foreach(folder bench examples)
+  file(GLOB programs CONFIGURE_DEPENDS ${folder}/*.c)
+  foreach(program ${programs})
+    get_filename_component(name ${program} NAME_WE)
+    set(target ${folder}_${name})
+    if(name MATCHES "_plugin$")
+      add_library(${target} MODULE ${program})
+      target_include_directories(${target} PRIVATE include)
+    else()
+      add_executable(${target} ${program})
+      target_link_libraries(${target} PRIVATE ${${folder}_library})
+    endif()
+    target_link_libraries(${target} PRIVATE m)
+    set_target_properties(${target} PROPERTIES PREFIX "" OUTPUT_NAME ${name}
+                          RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${folder}
+                          LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${folder})
+  endforeach()
+endforeach()
