@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "core/limits.h"
-#include "oracle/gated.h"
+#include "oracle/exact.h"
 #include "oracle/reduction.h"
 
 /* Below this size, no score and no sum of costs can overflow. */
@@ -75,8 +75,9 @@ opsdp_status opsdp_classify(const opsdp_instance *instance, opsdp_policy_class p
     TRY(check_instance(instance, error));
     TRY(check_room(policy, error));
     if (method == OPSDP_EXACT)
-        return BAD_INPUT(error, "this build has no exact oracle: use the reduction");
-    TRY(oracle_reduce(instance, policies, policy, error));
+        TRY(oracle_solve_exactly(instance, policies, policy, error));
+    else
+        TRY(oracle_reduce(instance, policies, policy, error));
     double total = gated_cost(policy, instance, actions);
     if (cost)
         *cost = total;

@@ -19,7 +19,7 @@ opsdp_status instance_from_examples(arena *owner, int64_t count, int64_t action_
                              "actions[%" PRId64 "] is %" PRId64
                              ", but the features have actions 0 to %" PRId64,
                              i, actions[i], action_count - 1);
-    double *table = NEW(owner, double, count *action_count);
+    double *table = NEW(owner, double, (count * action_count));
     TRY(arena_status(owner, error));
     for (int64_t i = 0; i < count; i++)
         table[i * action_count + actions[i]] = costs[i];

@@ -130,3 +130,15 @@ void gated_policy_normalise(opsdp_gated_policy *policy, int32_t width)
     int exponent = scale_into_ball(policy->gates, policy->gate_count, width);
     policy->threshold = ldexp(policy->threshold, exponent);
 }
+
+double cost_spread(const opsdp_instance *instance, int64_t state, double *least)
+{
+    double most = -INFINITY;
+    *least = INFINITY;
+    for (int32_t action = 0; action < instance->actions; action++)
+        if (instance_offers(instance, state, action)) {
+            *least = MIN(*least, instance_cost(instance, state, action));
+            most = MAX(most, instance_cost(instance, state, action));
+        }
+    return most - *least;
+}

@@ -31,6 +31,9 @@ int32_t linear_action(const opsdp_instance *instance, int64_t state, const doubl
 /* The most by which one available action's features . gate exceeds another's. */
 double gate_range(const opsdp_instance *instance, int64_t state, const double *gate);
 
+/* The most by which two available actions' costs differ. The least cost goes to *least. */
+double cost_spread(const opsdp_instance *instance, int64_t state, double *least);
+
 static inline const double *instance_features(const opsdp_instance *instance, int64_t state,
                                               int32_t action)
 {

@@ -249,7 +249,7 @@ static opsdp_status allocate(arena *owner, search *run, opsdp_error *error)
     run->current = (opsdp_gated_policy){
         .closed_weights = NEW(owner, double, width),
         .open_weights = NEW(owner, double, width),
-        .gates = NEW(owner, double, gates *width),
+        .gates = NEW(owner, double, (gates * width)),
         .gate_capacity = gates,
         .threshold = run->problem.unit,
     };
@@ -298,4 +298,10 @@ opsdp_status oracle_reduce_quickly(const opsdp_instance *instance, opsdp_gated_p
     effort how_hard = {
         .starts = 1, .iterations = 5, .splits = 2, .passes = 1, .directions = 5, .gates = 2};
     return reduce(instance, how_hard, policy, error);
+}
+
+opsdp_status oracle_separate(const opsdp_instance *instance, opsdp_gated_policy *policy,
+                             opsdp_error *error)
+{
+    return reduce(instance, (effort){.starts = 2, .iterations = 40}, policy, error);
 }

@@ -4,12 +4,17 @@
 
 #include "opsdp/oracle.h"
 
-/* Both take a valid instance. They are deterministic, and safe to call from several threads. */
+/* All take a valid instance. They are deterministic, and safe to call from several threads. */
 opsdp_status oracle_reduce(const opsdp_instance *instance, opsdp_policy_class policies,
                            opsdp_gated_policy *policy, opsdp_error *error);
 
 /* The same search over Pi_bench at low effort, for callers that ask thousands of times. */
 opsdp_status oracle_reduce_quickly(const opsdp_instance *instance, opsdp_gated_policy *policy,
                                    opsdp_error *error);
+
+/* The same over Pi_base, with just the effort to give every state its cheapest action where that
+ * is easy. */
+opsdp_status oracle_separate(const opsdp_instance *instance, opsdp_gated_policy *policy,
+                             opsdp_error *error);
 
 #endif

@@ -11,19 +11,6 @@
 /* A difference below this share of the features it came from is taken for round-off. */
 #define ROUND_OFF 1e-14
 
-/* The spread of a state's costs. The least goes to *least. */
-static double cost_spread(const opsdp_instance *instance, int64_t state, double *least)
-{
-    double most = -INFINITY;
-    *least = INFINITY;
-    for (int32_t action = 0; action < instance->actions; action++)
-        if (instance_offers(instance, state, action)) {
-            *least = MIN(*least, instance_cost(instance, state, action));
-            most = MAX(most, instance_cost(instance, state, action));
-        }
-    return most - *least;
-}
-
 /* Lists the states whose costs differ, and the features and regret of each of their rows. */
 static void list_rows(relaxation *problem, const double **features)
 {
@@ -112,7 +99,7 @@ opsdp_status relaxation_create(arena *owner, const opsdp_instance *instance, rel
         .width = instance->width,
         .source = NEW(owner, int64_t, instance->states),
         .first_row = NEW(owner, int32_t, instance->states + 1),
-        .columns = NEW(owner, float, width *pairs),
+        .columns = NEW(owner, float, (width * pairs)),
         .regrets = NEW(owner, float, pairs),
         .state_size = NEW(owner, double, instance->states),
         .column_scale = NEW(owner, double, width),
