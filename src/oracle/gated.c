@@ -1,5 +1,6 @@
 #include "oracle/gated.h"
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -128,7 +129,7 @@ void gated_policy_normalise(opsdp_gated_policy *policy, int32_t width)
     }
     scale_into_ball(policy->open_weights, 1, width);
     int exponent = scale_into_ball(policy->gates, policy->gate_count, width);
-    policy->threshold = ldexp(policy->threshold, exponent);
+    policy->threshold = fmax(ldexp(policy->threshold, exponent), DBL_TRUE_MIN);
 }
 
 double cost_spread(const opsdp_instance *instance, int64_t state, double *least)

@@ -34,6 +34,13 @@ double gate_range(const opsdp_instance *instance, int64_t state, const double *g
 /* The most by which two available actions' costs differ. The least cost goes to *least. */
 double cost_spread(const opsdp_instance *instance, int64_t state, double *least);
 
+/* A threshold between two ranges. It avoids the very middle, where on integers a third state's
+ * range may well lie, and round-off would decide its side. */
+static inline double threshold_between(double closed, double open)
+{
+    return closed + (open - closed) * 0.4801170396;
+}
+
 static inline const double *instance_features(const opsdp_instance *instance, int64_t state,
                                               int32_t action)
 {

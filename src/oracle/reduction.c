@@ -5,15 +5,17 @@
 #include <string.h>
 
 #include "core/random.h"
-#include "oracle/relaxation.h"
+#include "oracle/descent.h"
 
 typedef struct effort {
     int starts;     /* of L-BFGS over Pi_base */
     int iterations; /* from each start */
+    int lines;      /* searched exactly after the starts */
     int splits;     /* first guesses at the two sides of the gates */
     int passes;     /* of choosing gates and refitting both sides, from each guess */
     int directions; /* tried for each gate */
     int gates;
+    bool whiten;
 } effort;
 
 /* One of a gated policy's two linear policies. */
@@ -28,11 +30,12 @@ typedef struct ranked_state {
 
 typedef struct search {
     relaxation problem;
+    descent descent;
     effort effort;
     random_stream random;
     side base, closed, open, trial;
-    bool *chosen, *opened; /* [states] */
-    ranked_state *ranked;  /* [states] */
+    bool *opened;         /* [states] */
+    ranked_state *ranked; /* [states] */
     double *weights, *direction;
     opsdp_gated_policy current, *best;
     double best_cost;
@@ -47,7 +50,7 @@ static void copy_side(const relaxation *problem, side *target, const side *sourc
 static void price(search *run, side *policy)
 {
     const relaxation *problem = &run->problem;
-    relaxation_unscale(problem, policy->scaled, run->weights);
+    relaxation_weights(problem, policy->scaled, run->weights);
     for (int32_t state = 0; state < problem->states; state++) {
         int64_t source = problem->source[state];
         int32_t action = linear_action(problem->instance, source, run->weights);
@@ -61,27 +64,41 @@ static void draw(search *run, double length, double *scaled)
         scaled[i] = length * random_normal(&run->random);
 }
 
-/* Replaces `policy` by the result of any start that costs less on the chosen states. */
-static opsdp_status improve(search *run, side *policy, int starts, opsdp_error *error)
+/* Replaces `policy` by the trial, if that costs less on the chosen states. */
+static void weigh_trial(search *run, side *policy)
 {
-    const relaxation *problem = &run->problem;
-    side *trial = &run->trial;
+    price(run, &run->trial);
+    double change = 0;
+    for (int32_t state = 0; state < run->problem.states; state++)
+        change += run->descent.chosen[state] ? run->trial.costs[state] - policy->costs[state] : 0;
+    if (change < 0)
+        copy_side(&run->problem, policy, &run->trial);
+}
+
+/* The starts are zero with each loss, the policy itself, and then chance. */
+static opsdp_status improve(search *run, side *policy, int starts, int lines, opsdp_error *error)
+{
+    size_t size = run->problem.width * sizeof(double);
+    double *trial = run->trial.scaled;
     for (int start = 0; start < starts; start++) {
         if (start < 2)
-            memset(trial->scaled, 0, problem->width * sizeof(double));
+            memset(trial, 0, size);
         else if (start == 2)
-            memcpy(trial->scaled, policy->scaled, problem->width * sizeof(double));
+            memcpy(trial, policy->scaled, size);
         else
-            draw(run, 2 << start % 3, trial->scaled);
-        TRY(relaxation_minimise(problem, run->chosen, start == 1 ? CROSS_ENTROPY : EXPECTED_REGRET,
-                                run->effort.iterations, trial->scaled, error));
-        price(run, trial);
-        double change = 0;
-        for (int32_t state = 0; state < problem->states; state++)
-            change += run->chosen[state] ? trial->costs[state] - policy->costs[state] : 0;
-        if (change < 0)
-            copy_side(problem, policy, trial);
+            draw(run, 2 << start % 3, trial);
+        TRY(descent_smooth(&run->descent, start == 1 ? CROSS_ENTROPY : EXPECTED_REGRET,
+                           run->effort.iterations, trial, error));
+        weigh_trial(run, policy);
     }
+    if (lines == 0)
+        return OPSDP_OK;
+    memcpy(trial, policy->scaled, size);
+    for (int line = 0; line < lines; line++) {
+        draw(run, 1 / sqrt(run->problem.width), run->direction);
+        descent_along(&run->descent, run->direction, trial);
+    }
+    weigh_trial(run, policy);
     return OPSDP_OK;
 }
 
@@ -123,7 +140,7 @@ static double best_cut(search *run, double *cut)
         gain += run->ranked[k].gain;
         if (gain > most && next < range * (1 - 1e-5) && range > 1e-7 * run->ranked[0].range) {
             most = gain;
-            *cut = (range + next) / 2;
+            *cut = threshold_between(next, range);
         }
     }
     return most;
@@ -163,8 +180,9 @@ static bool add_gate(search *run)
         if (gain <= most || cut < 1e-30)
             continue;
         most = gain;
+        relaxation_unscale(problem, run->direction, gate);
         for (int32_t i = 0; i < problem->width; i++)
-            gate[i] = run->direction[i] * problem->column_scale[i] / cut;
+            gate[i] /= cut;
     }
     if (most == 0)
         return false;
@@ -191,8 +209,8 @@ static void keep_if_best(search *run)
     if (!(cost < run->best_cost))
         return;
     run->best_cost = cost;
-    relaxation_unscale(problem, run->closed.scaled, run->current.closed_weights);
-    relaxation_unscale(problem, run->open.scaled, run->current.open_weights);
+    relaxation_weights(problem, run->closed.scaled, run->current.closed_weights);
+    relaxation_weights(problem, run->open.scaled, run->current.open_weights);
     gated_policy_copy(run->best, &run->current, problem->width);
 }
 
@@ -226,8 +244,9 @@ static opsdp_status try_split(search *run, int split, opsdp_error *error)
             break;
         for (int open = 0; open < 2; open++) {
             for (int32_t state = 0; state < run->problem.states; state++)
-                run->chosen[state] = run->opened[state] == open;
-            TRY(improve(run, open ? &run->open : &run->closed, MIN(run->effort.starts, 4), error));
+                run->descent.chosen[state] = run->opened[state] == open;
+            TRY(improve(run, open ? &run->open : &run->closed, MIN(run->effort.starts, 3),
+                        run->effort.lines / 8, error));
         }
         keep_if_best(run);
     }
@@ -240,7 +259,6 @@ static opsdp_status allocate(arena *owner, search *run, opsdp_error *error)
     side *sides[] = {&run->base, &run->closed, &run->open, &run->trial};
     for (int i = 0; i < 4; i++)
         *sides[i] = (side){NEW(owner, double, width), NEW(owner, double, states)};
-    run->chosen = NEW(owner, bool, states);
     run->opened = NEW(owner, bool, states);
     run->ranked = NEW(owner, ranked_state, states);
     run->weights = NEW(owner, double, width);
@@ -268,11 +286,14 @@ static opsdp_status reduce(const opsdp_instance *instance, effort how_hard,
     TRY(relaxation_create(&scratch, instance, &run.problem, error));
     if (run.problem.states == 0)
         return OPSDP_OK;
+    if (how_hard.whiten)
+        TRY(relaxation_whiten(&scratch, &run.problem, error));
+    TRY(descent_create(&scratch, &run.problem, &run.descent, error));
     TRY(allocate(&scratch, &run, error));
 
-    memset(run.chosen, true, run.problem.states * sizeof(bool));
+    memset(run.descent.chosen, true, run.problem.states * sizeof(bool));
     price(&run, &run.base);
-    TRY(improve(&run, &run.base, how_hard.starts, error));
+    TRY(improve(&run, &run.base, how_hard.starts, how_hard.lines, error));
     copy_side(&run.problem, &run.closed, &run.base);
     keep_if_best(&run);
     for (int split = 0; split < how_hard.splits && run.current.gate_capacity > 0; split++)
@@ -284,9 +305,17 @@ static opsdp_status reduce(const opsdp_instance *instance, effort how_hard,
 opsdp_status oracle_reduce(const opsdp_instance *instance, opsdp_policy_class policies,
                            opsdp_gated_policy *policy, opsdp_error *error)
 {
-    effort how_hard = {.starts = 16, .iterations = 40, .passes = 2, .directions = 32};
+    /* Small instances get more tries, since each is cheap and their costs are more rugged. */
+    double work = (double)instance->states * instance->actions * (instance->width + 30);
+    int tries = (int)fmax(2, fmin(32, 1e6 / fmax(work, 1)));
+    effort how_hard = {.starts = 2 + tries,
+                       .iterations = 30,
+                       .lines = 4 * tries,
+                       .passes = 2,
+                       .directions = 8 + tries,
+                       .whiten = instance->width <= 256};
     if (policies == OPSDP_BENCH) {
-        how_hard.splits = 16;
+        how_hard.splits = tries;
         how_hard.gates = MIN(opsdp_gate_capacity(instance), 16);
     }
     return reduce(instance, how_hard, policy, error);

@@ -1,6 +1,5 @@
 #include "oracle/relaxation.h"
 
-#include <lbfgs.h>
 #include <math.h>
 #include <string.h>
 
@@ -78,12 +77,6 @@ static void fill_state(relaxation *problem, const double **features, int32_t sta
                 (float)(factor * block[k * width + i]);
 }
 
-/* Builds of libLBFGS that use SSE need a multiple of 8 variables. */
-static int32_t padded(int32_t width)
-{
-    return (width + 7) / 8 * 8;
-}
-
 opsdp_status relaxation_create(arena *owner, const opsdp_instance *instance, relaxation *problem,
                                opsdp_error *error)
 {
@@ -104,14 +97,61 @@ opsdp_status relaxation_create(arena *owner, const opsdp_instance *instance, rel
         .state_size = NEW(owner, double, instance->states),
         .column_scale = NEW(owner, double, width),
         .scores = NEW(owner, double, pairs),
-        .slopes = NEW(owner, double, pairs),
-        .point = NEW(owner, double, padded(instance->width)),
     };
     TRY(arena_status(owner, error));
     list_rows(problem, features);
     scale_columns(problem, features);
     for (int32_t state = 0; state < problem->states; state++)
         fill_state(problem, features, state, block);
+    return OPSDP_OK;
+}
+
+/* Modified Gram-Schmidt on column i. One that the earlier ones nearly span is dropped, since
+ * what remains of it is round-off. */
+static void whiten_column(relaxation *problem, int64_t i, double *column)
+{
+    int64_t rows = problem->rows, width = problem->width;
+    double *mixing = problem->mixing + i * width;
+    for (int64_t row = 0; row < rows; row++)
+        column[row] = problem->columns[i * rows + row];
+    mixing[i] = 1;
+    double before = dot(column, column, rows);
+    for (int64_t k = 0; k < i; k++) {
+        double overlap = kernel_dot(problem->columns + k * rows, column, problem->rows);
+        kernel_add(column, problem->columns + k * rows, -overlap, problem->rows);
+        for (int64_t j = 0; j <= k; j++)
+            mixing[j] -= overlap * problem->mixing[k * width + j];
+    }
+    double after = dot(column, column, rows);
+    double factor = after > 1e-11 * before ? 1 / sqrt(after) : 0;
+    for (int64_t row = 0; row < rows; row++)
+        problem->columns[i * rows + row] = (float)(factor * column[row]);
+    for (int64_t j = 0; j <= i; j++)
+        mixing[j] *= factor;
+}
+
+opsdp_status relaxation_whiten(arena *owner, relaxation *problem, opsdp_error *error)
+{
+    int64_t rows = problem->rows, width = problem->width;
+    problem->mixing = NEW(owner, double, (width * width));
+    TRY(arena_status(owner, error));
+    for (int64_t i = 0; i < width; i++)
+        whiten_column(problem, i, problem->scores);
+    for (int32_t state = 0; state < problem->states; state++) {
+        int32_t first = problem->first_row[state], end = problem->first_row[state + 1];
+        double longest = 0;
+        for (int32_t row = first; row < end; row++) {
+            double square = 0;
+            for (int64_t i = 0; i < width; i++)
+                square +=
+                    (double)problem->columns[i * rows + row] * problem->columns[i * rows + row];
+            longest = fmax(longest, sqrt(square));
+        }
+        problem->state_size[state] *= longest;
+        for (int64_t i = 0; i < width && longest > 0; i++)
+            for (int32_t row = first; row < end; row++)
+                problem->columns[i * rows + row] /= (float)longest;
+    }
     return OPSDP_OK;
 }
 
@@ -126,96 +166,29 @@ void relaxation_score(const relaxation *problem, const double *scaled)
 
 void relaxation_unscale(const relaxation *problem, const double *scaled, double *weights)
 {
-    double largest = 0;
+    int64_t width = problem->width;
+    for (int64_t i = 0; i < width; i++) {
+        weights[i] = problem->mixing ? 0 : scaled[i];
+        for (int64_t k = i; k < width && problem->mixing; k++)
+            weights[i] += scaled[k] * problem->mixing[k * width + i];
+        weights[i] *= problem->column_scale[i];
+    }
+}
+
+void relaxation_weights(const relaxation *problem, const double *scaled, double *weights)
+{
+    relaxation_unscale(problem, scaled, weights);
+    double largest = 0, strongest = 0;
     for (int32_t i = 0; i < problem->width; i++)
-        largest = fmax(largest, fabs(scaled[i] * problem->column_scale[i]));
+        if (weights[i] != 0) {
+            largest = fmax(largest, fabs(weights[i]));
+            strongest = fmax(strongest, fabs(weights[i]) / problem->column_scale[i]);
+        }
+    /* Each weight is rounded to 2^-36 of the most that any column adds to a score. */
     for (int32_t i = 0; i < problem->width; i++)
-        weights[i] = largest > 0 ? scaled[i] * problem->column_scale[i] / largest : 0;
-}
-
-typedef struct descent {
-    const relaxation *problem;
-    const bool *chosen;
-    relaxed_loss loss;
-    double least_regret;
-    double *best; /* the point that had it */
-} descent;
-
-/* With p = softmax(scores) and regrets r, one state's loss and its slopes in the scores are
- *   expected regret:  L = sum p_a r_a                       dL/ds_a = p_a (r_a - L)
- *   cross-entropy:    L = -R log P,  P = sum of p_a, r_a = 0   dL/ds_a = R p_a (1 - [r_a = 0] / P)
- * where R is the largest regret. The regret of the highest score is added to *unrelaxed. */
-static double state_loss(relaxed_loss loss, const double *scores, const float *regrets,
-                         int32_t count, double *slopes, double *unrelaxed)
-{
-    int32_t top = 0;
-    for (int32_t k = 1; k < count; k++)
-        top = scores[k] > scores[top] ? k : top;
-    *unrelaxed += regrets[top];
-    double total = 0, weighted = 0;
-    for (int32_t k = 0; k < count; k++) {
-        slopes[k] = exp(MAX(scores[k] - scores[top], -300));
-        total += slopes[k];
-        weighted += slopes[k] * regrets[k];
-    }
-    double share = 1 / total;
-    if (loss == EXPECTED_REGRET) {
-        for (int32_t k = 0; k < count; k++)
-            slopes[k] *= share * (regrets[k] - weighted * share);
-        return weighted * share;
-    }
-    double cheapest = 0, largest = 0;
-    for (int32_t k = 0; k < count; k++) {
-        cheapest += regrets[k] == 0 ? slopes[k] : 0;
-        largest = MAX(largest, regrets[k]);
-    }
-    for (int32_t k = 0; k < count; k++)
-        slopes[k] *= largest * (share - (regrets[k] == 0 ? 1 / cheapest : 0));
-    return -largest * log(cheapest * share);
-}
-
-static double evaluate(void *context, const double *point, double *gradient, int size,
-                       __attribute__((unused)) double step)
-{
-    descent *run = context;
-    const relaxation *problem = run->problem;
-    relaxation_score(problem, point);
-    memset(problem->slopes, 0, problem->rows * sizeof(double));
-    double loss = 0, regret = 0;
-    for (int32_t state = 0; state < problem->states; state++) {
-        int32_t row = problem->first_row[state];
-        if (run->chosen[state])
-            loss += state_loss(run->loss, problem->scores + row, problem->regrets + row,
-                               problem->first_row[state + 1] - row, problem->slopes + row, &regret);
-    }
-    if (regret < run->least_regret && isfinite(loss)) {
-        run->least_regret = regret;
-        memcpy(run->best, point, problem->width * sizeof(double));
-    }
-    memset(gradient, 0, size * sizeof(double));
-    if (run->least_regret == 0) /* nothing is left to gain: a zero gradient ends the descent */
-        return 0;
-    for (int64_t i = 0; i < problem->width; i++)
-        gradient[i] =
-            kernel_dot(problem->columns + i * problem->rows, problem->slopes, problem->rows);
-    return loss;
-}
-
-opsdp_status relaxation_minimise(const relaxation *problem, const bool *chosen, relaxed_loss loss,
-                                 int iterations, double *scaled, opsdp_error *error)
-{
-    lbfgs_parameter_t settings;
-    lbfgs_parameter_init(&settings);
-    settings.max_iterations = iterations;
-    settings.m = MIN(iterations, 8);
-    settings.max_linesearch = 6;
-    settings.epsilon = 1e-9;
-    descent run = {problem, chosen, loss, INFINITY, scaled};
-    int32_t size = padded(problem->width);
-    memset(problem->point, 0, size * sizeof(double));
-    memcpy(problem->point, scaled, problem->width * sizeof(double));
-    /* A line search that stalls is no failure here, since the best point visited stands. */
-    if (lbfgs(size, problem->point, NULL, evaluate, NULL, &run, &settings) == LBFGSERR_OUTOFMEMORY)
-        return NO_MEMORY(error);
-    return OPSDP_OK;
+        if (weights[i] != 0) {
+            int exponent;
+            frexp(strongest * problem->column_scale[i] / largest, &exponent);
+            weights[i] = ldexp(round(ldexp(weights[i] / largest, 36 - exponent)), exponent - 36);
+        }
 }

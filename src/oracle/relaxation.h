@@ -1,4 +1,4 @@
-/* The smooth problem that stands in for classification over Pi_base. */
+/* An instance in the form that the reduction searches. */
 #ifndef OPSDP_ORACLE_RELAXATION_H
 #define OPSDP_ORACLE_RELAXATION_H
 
@@ -16,26 +16,26 @@ typedef struct relaxation {
     float *regrets;       /* [rows]: cost less the state's least, as a share of the largest */
     double *state_size;   /* [states]: what the state's rows were divided by */
     double *column_scale; /* [width]: turns a scaled weight into one for the instance's features */
-    double unit;          /* instance's score = unit * state_size * scaled score */
-    double *scores;       /* [rows], written by relaxation_score */
-    double *slopes, *point;
+    double unit;          /* the largest difference of features */
+    double
+        *mixing; /* NULL, or [width][width]: row i is column i in terms of those before whitening */
+    double *scores; /* [rows], written by relaxation_score */
 } relaxation;
-
-typedef enum relaxed_loss {
-    EXPECTED_REGRET, /* of the softmax policy: close to the true cost, but not convex */
-    CROSS_ENTROPY    /* against the cheapest actions: convex, and right if they can all be had */
-} relaxed_loss;
 
 opsdp_status relaxation_create(arena *owner, const opsdp_instance *instance, relaxation *problem,
                                opsdp_error *error);
 
+/* Makes the columns orthogonal, so that random directions and steps suit correlated features too.
+ * It takes as long as `width` evaluations. */
+opsdp_status relaxation_whiten(arena *owner, relaxation *problem, opsdp_error *error);
+
 void relaxation_score(const relaxation *problem, const double *scaled);
 
-/* Runs L-BFGS from `scaled` on the chosen states, and leaves there the point of least unrelaxed
- * cost among all that it visited. */
-opsdp_status relaxation_minimise(const relaxation *problem, const bool *chosen, relaxed_loss loss,
-                                 int iterations, double *scaled, opsdp_error *error);
-
+/* Weights for the instance's features, whose scores are unit * state_size times the scaled ones. */
 void relaxation_unscale(const relaxation *problem, const double *scaled, double *weights);
+
+/* The same up to a positive factor, cut to few enough bits that scores on small integers are exact.
+ * A tie there is then a tie in any order of summing. */
+void relaxation_weights(const relaxation *problem, const double *scaled, double *weights);
 
 #endif

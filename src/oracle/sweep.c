@@ -213,8 +213,7 @@ static opsdp_status sweep_plane(sweep *run, opsdp_error *error)
     qsort(lines, plane->count, sizeof *lines, by_slope);
     for (int32_t index = 0; index + 1 < plane->count; index++) {
         const double *ray = lines[index].ray, *next = lines[index + 1].ray;
-        lines[index].ends_group =
-            determinant(ray[0], ray[1], next[0], next[1]) != 0;
+        lines[index].ends_group = determinant(ray[0], ray[1], next[0], next[1]) != 0;
     }
     for (int32_t tied = 0; tied <= (run->gates ? 0 : run->depth); tied++) {
         run->tied_levels = tied;

@@ -151,7 +151,7 @@ bool witness_gate(const distinct_states *set, const uint16_t *labels, const doub
     if (isinf(open) || !(open > closed * (1 + 1e-12) + 1e-14 * threshold))
         return false;
     for (int32_t i = 0; i < set->instance->width; i++)
-        gate[i] *= threshold / ((closed + open) / 2);
+        gate[i] *= threshold / threshold_between(closed, open);
     range_gap(set, labels, gate, &closed, &open);
     return closed < threshold && threshold <= open;
 }

@@ -10,7 +10,7 @@ opsdp_status witness_weights(const distinct_states *set, const face *target, dou
                              bool *found, opsdp_error *error);
 
 /* Scales the gate along `direction` to open just the states labelled 1 at gate_threshold, with
- * the threshold midway between the two kinds. Returns false if no scale does. */
+ * the threshold about midway between the two kinds. Returns false if no scale does. */
 bool witness_gate(const distinct_states *set, const uint16_t *labels, const double *direction,
                   double *gate);
 

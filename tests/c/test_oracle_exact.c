@@ -96,8 +96,8 @@ TEST(the_sweep_agrees_with_the_search)
     for (uint64_t seed = 0; seed < 20; seed++) {
         SCRATCH(scratch);
         const int32_t *size = sizes[seed % 5];
-        test_instance made = (seed % 2 ? normal_instance : tied_instance)(&scratch, seed, size[0],
-                                                                          size[1], size[2]);
+        test_instance made =
+            (seed % 2 ? normal_instance : tied_instance)(&scratch, seed, size[0], size[1], size[2]);
         distinct_states set = distinct_of(&scratch, &made);
         for (opsdp_policy_class policies = OPSDP_BENCH; policies <= OPSDP_BASE; policies++)
             assert_near(cost_by(&made, &set, policies, BY_SWEEP),

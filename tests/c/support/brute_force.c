@@ -41,7 +41,7 @@ static bool solvable(const inequality *rows, int count, int unknowns)
                 return false;
         return true;
     }
-    inequality *next = malloc(sizeof *next * (count * count / 4 + count + 1));
+    inequality *next = calloc(count * count / 4 + count + 1, sizeof *next);
     require(next, "out of memory");
     int last = unknowns - 1, kept = 0;
     for (const inequality *up = rows; up < rows + count; up++) {
