@@ -29,6 +29,75 @@ typedef struct finite_mdp {
     finite_outcome *outcomes;
 
     feature_table *features; /* NULL for one-hot */
+
+    /* A state or hub is reached at no step before first_step and none after last_step. The first
+     * is exact, and -1 if no policy gets there within the horizon. */
+    int32_t *first_step, *last_step; /* [states + hubs] */
+    bool layered;                    /* each state with pairs is reached at one step at most */
 } finite_mdp;
+
+/* The outcomes of a distribution, for `for (o = span.begin; o < span.end; o++)`. */
+typedef struct outcome_span {
+    const finite_outcome *begin, *end;
+} outcome_span;
+
+static inline outcome_span finite_outcomes(const finite_mdp *mdp, int64_t distribution)
+{
+    return (outcome_span){mdp->outcomes + mdp->first_outcome[distribution],
+                          mdp->outcomes + mdp->first_outcome[distribution + 1]};
+}
+
+/* The distribution of a target that is a hub. */
+static inline int64_t finite_hub(const finite_mdp *mdp, int32_t target)
+{
+    return mdp->pairs + (target - mdp->states);
+}
+
+static inline int64_t finite_start(const finite_mdp *mdp)
+{
+    return mdp->pairs + mdp->hubs;
+}
+
+/* The outcomes of all of a state's pairs, or of a hub. */
+static inline outcome_span finite_successors(const finite_mdp *mdp, int32_t target)
+{
+    if (target >= mdp->states)
+        return finite_outcomes(mdp, finite_hub(mdp, target));
+    return (outcome_span){mdp->outcomes + mdp->first_outcome[mdp->first_pair[target]],
+                          mdp->outcomes + mdp->first_outcome[mdp->first_pair[target + 1]]};
+}
+
+/* False for a state that ends the episode. */
+static inline bool finite_is_live(const finite_mdp *mdp, int32_t state)
+{
+    return mdp->first_pair[state + 1] > mdp->first_pair[state];
+}
+
+/* A pair's row of the feature table. */
+static inline double *finite_features(const finite_mdp *mdp, int32_t state, int32_t action)
+{
+    const feature_table *table = mdp->features;
+    int64_t row = (int64_t)state * table->rows + (table->per_action ? 0 : action);
+    return table->values + row * table->width;
+}
+
+/* The pair's number, or -1 if the state does not offer the action. */
+int64_t finite_pair(const finite_mdp *mdp, int32_t state, int32_t action);
+
+/* Sets mask[a] for every action. */
+void finite_mask(const finite_mdp *mdp, int32_t state, bool *mask);
+
+/* The place of `id` among rising ids, such as state_ids, or -1. */
+int32_t finite_find_id(const int64_t *ids, int32_t count, int64_t id);
+
+/* Copies features from values[states][actions][width], which is indexed by id. With `actions` 0
+ * it is values[states][width], and each action gets its own copy. */
+opsdp_status finite_set_features(finite_mdp *mdp, const double *values, int64_t states,
+                                 int64_t actions, int64_t width, opsdp_error *error);
+
+/* A hash of the table, start and features. Ids count only through their order. */
+uint64_t finite_fingerprint(const finite_mdp *mdp);
+
+void finite_free(finite_mdp *mdp);
 
 #endif

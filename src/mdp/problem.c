@@ -1,0 +1,156 @@
+#include "mdp/problem.h"
+
+#include <dlfcn.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/hash.h"
+#include "core/limits.h"
+#include "mdp/number.h"
+#include "mdp/simulate.h"
+
+struct opsdp_problem {
+    environment world;
+    finite_mdp *finite;
+    void *library; /* a plug-in's, from dlopen */
+};
+
+static opsdp_status check_shape(const opsdp_simulator *shape, opsdp_error *error)
+{
+    if (!shape)
+        return BAD_INPUT(error, "the simulator is NULL");
+    if (shape->version < 1)
+        return BAD_INPUT(error, "the simulator's version is %d: set it to OPSDP_SIMULATOR_VERSION",
+                         shape->version);
+    if (shape->version > OPSDP_SIMULATOR_VERSION)
+        return BAD_INPUT(error,
+                         "the simulator's interface is version %d, and this opsdp knows versions "
+                         "up to %d: upgrade opsdp, or rebuild against its header",
+                         shape->version, OPSDP_SIMULATOR_VERSION);
+    TRY(limit_check("the horizon", shape->horizon, MAX_HORIZON, error));
+    TRY(limit_check("the number of actions", shape->actions, MAX_ACTIONS, error));
+    if ((unsigned)shape->features > OPSDP_TILES)
+        return BAD_INPUT(error, "the simulator's kind of features, %d, is not an opsdp_features",
+                         (int)shape->features);
+    if (shape->features == OPSDP_ONE_HOT)
+        TRY(limit_check("the number of states", shape->states,
+                        MIN(INT64_C(1) << 53, INT64_MAX / shape->actions), error));
+    else
+        TRY(limit_check("the dense feature width", shape->width, MAX_WIDTH, error));
+    if (shape->rewards_bounded && !(isfinite(shape->reward_low) && isfinite(shape->reward_high) &&
+                                    shape->reward_low <= shape->reward_high))
+        return BAD_INPUT(error, "the reward bounds are %s and %s: they must be finite and in order",
+                         number_show(shape->reward_low).text, number_show(shape->reward_high).text);
+    return limit_check_memory("the simulator's state", (double)shape->state_size, error);
+}
+
+static opsdp_status make_problem(const opsdp_simulator *shape, feature_table *table,
+                                 opsdp_problem **problem, opsdp_error *error)
+{
+    opsdp_problem *made = calloc(1, sizeof *made);
+    if (!made)
+        return NO_MEMORY(error);
+    bool one_hot = shape->features == OPSDP_ONE_HOT;
+    feature_spec spec = {shape->features, shape->actions, one_hot ? shape->states : 0,
+                         one_hot ? 1 : shape->width, table};
+    if (table) {
+        spec.kind = table->per_action ? OPSDP_PER_ACTION : OPSDP_GENERAL;
+        spec.inputs = table->width;
+    }
+    int64_t sizes[] = {spec.kind,   spec.actions,   spec.states,
+                       spec.inputs, shape->horizon, shape->layered};
+    made->world.simulator = *shape;
+    made->world.simulator.features = spec.kind;
+    made->world.simulator.width = table ? table->width : shape->width;
+    made->world.features = spec;
+    made->world.fingerprint = hash_bytes(0, sizes, sizeof sizes);
+    *problem = made;
+    return OPSDP_OK;
+}
+
+opsdp_status opsdp_problem_create(const opsdp_simulator *simulator, opsdp_problem **problem,
+                                  opsdp_error *error)
+{
+    TRY(check_shape(simulator, error));
+    const char *missing = !simulator->reset ? "reset" : !simulator->step ? "step" : "observe";
+    if (!simulator->reset || !simulator->step || !simulator->observe)
+        return BAD_INPUT(error, "the simulator has no %s function", missing);
+    return make_problem(simulator, NULL, problem, error);
+}
+
+opsdp_status problem_from_lanes(const opsdp_simulator *shape, const lane_simulator *lockstep,
+                                opsdp_problem **problem, opsdp_error *error)
+{
+    TRY(check_shape(shape, error));
+    TRY(limit_check("the number of lanes", lockstep->lanes, INT32_MAX, error));
+    if (!lockstep->reset || !lockstep->step)
+        return BAD_INPUT(error, "the lanes need a reset and a step function");
+    TRY(make_problem(shape, NULL, problem, error));
+    (*problem)->world.lockstep = *lockstep;
+    return OPSDP_OK;
+}
+
+static void extend_fingerprint(opsdp_problem *problem, const void *bytes, size_t size)
+{
+    problem->world.fingerprint = hash_bytes(problem->world.fingerprint, bytes, size);
+}
+
+opsdp_status problem_from_finite(finite_mdp *mdp, bool layered, opsdp_problem **problem,
+                                 opsdp_error *error)
+{
+    opsdp_simulator simulator;
+    opsdp_status status = finite_simulator(mdp, &simulator, error);
+    if (status == OPSDP_OK) {
+        simulator.layered |= layered;
+        status = make_problem(&simulator, mdp->features, problem, error);
+    }
+    if (status != OPSDP_OK) {
+        finite_free(mdp);
+        return status;
+    }
+    uint64_t table = finite_fingerprint(mdp);
+    extend_fingerprint(*problem, &table, sizeof table);
+    (*problem)->finite = mdp;
+    return OPSDP_OK;
+}
+
+void problem_adopt_plugin(opsdp_problem *problem, void *library, const char *arguments)
+{
+    problem->library = library;
+    extend_fingerprint(problem, arguments, strlen(arguments));
+}
+
+void opsdp_problem_free(opsdp_problem *problem)
+{
+    if (!problem)
+        return;
+    if (problem->world.simulator.release)
+        problem->world.simulator.release(problem->world.simulator.context);
+    if (problem->library)
+        dlclose(problem->library);
+    finite_free(problem->finite);
+    free(problem);
+}
+
+const environment *problem_environment(const opsdp_problem *problem)
+{
+    return &problem->world;
+}
+
+const finite_mdp *problem_finite(const opsdp_problem *problem)
+{
+    return problem->finite;
+}
+
+opsdp_status problem_require_finite(const opsdp_problem *problem, const char *purpose,
+                                    const finite_mdp **mdp, opsdp_error *error)
+{
+    if (!problem)
+        return BAD_INPUT(error, "the problem is NULL");
+    if (!problem->finite)
+        return BAD_INPUT(
+            error, "%s needs a finite MDP, from a file or built in; this is a simulator", purpose);
+    *mdp = problem->finite;
+    return OPSDP_OK;
+}
