@@ -1,11 +1,10 @@
 #include "oracle/reduction.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
-#include "core/random.h"
 #include "oracle/descent.h"
+#include "oracle/gating.h"
 
 typedef struct effort {
     int starts;     /* of L-BFGS over Pi_base */
@@ -24,18 +23,14 @@ typedef struct side {
     double *costs; /* [states]: the true cost of its action */
 } side;
 
-typedef struct ranked_state {
-    double range, gain;
-} ranked_state;
-
 typedef struct search {
     relaxation problem;
     descent descent;
+    gating gating;
     effort effort;
     random_stream random;
     side base, closed, open, trial;
-    bool *opened;         /* [states] */
-    ranked_state *ranked; /* [states] */
+    bool *opened; /* [states] */
     double *weights, *direction;
     opsdp_gated_policy current, *best;
     double best_cost;
@@ -102,89 +97,16 @@ static opsdp_status improve(search *run, side *policy, int starts, int lines, op
     return OPSDP_OK;
 }
 
-static int by_falling_range(const void *left, const void *right)
-{
-    const ranked_state *a = left, *b = right;
-    if (a->range != b->range)
-        return a->range < b->range ? 1 : -1;
-    return (a->gain < b->gain) - (a->gain > b->gain);
-}
-
-static double gain_of(const search *run, int32_t state)
-{
-    return run->opened[state] ? 0 : run->closed.costs[state] - run->open.costs[state];
-}
-
-/* A gate along `direction` opens the states of widest range first. Returns the most that it can
- * gain, and puts the scaled threshold for that in *cut. */
-static double best_cut(search *run, double *cut)
-{
-    const relaxation *problem = &run->problem;
-    relaxation_score(problem, run->direction);
-    int32_t count = 0;
-    for (int32_t state = 0; state < problem->states; state++) {
-        if (gain_of(run, state) == 0)
-            continue;
-        double low = 0, high = 0;
-        for (int32_t row = problem->first_row[state]; row < problem->first_row[state + 1]; row++) {
-            low = MIN(low, problem->scores[row]);
-            high = MAX(high, problem->scores[row]);
-        }
-        run->ranked[count++] =
-            (ranked_state){(high - low) * problem->state_size[state], gain_of(run, state)};
-    }
-    qsort(run->ranked, count, sizeof *run->ranked, by_falling_range);
-    double gain = 0, most = 0;
-    for (int32_t k = 0; k < count; k++) {
-        double range = run->ranked[k].range, next = k + 1 < count ? run->ranked[k + 1].range : 0;
-        gain += run->ranked[k].gain;
-        if (gain > most && next < range * (1 - 1e-5) && range > 1e-7 * run->ranked[0].range) {
-            most = gain;
-            *cut = threshold_between(next, range);
-        }
-    }
-    return most;
-}
-
-/* The two sides' own weights, then in turn a row of a state that gains by opening, and chance. */
-static void propose_direction(search *run, int number)
-{
-    const relaxation *problem = &run->problem;
-    if (number < 2) {
-        const side *source = number == 0 ? &run->open : &run->closed;
-        memcpy(run->direction, source->scaled, problem->width * sizeof(double));
-        return;
-    }
-    int32_t state = (int32_t)random_below(&run->random, problem->states);
-    for (int tries = 0; tries < 8 && gain_of(run, state) <= 0; tries++)
-        state = (int32_t)random_below(&run->random, problem->states);
-    if (number % 2 == 1) {
-        draw(run, 1, run->direction);
-        return;
-    }
-    int32_t first = problem->first_row[state];
-    int64_t row = first + 1 + random_below(&run->random, problem->first_row[state + 1] - first - 1);
-    for (int64_t i = 0; i < problem->width; i++)
-        run->direction[i] = problem->columns[i * problem->rows + row];
-}
-
-/* Adds the best of several gates, if any gains. */
+/* Adds the best gate that can be found, if any gains. */
 static bool add_gate(search *run)
 {
     const relaxation *problem = &run->problem;
+    for (int32_t state = 0; state < problem->states; state++)
+        run->gating.gains[state] =
+            run->opened[state] ? 0 : run->closed.costs[state] - run->open.costs[state];
     double *gate = run->current.gates + (int64_t)run->current.gate_count * problem->width;
-    double most = 0;
-    for (int number = 0; number < run->effort.directions; number++) {
-        propose_direction(run, number);
-        double cut = 1, gain = best_cut(run, &cut);
-        if (gain <= most || cut < 1e-30)
-            continue;
-        most = gain;
-        relaxation_unscale(problem, run->direction, gate);
-        for (int32_t i = 0; i < problem->width; i++)
-            gate[i] /= cut;
-    }
-    if (most == 0)
+    const double *hints[] = {run->open.scaled, run->closed.scaled};
+    if (!gating_find(&run->gating, hints, run->effort.directions, gate))
         return false;
     run->current.gate_count++;
     for (int32_t state = 0; state < problem->states; state++)
@@ -214,20 +136,46 @@ static void keep_if_best(search *run)
     gated_policy_copy(run->best, &run->current, problem->width);
 }
 
-/* Guesses come in pairs, which differ in the side that takes the open states. The first pair sets
- * the best linear policy against its opposite, and later ones against chance. */
-static void guess_sides(search *run, int split)
+/* Improves each side on its own states. */
+static opsdp_status refit_sides(search *run, opsdp_error *error)
 {
-    side *kept = split % 2 ? &run->open : &run->closed;
-    side *other = split % 2 ? &run->closed : &run->open;
+    for (int open = 0; open < 2; open++) {
+        for (int32_t state = 0; state < run->problem.states; state++)
+            run->descent.chosen[state] = run->opened[state] == open;
+        TRY(improve(run, open ? &run->open : &run->closed, MIN(run->effort.starts, 3),
+                    run->effort.lines / 8, error));
+    }
+    return OPSDP_OK;
+}
+
+/* Gates tend to open the states whose actions differ most, so those are fitted apart. */
+static opsdp_status guess_by_size(search *run, opsdp_error *error)
+{
+    const relaxation *problem = &run->problem;
+    double mean = 0;
+    for (int32_t state = 0; state < problem->states; state++)
+        mean += problem->state_size[state] / problem->states;
+    for (int32_t state = 0; state < problem->states; state++)
+        run->opened[state] = problem->state_size[state] > mean;
+    copy_side(problem, &run->open, &run->base);
+    copy_side(problem, &run->closed, &run->base);
+    return refit_sides(run, error);
+}
+
+/* These guesses come in pairs, which differ in the side that takes the open states. The first pair
+ * sets the best linear policy against its opposite, and later ones it or chance against chance. */
+static void guess_rivals(search *run, int guess)
+{
+    side *kept = guess % 2 ? &run->open : &run->closed;
+    side *other = guess % 2 ? &run->closed : &run->open;
     copy_side(&run->problem, kept, &run->base);
-    if (split % 8 >= 4) {
+    if (guess % 8 >= 4) {
         draw(run, 4, kept->scaled);
         price(run, kept);
     }
     for (int32_t i = 0; i < run->problem.width; i++)
         other->scaled[i] = -kept->scaled[i];
-    if (split >= 2)
+    if (guess >= 2)
         draw(run, 4, other->scaled);
     price(run, other);
 }
@@ -235,19 +183,17 @@ static void guess_sides(search *run, int split)
 /* Alternates between the best gates for two sides and the best sides for those gates. */
 static opsdp_status try_split(search *run, int split, opsdp_error *error)
 {
-    guess_sides(run, split);
+    if (split == 0)
+        TRY(guess_by_size(run, error));
+    else
+        guess_rivals(run, split - 1);
     for (int pass = 0; pass < run->effort.passes; pass++) {
         shut_gates(run);
         while (run->current.gate_count < run->current.gate_capacity && add_gate(run))
             continue;
         if (run->current.gate_count == 0)
             break;
-        for (int open = 0; open < 2; open++) {
-            for (int32_t state = 0; state < run->problem.states; state++)
-                run->descent.chosen[state] = run->opened[state] == open;
-            TRY(improve(run, open ? &run->open : &run->closed, MIN(run->effort.starts, 3),
-                        run->effort.lines / 8, error));
-        }
+        TRY(refit_sides(run, error));
         keep_if_best(run);
     }
     return OPSDP_OK;
@@ -260,7 +206,6 @@ static opsdp_status allocate(arena *owner, search *run, opsdp_error *error)
     for (int i = 0; i < 4; i++)
         *sides[i] = (side){NEW(owner, double, width), NEW(owner, double, states)};
     run->opened = NEW(owner, bool, states);
-    run->ranked = NEW(owner, ranked_state, states);
     run->weights = NEW(owner, double, width);
     run->direction = NEW(owner, double, width);
     int32_t gates = MIN(run->effort.gates, run->best->gate_capacity);
@@ -289,6 +234,7 @@ static opsdp_status reduce(const opsdp_instance *instance, effort how_hard,
     if (how_hard.whiten)
         TRY(relaxation_whiten(&scratch, &run.problem, error));
     TRY(descent_create(&scratch, &run.problem, &run.descent, error));
+    TRY(gating_create(&scratch, &run.problem, &run.random, &run.gating, error));
     TRY(allocate(&scratch, &run, error));
 
     memset(run.descent.chosen, true, run.problem.states * sizeof(bool));
@@ -311,11 +257,11 @@ opsdp_status oracle_reduce(const opsdp_instance *instance, opsdp_policy_class po
     effort how_hard = {.starts = 2 + tries,
                        .iterations = 30,
                        .lines = 4 * tries,
-                       .passes = 2,
-                       .directions = 8 + tries,
+                       .passes = 3,
+                       .directions = 12 + tries / 2,
                        .whiten = instance->width <= 256};
     if (policies == OPSDP_BENCH) {
-        how_hard.splits = tries;
+        how_hard.splits = 1 + tries;
         how_hard.gates = MIN(opsdp_gate_capacity(instance), 16);
     }
     return reduce(instance, how_hard, policy, error);
@@ -325,7 +271,7 @@ opsdp_status oracle_reduce_quickly(const opsdp_instance *instance, opsdp_gated_p
                                    opsdp_error *error)
 {
     effort how_hard = {
-        .starts = 1, .iterations = 5, .splits = 2, .passes = 1, .directions = 5, .gates = 2};
+        .starts = 1, .iterations = 5, .splits = 1, .passes = 1, .directions = 7, .gates = 2};
     return reduce(instance, how_hard, policy, error);
 }
 
