@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "command.h"
-#include "core/file.h"
 #include "core/limits.h"
+#include "mdp/text.h"
 #include "oracle/examples.h"
 #include "output.h"
 
@@ -79,12 +79,36 @@ static opsdp_status find_shape(const json_t *features, size_t shape[3], opsdp_er
     return limit_check("the feature width", (int64_t)shape[2], MAX_WIDTH, error);
 }
 
-static opsdp_status parse_file(const char *path, const buffer *bytes, json_t **root,
-                               opsdp_error *error)
+/* Feeds the JSON parser with decoded text, so that it can refuse a file before the rest is read. */
+typedef struct feed {
+    text_input *input;
+    opsdp_status status;
+    opsdp_error *error;
+} feed;
+
+static size_t next_bytes(void *room, size_t size, void *context)
 {
+    feed *source = context;
+    text_input *input = source->input;
+    if (input->at == input->piece.size && source->status == OPSDP_OK)
+        source->status = text_advance(input, source->error);
+    if (source->status != OPSDP_OK || input->at == input->piece.size)
+        return 0;
+    size = MIN(size, input->piece.size - input->at);
+    memcpy(room, input->piece.data + input->at, size);
+    input->at += size;
+    return size;
+}
+
+static opsdp_status parse_file(const char *path, json_t **root, opsdp_error *error)
+{
+    __attribute__((cleanup(text_close))) text_input input = {0};
+    TRY(text_open(&input, path, error));
     json_error_t fault;
-    *root = json_loadb(bytes->size ? bytes->data : "", bytes->size,
-                       JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES, &fault);
+    feed source = {&input, OPSDP_OK, error};
+    *root = json_load_callback(next_bytes, &source,
+                               JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES, &fault);
+    TRY(source.status);
     if (!*root && (fault.text[0] == '\0' || json_error_code(&fault) == json_error_out_of_memory))
         return NO_MEMORY(error);
     if (!*root)
@@ -103,14 +127,14 @@ static opsdp_status parse_file(const char *path, const buffer *bytes, json_t **r
 }
 
 /* The instance points into `features` and `owner`. */
-static opsdp_status read_instance(const char *path, const buffer *bytes, arena *owner,
-                                  buffer *features, opsdp_instance *instance, opsdp_error *error)
+static opsdp_status read_instance(const char *path, arena *owner, buffer *features,
+                                  opsdp_instance *instance, opsdp_error *error)
 {
     OWNED_JSON(root);
     SCRATCH_BUFFER(actions);
     SCRATCH_BUFFER(costs);
     size_t shape[4] = {0};
-    TRY(parse_file(path, bytes, &root, error));
+    TRY(parse_file(path, &root, error));
     TRY(find_shape(json_object_get(root, "features"), shape, error));
     const size_t column[] = {shape[0], 0};
     TRY(flatten(json_object_get(root, "features"), shape, (place){.key = "features"}, features,
@@ -196,14 +220,14 @@ typedef struct request {
     bool json;
 } request;
 
-static opsdp_status classify_file(const request *asked, const buffer *bytes, opsdp_error *error)
+static opsdp_status classify_file(const request *asked, opsdp_error *error)
 {
     SCRATCH(scratch);
     SCRATCH_BUFFER(features);
     opsdp_instance instance;
     opsdp_gated_policy policy;
     double cost;
-    TRY(read_instance(asked->path, bytes, &scratch, &features, &instance, error));
+    TRY(read_instance(asked->path, &scratch, &features, &instance, error));
     int32_t *actions = NEW(&scratch, int32_t, instance.states);
     TRY(gated_policy_allocate(&scratch, &instance, &policy, error));
     TRY(opsdp_classify(&instance, asked->policies, asked->method, &policy, actions, &cost, error));
@@ -224,9 +248,7 @@ static opsdp_status run(const invocation *call, opsdp_error *error)
                     {"--json", NULL, "print one JSON object", .on = &asked.json},
                     {0}};
     TRY(parse_arguments(call, flags, NULL, &asked.path, error));
-    SCRATCH_BUFFER(bytes);
-    TRY(file_read(asked.path, &bytes, error));
-    opsdp_status status = classify_file(&asked, &bytes, error);
+    opsdp_status status = classify_file(&asked, error);
     if (status != OPSDP_OK)
         error_prefix(error, "%s", asked.path);
     return status;
