@@ -41,7 +41,7 @@ target_include_directories(opsdp_internal PUBLIC include src)
 target_compile_definitions(opsdp_internal PUBLIC _GNU_SOURCE OPSDP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(opsdp_internal PUBLIC opsdp_dependencies)
 
-add_subdirectory(cli EXCLUDE_FROM_ALL)
+add_subdirectory(cli)
 include(cmake/library.cmake)
 include(cmake/python.cmake)
 

@@ -53,7 +53,7 @@ opsdp_status assessment_describe(const assessment *worth, json_t *report, opsdp_
 static void print_estimate(const opsdp_estimate *fresh)
 {
     printf(LABEL "%.6g", "Value", fresh->estimate + 0.0);
-    if (fresh->low == fresh->high)
+    if (fresh->high - fresh->low <= 4e-12 * fabs(fresh->estimate)) /* round-off alone */
         printf(", from %s fresh episodes that all had this return\n",
                grouped(fresh->episodes).text);
     else

@@ -36,8 +36,8 @@ typedef struct flag {
     double low, high; /* a number's range; a `high` of 0 is no bound */
     bool above;       /* `low` itself is refused */
     bool required;
-    const char *group; /* a heading in --help, or NULL; rows of one group stand together */
     bool given;        /* set by parse_arguments */
+    const char *group; /* a heading in --help for this row and those after it, or NULL */
 } flag;
 
 /* Fills the flags' targets, and one of `operands` for each word in the command's. Unless `source`
@@ -50,8 +50,8 @@ opsdp_status parse_arguments(const invocation *call, flag *flags, opsdp_source_o
 int slip_distance(const char *typed, const char *known);
 
 /* These declare a pointer that starts as NULL, and is freed when its scope is left. */
-#define OWNED_PROBLEM(name) __attribute__((cleanup(drop_problem))) opsdp_problem *name = NULL
-#define OWNED_POLICY(name) __attribute__((cleanup(drop_policy))) opsdp_policy *name = NULL
+#define OWNED_PROBLEM(name) __attribute__((cleanup(drop_problem))) opsdp_problem *(name) = NULL
+#define OWNED_POLICY(name) __attribute__((cleanup(drop_policy))) opsdp_policy *(name) = NULL
 
 static inline void drop_problem(opsdp_problem **problem)
 {

@@ -7,6 +7,7 @@
 
 #include "core/file.h"
 #include "policy/file.h"
+#include "problems/plugin.h"
 
 bool path_is_file(const char *path)
 {
@@ -44,9 +45,8 @@ opsdp_status check_outputs(const named_path *outputs, int count, const char *sou
 {
     /* A plug-in's path may be followed by its arguments. A built-in's name is no file. */
     char file[PATH_MAX];
-    const char *arguments = path_is_file(source) ? NULL : strstr(source, ".so:");
-    snprintf(file, sizeof file, "%.*s", arguments ? (int)(arguments + 3 - source) : PATH_MAX - 1,
-             source);
+    size_t length = plugin_path_length(source);
+    snprintf(file, sizeof file, "%.*s", length ? (int)length : PATH_MAX - 1, source);
     for (int i = 0; i < count; i++) {
         if (!outputs[i].path)
             continue;

@@ -109,7 +109,7 @@ static opsdp_status set_number(const flag *row, const char *value, opsdp_error *
                          row->above ? "above" : "at least", row->low);
     if (row->high != 0 && number > row->high)
         return BAD_INPUT(error, "%s is %s, past the limit of %.15g", row->name, value, row->high);
-    if (row->real) {
+    if (!row->whole) {
         *row->real = number;
         return OPSDP_OK;
     }
@@ -139,9 +139,12 @@ static opsdp_status take_flag(const invocation *call, int *place, flag *const *t
         value = call->words[++*place];
     if (!value || !*value)
         return BAD_INPUT(error, "%s needs a value: %s %s", row->name, row->name, row->value);
-    if (!row->text)
-        return row->choice ? set_choice(row, value, error) : set_number(row, value, error);
-    *row->text = value;
+    if (row->whole || row->real)
+        return set_number(row, value, error);
+    if (row->choice)
+        return set_choice(row, value, error);
+    if (row->text)
+        *row->text = value;
     return OPSDP_OK;
 }
 

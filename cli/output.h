@@ -8,7 +8,7 @@
 #include "core/error.h"
 
 /* Declares a JSON value that is freed when its scope is left. */
-#define OWNED_JSON(name) json_auto_t *name = NULL
+#define OWNED_JSON(name) json_auto_t *(name) = NULL
 
 /* Prints `object` on one line, and frees it. NULL counts as a failed allocation. */
 opsdp_status print_json(json_t *object, opsdp_error *error);

@@ -9,6 +9,7 @@
 #include "core/limits.h"
 #include "core/text.h"
 #include "features/tiles.h"
+#include "mdp/text.h"
 
 /* What a read holds until it ends. */
 typedef struct reader {
@@ -102,8 +103,6 @@ static opsdp_status refuse_json(const char *text, size_t size, const json_error_
         first++;
     if (first == size)
         return BAD_INPUT(error, "the policy file is empty, or was cut short");
-    if (memchr(text, 0, MIN(size, 4)))
-        return BAD_INPUT(error, "not a policy file: it is binary, or UTF-16 in place of UTF-8");
     if (text[first] != '{')
         return BAD_INPUT(error, "not a policy file: it does not hold a JSON object");
     bool trailing = json_error_code(cause) == json_error_end_of_input_expected;
@@ -115,8 +114,27 @@ static opsdp_status refuse_json(const char *text, size_t size, const json_error_
                      cause->text);
 }
 
+/* A Windows shell writes UTF-16 when it redirects output to a file. */
+static opsdp_status decode_wide(const char *text, size_t size, buffer *narrow, opsdp_error *error)
+{
+    __attribute__((cleanup(text_close))) text_input input = {0};
+    text_open_bytes(&input, text, size);
+    do {
+        if (text_advance(&input, error) == OPSDP_BAD_INPUT)
+            return BAD_INPUT(error, "not a policy file: it is binary");
+        TRY(buffer_status(&input.piece, error));
+        buffer_append(narrow, input.piece.data, input.piece.size);
+    } while (input.piece.size > 0);
+    return buffer_status(narrow, error);
+}
+
 static opsdp_status read_heading(reader *in, const char *text, size_t size, opsdp_error *error)
 {
+    SCRATCH_BUFFER(narrow);
+    if (size >= 4 && memchr(text, 0, 4)) {
+        TRY(decode_wide(text, size, &narrow, error));
+        text = narrow.data, size = narrow.size;
+    }
     if (size >= 3 && memcmp(text, "\xEF\xBB\xBF", 3) == 0)
         text += 3, size -= 3;
     size_t values = 0;
