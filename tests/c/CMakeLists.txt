@@ -21,3 +21,6 @@ foreach(program ${programs})
   get_filename_component(name ${program} NAME_WE)
   add_dependencies(threaded_tests ${name})
 endforeach()
+
+target_link_options(test_allocation PRIVATE
+                    LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=strdup)

@@ -1,0 +1,74 @@
+#include "support/random_policy.h"
+
+#include "features/tiles.h"
+#include "support/testing.h"
+
+static void fill_map(feature_map *map, random_stream *random)
+{
+    bool built = feature_is_built(&map->spec), tiles = map->spec.kind == OPSDP_TILES;
+    for (int64_t i = 0; i < map->spec.inputs; i++) {
+        map->scale[i] = exp(random_normal(random));
+        map->center[i] = built ? random_normal(random) : 0;
+        for (int32_t j = 0; built && j < (tiles ? TILINGS : map->width); j++)
+            map->frequency[i * map->width + j] = (float)random_normal(random);
+    }
+    for (int32_t j = 0; built && !tiles && j < map->width; j++)
+        map->phase[j] = (float)random_uniform(random);
+}
+
+static opsdp_policy *random_dense(feature_map *map, int32_t horizon, random_stream *random)
+{
+    opsdp_policy *policy;
+    fill_map(map, random);
+    assert_ok(policy_create_dense(map, horizon, (horizon + 1) / 2, &policy, &last_error));
+    int64_t dimension = feature_dimension(map);
+    for (int64_t i = 0; i < policy->layers * dimension; i++) {
+        bool echo = i % dimension / map->width == 1;
+        double nudge = 1 + 4e-16 * random_normal(random);
+        policy->weights[i] = echo ? policy->weights[i - map->width] * nudge : random_normal(random);
+    }
+    return policy;
+}
+
+static opsdp_policy *random_listed(feature_map *map, int32_t horizon, random_stream *random)
+{
+    opsdp_policy *policy;
+    int32_t actions = map->spec.actions;
+    int64_t listed = map->spec.states / 2, runs = 0;
+    assert_ok(policy_create_listed(map, horizon, listed, listed * horizon, &policy, &last_error));
+    for (int64_t place = 0; place < listed; place++) {
+        policy->states[place] = 2 * place + random_below(random, 2);
+        for (int32_t step = 0; step < horizon; step += 1 + (int32_t)random_below(random, 3))
+            policy->runs[runs++] = (action_run){step, (int32_t)random_below(random, actions)};
+        policy->first_run[place + 1] = runs;
+        uint16_t *ranking = policy->rankings + place * actions;
+        for (int32_t action = 0; action < actions; action++) {
+            int64_t other = random_below(random, action + 1);
+            ranking[action] = ranking[other];
+            ranking[other] = (uint16_t)action;
+        }
+    }
+    return policy;
+}
+
+opsdp_policy *random_policy(const feature_spec *spec, int32_t horizon, random_stream *random)
+{
+    feature_map *map;
+    assert_ok(feature_map_create(spec, 37, &map, &last_error));
+    opsdp_policy *policy = spec->kind == OPSDP_ONE_HOT ? random_listed(map, horizon, random)
+                                                       : random_dense(map, horizon, random);
+    feature_map_release(map);
+    return policy;
+}
+
+feature_table *random_table(int64_t states, int32_t actions, bool per_action, random_stream *random)
+{
+    static char *names[] = {"a \"quote\" \\", "*/ #error\r\n?\?/",
+                            "=1+1 $@ \xFF\xC3\xA9\xED\xA0\x80"};
+    feature_table *table;
+    assert_ok(feature_table_create(states, actions, per_action, 3, &table, &last_error));
+    for (int64_t i = 0; i < states * table->rows * table->width; i++)
+        table->values[i] = random_normal(random);
+    table->names = names;
+    return table;
+}

@@ -1,0 +1,191 @@
+/* Fails each of the library's allocations in turn, through the linker's --wrap. Under
+ * AddressSanitizer this also finds whatever such a failure leaks. */
+#include "core/file.h"
+#include "learn/fronts.h"
+#include "policy/export.h"
+#include "policy/file.h"
+#include "support/testing.h"
+
+static int64_t countdown = -1; /* allocations until the one that fails */
+
+static bool must_fail(void)
+{
+    return countdown >= 0 && countdown-- == 0;
+}
+
+#define WRAP(name, parameters, arguments)                                                          \
+    void *real_##name parameters __asm__("__real_" #name);                                         \
+    void *wrap_##name parameters __asm__("__wrap_" #name);                                         \
+    void *wrap_##name parameters                                                                   \
+    {                                                                                              \
+        return must_fail() ? NULL : real_##name arguments;                                         \
+    }
+
+WRAP(malloc, (size_t size), (size))
+WRAP(calloc, (size_t count, size_t size), (count, size))
+WRAP(realloc, (void *old, size_t size), (old, size))
+WRAP(strdup, (const char *text), (text))
+
+typedef struct job {
+    const char *mdp;
+    opsdp_source_options source;
+    opsdp_options options;
+    int64_t episodes;
+    const char *checkpoint_path, *policy_path;
+
+    opsdp_problem *problem;
+    opsdp_learner *learner;
+    opsdp_policy *policy;
+} job;
+
+static opsdp_status open_problem(job *run)
+{
+    opsdp_problem *problem;
+    TRY(opsdp_problem_open(run->mdp, &run->source, &problem, &last_error));
+    if (run->problem)
+        opsdp_problem_free(problem);
+    else
+        run->problem = problem;
+    return OPSDP_OK;
+}
+
+static opsdp_status create(job *run)
+{
+    opsdp_learner_free(run->learner);
+    run->learner = NULL;
+    return opsdp_learner_create(run->problem, &run->options, &run->learner, &last_error);
+}
+
+static opsdp_status take_policy(job *run)
+{
+    opsdp_policy_free(run->policy);
+    run->policy = NULL;
+    return opsdp_learner_policy(run->learner, &run->policy, &last_error);
+}
+
+/* After a failure the learner must be whole: it gives a policy, and a checkpoint that is taken. */
+static opsdp_status learn(job *run)
+{
+    TRY(create(run));
+    opsdp_status status = opsdp_learn(run->learner, run->episodes, 0, &last_error);
+    if (status != OPSDP_OK) {
+        SCRATCH_BUFFER(bytes);
+        assert_ok(take_policy(run));
+        assert_ok(checkpoint_write(run->learner, &bytes, &last_error));
+        assert_ok(checkpoint_read(run->learner, bytes.data, bytes.size, &last_error));
+    }
+    return status;
+}
+
+static opsdp_status save(job *run)
+{
+    TRY(take_policy(run));
+    TRY(opsdp_learner_save(run->learner, run->checkpoint_path, &last_error));
+    return opsdp_policy_save(run->policy, run->policy_path, &last_error);
+}
+
+static opsdp_status resume(job *run)
+{
+    return opsdp_learner_resume(run->learner, run->checkpoint_path, &last_error);
+}
+
+static opsdp_status load(job *run)
+{
+    opsdp_policy *policy;
+    TRY(opsdp_policy_load(run->policy_path, run->problem, &policy, &last_error));
+    opsdp_policy_free(policy);
+    return OPSDP_OK;
+}
+
+static opsdp_status use(job *run)
+{
+    opsdp_estimate estimate;
+    double value, uniform;
+    char *report;
+    SCRATCH_BUFFER(header);
+    TRY(opsdp_evaluate(run->problem, run->policy, 4, &run->options, &estimate, &last_error));
+    TRY(opsdp_exact_value(run->problem, run->policy, &value, &last_error));
+    TRY(opsdp_solve(run->problem, &value, &uniform, &last_error));
+    TRY(opsdp_learner_report(run->learner, &report, &last_error));
+    opsdp_text_free(report);
+    return policy_export_c(run->policy, NULL, "policy", NULL, &header, &last_error);
+}
+
+/* Ends with a pass in which nothing failed. */
+static void fail_each(opsdp_status (*stage)(job *), job *run)
+{
+    for (int64_t victim = 0;; victim++) {
+        countdown = victim;
+        opsdp_status status = stage(run);
+        bool struck = countdown < 0;
+        countdown = -1;
+        require(status == OPSDP_OK ||
+                    (struck && status == OPSDP_NO_MEMORY && strstr(last_error.message, "memory")),
+                "allocation %lld: %s", (long long)victim, last_error.message);
+        if (!struck) {
+            assert_true(victim > 0);
+            return;
+        }
+    }
+}
+
+static void go_through(opsdp_mode mode, const char *features)
+{
+    job run = {.mdp =
+                   temporary_file("mdp.csv", "idstatefrom,idaction,idstateto,probability,reward\n"
+                                             "0,0,0,1,0.1\n0,1,0,0.3,0\n0,1,1,0.7,0\n"
+                                             "1,0,0,1,0\n1,1,1,1,1\n"),
+               .source = opsdp_source_defaults(),
+               .options = opsdp_defaults(),
+               .episodes = mode == OPSDP_PAPER ? 1000 : 16,
+               .checkpoint_path = temporary_path("checkpoint"),
+               .policy_path = temporary_path("policy.json")};
+    run.source.horizon = 2;
+    run.source.start = "0";
+    run.source.features = features ? temporary_file("features.csv", features) : NULL;
+    run.options.mode = mode;
+    run.options.threads = 1;
+    if (mode == OPSDP_PAPER) {
+        run.options.iterations = 2;
+        run.options.rollouts = 4;
+    }
+    fail_each(open_problem, &run);
+    fail_each(learn, &run);
+    fail_each(save, &run);
+    fail_each(resume, &run);
+    fail_each(load, &run);
+    fail_each(use, &run);
+
+    /* All those failures changed nothing: a clean run gives the file that is there. */
+    SCRATCH_BUFFER(saved);
+    SCRATCH_BUFFER(clean);
+    assert_ok(learn(&run));
+    assert_ok(take_policy(&run));
+    assert_ok(policy_write(run.policy, &clean, &last_error));
+    assert_ok(file_read(run.policy_path, &saved, &last_error));
+    assert_string_equal(saved.data, clean.data);
+    opsdp_policy_free(run.policy);
+    opsdp_learner_free(run.learner);
+    opsdp_problem_free(run.problem);
+}
+
+static const char FEATURES[] = "idstate,x,y\n0,1,0.5\n1,-1,2\n";
+
+TEST(replay_mode_survives_any_failed_allocation)
+{
+    go_through(OPSDP_REPLAY, NULL);
+    go_through(OPSDP_REPLAY, FEATURES);
+}
+
+TEST(paper_mode_survives_any_failed_allocation)
+{
+    go_through(OPSDP_PAPER, NULL);
+    go_through(OPSDP_PAPER, FEATURES);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {cmocka_unit_test(replay_mode_survives_any_failed_allocation),
+                                       cmocka_unit_test(paper_mode_survives_any_failed_allocation)};
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

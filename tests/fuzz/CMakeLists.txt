@@ -1,0 +1,10 @@
+# Each fuzz_*.c is one libFuzzer target. tests/fuzz/run builds and runs them.
+add_custom_target(fuzzers)
+file(GLOB programs CONFIGURE_DEPENDS fuzz_*.c)
+foreach(program ${programs})
+  get_filename_component(name ${program} NAME_WE)
+  add_executable(${name} ${program} support.c)
+  target_link_libraries(${name} PRIVATE opsdp_internal)
+  target_link_options(${name} PRIVATE -fsanitize=fuzzer LINKER:--wrap=limit_check_memory)
+  add_dependencies(fuzzers ${name})
+endforeach()

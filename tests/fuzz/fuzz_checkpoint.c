@@ -1,0 +1,89 @@
+/* The input is a byte that picks a run, and then a checkpoint without its checksum. The target adds
+ * the right checksum, so that the fields are reached, and learns on from whatever is accepted. */
+#include "support.h"
+
+#include "core/file.h"
+#include "core/hash.h"
+#include "core/watch.h"
+#include "learn/fronts.h"
+
+enum {
+    PROBLEMS = 2,
+    RUNS = 2 * PROBLEMS /* each problem in each mode */
+};
+
+static opsdp_problem *problems[PROBLEMS];
+static double deadline;
+
+/* A forged count can ask for any amount of work, which is fine while the run can be stopped. */
+static bool in_time(void *context, const opsdp_progress *progress)
+{
+    (void)context, (void)progress;
+    return seconds_now() < deadline;
+}
+
+static opsdp_learner *start(int run)
+{
+    opsdp_options options = opsdp_defaults();
+    options.mode = run < PROBLEMS ? OPSDP_REPLAY : OPSDP_PAPER;
+    options.threads = 1;
+    options.progress = in_time;
+    opsdp_learner *learner;
+    EXPECT(opsdp_learner_create(problems[run % PROBLEMS], &options, &learner, &last_error) == 0);
+    return learner;
+}
+
+static int64_t seed_episodes(int run)
+{
+    return run < PROBLEMS ? 8 : 200;
+}
+
+static void write_seed(const char *folder, int run)
+{
+    opsdp_learner *learner = start(run);
+    SCRATCH_BUFFER(bytes);
+    SCRATCH_BUFFER(path);
+    deadline = INFINITY;
+    buffer_append(&bytes, &(char){(char)run}, 1);
+    buffer_printf(&path, "%s/seed-%d", folder, run);
+    EXPECT(opsdp_learn(learner, seed_episodes(run), 0, &last_error) == OPSDP_OK);
+    EXPECT(checkpoint_write(learner, &bytes, &last_error) == OPSDP_OK);
+    EXPECT(file_replace(path.data, bytes.data, bytes.size - sizeof(uint64_t), &last_error) == 0);
+    opsdp_learner_free(learner);
+}
+
+int LLVMFuzzerInitialize(int *count, char ***words)
+{
+    (void)count, (void)words;
+    static const char features[] = "idstate,x,y\n1,1,0\n2,0.5,1\n5,-1,2\n";
+    EXPECT(open_small_mdp(NULL, 0, &problems[0]) == OPSDP_OK);
+    EXPECT(open_small_mdp(features, sizeof features - 1, &problems[1]) == OPSDP_OK);
+    const char *corpus = getenv("FUZZ_CORPUS");
+    for (int run = 0; corpus && run < RUNS; run++)
+        write_seed(corpus, run);
+    return 0;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    if (size == 0)
+        return 0;
+    int run = data[0] % RUNS;
+    SCRATCH_BUFFER(bytes);
+    buffer_append(&bytes, data + 1, size - 1);
+    buffer_append(&bytes, &(uint64_t){hash_bytes(0, data + 1, size - 1)}, sizeof(uint64_t));
+    opsdp_learner *learner = start(run);
+    if (accepted(checkpoint_read(learner, bytes.data, bytes.size, &last_error))) {
+        opsdp_policy *policy;
+        char *report = NULL;
+        deadline = seconds_now() + 0.2;
+        opsdp_status status = opsdp_learn(learner, 2 * seed_episodes(run), 0, &last_error);
+        EXPECT(status != OPSDP_NO_MEMORY && status != OPSDP_SIMULATOR_FAILED);
+        EXPECT(opsdp_learner_policy(learner, &policy, &last_error) == OPSDP_OK);
+        EXPECT(opsdp_learner_report(learner, &report, &last_error) == OPSDP_OK);
+        opsdp_text_free(report);
+        opsdp_policy_free(policy);
+    }
+    opsdp_learner_free(learner);
+    return 0;
+}
