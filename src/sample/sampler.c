@@ -96,7 +96,8 @@ static void play_chunk(void *context, int64_t index, int32_t worker)
                    MIN(work->chunk_size, job->rollouts - offset), &played.bytes, &played.totals,
                    &member->error);
     work->own[index] = played;
-    int64_t done = work->episodes_done += played.totals.episodes * work->ranks;
+    int64_t more = played.totals.episodes * work->ranks;
+    int64_t done = atomic_fetch_add(&work->episodes_done, more) + more;
     if (worker == 0)
         work->source->episodes_done = MIN(done, job->groups * job->rollouts);
     if (status == OPSDP_OK)
