@@ -7,7 +7,7 @@
 #include "signals.h"
 
 /* Each X(name) stands for the `name_command` that cli/name.c defines. */
-#define SUBCOMMANDS(X) X(train) X(eval) X(export) X(solve) X(oracle) X(theory)
+#define SUBCOMMANDS(X) X(train) X(eval) X(export) X(solve) X(inspect) X(oracle) X(theory)
 
 #define DECLARE(name) extern const command name##_command;
 #define ADDRESS(name) &name##_command,
