@@ -1,5 +1,5 @@
 /* The oracles' speed, and the reduction's gap to the exact optimum.
- * usage: bench_oracle speed | gap [instances for each row] */
+ * usage: oracle speed | gap [instances for each row] */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -178,12 +178,12 @@ int main(int argc, char **argv)
     bool gap = (argc == 2 || argc == 3) && strcmp(argv[1], "gap") == 0;
     long instances = argc == 3 ? strtol(argv[2], NULL, 10) : 50;
     if (!(speed || gap) || instances < 1 || instances > 1000000) {
-        fputs("usage: bench_oracle speed | gap [instances for each row]\n", stderr);
+        fputs("usage: oracle speed | gap [instances for each row]\n", stderr);
         return 2;
     }
     opsdp_error error;
     if ((speed ? measure_speed(&error) : measure_gap((int)instances, &error)) == OPSDP_OK)
         return 0;
-    fprintf(stderr, "bench_oracle: %s\n", error.message);
+    fprintf(stderr, "oracle: %s\n", error.message);
     return 1;
 }

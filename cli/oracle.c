@@ -104,6 +104,9 @@ static opsdp_status parse_file(const char *path, json_t **root, opsdp_error *err
 {
     __attribute__((cleanup(text_close))) text_input input = {0};
     TRY(text_open(&input, path, error));
+    TRY(text_advance(&input, error));
+    if (input.piece.size >= 3 && memcmp(input.piece.data, "\xEF\xBB\xBF", 3) == 0)
+        input.at = 3; /* a byte-order mark */
     json_error_t fault;
     feed source = {&input, OPSDP_OK, error};
     *root = json_load_callback(next_bytes, &source,
