@@ -154,10 +154,10 @@ opsdp_status exact_search(const distinct_states *set, const exact_plan *plan,
     return OPSDP_OK;
 }
 
-static bool has_no_regret(const distinct_states *set, const double *weights)
+static bool has_no_regret(const distinct_states *set, const opsdp_gated_policy *policy)
 {
     for (int32_t state = 0; state < set->states; state++) {
-        int32_t action = linear_action(set->instance, set->source[state], weights);
+        int32_t action = gated_action_in(policy, set->instance, set->source[state]);
         for (int32_t option = set->first_option[state]; option < set->first_option[state + 1];
              option++)
             if (set->actions[option] == action && set->regrets[option] > 0)
@@ -168,8 +168,8 @@ static bool has_no_regret(const distinct_states *set, const double *weights)
 
 /* A policy that takes the cheapest option of every distinct state needs no search to be optimal.
  * One-hot features always have one. */
-static opsdp_status try_shortcut(const distinct_states *set, opsdp_gated_policy *policy,
-                                 bool *solved, opsdp_error *error)
+static opsdp_status try_shortcut(const distinct_states *set, const exact_plan *plan,
+                                 opsdp_gated_policy *policy, bool *solved, opsdp_error *error)
 {
     SCRATCH(scratch);
     opsdp_instance merged = *set->instance;
@@ -185,7 +185,12 @@ static opsdp_status try_shortcut(const distinct_states *set, opsdp_gated_policy 
     }
     merged.costs = costs;
     TRY(oracle_separate(&merged, policy, error));
-    *solved = has_no_regret(set, policy->closed_weights);
+    *solved = has_no_regret(set, policy);
+    if (*solved || plan->policies == OPSDP_BASE || set->states > MAX_GATED_STATES ||
+        plan->log_seconds < log(0.5))
+        return OPSDP_OK;
+    TRY(oracle_reduce(&merged, OPSDP_BENCH, policy, error));
+    *solved = has_no_regret(set, policy);
     return OPSDP_OK;
 }
 
@@ -207,7 +212,7 @@ opsdp_status oracle_solve_exactly(const opsdp_instance *instance, opsdp_policy_c
     exact_plan plan = plan_exact(&set, policies);
     bool solved = false;
     if (plan.log_seconds > log(0.01) || plan.wants_programs)
-        TRY(try_shortcut(&set, policy, &solved, error));
+        TRY(try_shortcut(&set, &plan, policy, &solved, error));
     if (solved)
         return OPSDP_OK;
     TRY(plan_check(&set, &plan, error));

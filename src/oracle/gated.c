@@ -36,8 +36,8 @@ double gate_range(const opsdp_instance *instance, int64_t state, const double *g
     return high - low;
 }
 
-static int32_t action_in(const opsdp_gated_policy *policy, const opsdp_instance *instance,
-                         int64_t state)
+int32_t gated_action_in(const opsdp_gated_policy *policy, const opsdp_instance *instance,
+                        int64_t state)
 {
     for (int64_t gate = 0; gate < policy->gate_count; gate++)
         if (gate_range(instance, state, policy->gates + gate * instance->width) >=
@@ -50,7 +50,7 @@ int32_t gated_action(const opsdp_gated_policy *policy, const double *features,
                      const bool *available, int32_t actions, int32_t width)
 {
     opsdp_instance one = {1, actions, width, features, NULL, available};
-    return action_in(policy, &one, 0);
+    return gated_action_in(policy, &one, 0);
 }
 
 double gated_cost(const opsdp_gated_policy *policy, const opsdp_instance *instance,
@@ -58,7 +58,7 @@ double gated_cost(const opsdp_gated_policy *policy, const opsdp_instance *instan
 {
     double cost = 0;
     for (int64_t state = 0; state < instance->states; state++) {
-        int32_t action = action_in(policy, instance, state);
+        int32_t action = gated_action_in(policy, instance, state);
         cost += instance_cost(instance, state, action);
         if (actions)
             actions[state] = action;

@@ -9,6 +9,10 @@
 int32_t gated_action(const opsdp_gated_policy *policy, const double *features,
                      const bool *available, int32_t actions, int32_t width);
 
+/* The same in one of an instance's states. */
+int32_t gated_action_in(const opsdp_gated_policy *policy, const opsdp_instance *instance,
+                        int64_t state);
+
 /* A policy of zero weights and no gates, with room for opsdp_gate_capacity gates. Only the
  * instance's sizes are read. */
 opsdp_status gated_policy_allocate(arena *owner, const opsdp_instance *instance,

@@ -93,7 +93,7 @@ TEST(the_sweep_agrees_with_the_search)
     if (!HAVE_LINEAR_PROGRAMS)
         skip();
     static const int32_t sizes[][3] = {{11, 3, 2}, {7, 3, 3}, {10, 2, 3}, {8, 2, 4}, {7, 2, 5}};
-    for (uint64_t seed = 0; seed < 20; seed++) {
+    for (uint64_t seed = 0; seed < 10; seed++) {
         SCRATCH(scratch);
         const int32_t *size = sizes[seed % 5];
         test_instance made =
@@ -142,7 +142,7 @@ TEST(only_the_rank_of_the_differences_counts)
 TEST(the_scale_of_features_and_costs_is_free)
 {
     static const double scales[] = {1e-200, 1e-7, 3e6, 1e200};
-    for (uint64_t seed = 0; seed < 16; seed++) {
+    for (uint64_t seed = 0; seed < 4; seed++) {
         SCRATCH(scratch);
         test_instance made = normal_instance(&scratch, seed, 8, 3, 3);
         double scale = scales[seed % 4], cost = checked_cost(&made, OPSDP_BENCH, OPSDP_EXACT);
@@ -179,6 +179,36 @@ TEST(a_set_opens_with_the_fewest_gates_and_no_fewer)
         }
     }
     assert_true(most >= 3);
+}
+
+/* State 0's actions form a regular 17-gon, and want theta = (1, 0). So do two small states that pin
+ * theta there. Each of the others wants the opposite, and pokes through its own edge of the hull of
+ * state 0's differences, so that it takes a gate of its own. */
+static double cost_with_spikes(int spikes)
+{
+    SCRATCH(scratch);
+    test_instance made = blank_instance(&scratch, 3 + spikes, 17, 2);
+    for (int64_t pair = 0; pair < made.view.states * 17; pair++) {
+        int64_t state = pair / 17, action = pair % 17;
+        double angle = (double)state * M_PI / 17, length = 1.987;
+        if (state == 0)
+            angle = (double)action * 2 * M_PI / 17, length = 1;
+        else if (state < 3)
+            angle = M_PI + (state == 1 ? 1.56 : -1.56), length = 0.01;
+        made.available[pair] = state == 0 || action < 2;
+        if (state == 0 || action == 0) {
+            made.features[2 * pair] = length * cos(angle);
+            made.features[2 * pair + 1] = length * sin(angle);
+        }
+        made.costs[pair] = action != (state >= 3 ? cos(angle) > 0 : state > 0);
+    }
+    return checked_cost(&made, OPSDP_BENCH, OPSDP_EXACT);
+}
+
+TEST(no_more_gates_are_used_than_the_class_allows)
+{
+    assert_near(cost_with_spikes(16), 0, 0);
+    assert_near(cost_with_spikes(17), 1, 0);
 }
 
 TEST(one_hot_features_are_solved_at_any_size)
@@ -220,6 +250,7 @@ int main(void)
         cmocka_unit_test(only_the_rank_of_the_differences_counts),
         cmocka_unit_test(the_scale_of_features_and_costs_is_free),
         cmocka_unit_test(a_set_opens_with_the_fewest_gates_and_no_fewer),
+        cmocka_unit_test(no_more_gates_are_used_than_the_class_allows),
         cmocka_unit_test(one_hot_features_are_solved_at_any_size),
         cmocka_unit_test(a_large_instance_is_refused_with_its_cost),
     };

@@ -24,9 +24,7 @@ def saved(instance, encoding="utf-8", newline="\n"):
 def random_instance(seed, count, width):
     draw = random.Random(seed).randint
     return {
-        "features": [
-            [[draw(-2, 2) for _ in range(width)] for _ in range(3)] for _ in range(count)
-        ],
+        "features": [[[draw(-2, 2) for _ in range(width)] for _ in range(3)] for _ in range(count)],
         "actions": [draw(0, 2) for _ in range(count)],
         "costs": [draw(-5, 5) for _ in range(count)],
     }

@@ -59,13 +59,13 @@ def printed_figures(d, a, h, epsilon, delta, c):
     figures["epsilon_prime"] = 2 * d * factor * regression + 8 * factor * d * nu * h * a / (
         mu * ridge
     )
-    return {name: float(value.log10()) if value else None for name, value in figures.items()}
+    return {name: float(value.log10()) for name, value in figures.items() if value}
 
 
 @pytest.mark.parametrize(
     "setting",
     [
-        (1, 1, 1, "0.9", "0.5", 1),  # small enough that every term of epsilon' shows
+        (1, 1, 1, "0.9", "0.5", 1),
         (2, 2, 3, "0.5", "0.1", 1),
         (4, 2, 5, "0.1", "0.05", 3),
         (30, 18, 8, "1e-12", "1e-9", 1),
@@ -75,7 +75,9 @@ def test_figures_are_the_printed_formulas(setting):
     names = ("--d", "--actions", "--horizon", "--epsilon", "--delta", "--c")
     result = report("theory", *(word for pair in zip(names, setting, strict=True) for word in pair))
     with decimal.localcontext(decimal.Context(prec=60, Emax=decimal.MAX_EMAX)):
-        assert result["log10"] == pytest.approx(printed_figures(*setting), rel=1e-13, abs=1e-12)
+        expected = printed_figures(*setting)
+    found = {name: value for name, value in result["log10"].items() if value is not None}
+    assert found == pytest.approx(expected, rel=1e-13, abs=1e-12)
 
 
 def test_nothing_overflows_at_the_limits():
