@@ -6,10 +6,13 @@
 
 import ctypes
 
-from . import _native
+from . import _env, _native, plots
 from ._agent import Agent
+from ._analysis import LinearFit, linear_fit, theory
+from ._env import Env
 from ._errors import Error, InputError, LearningWarning, SimulatorError
-from ._mdp import FiniteMDP
+from ._mdp import FiniteMDP, Solution
+from ._oracle import Classification, GatedPolicy, classify
 from ._policy import Policy
 from ._results import Estimate, History
 
@@ -17,12 +20,23 @@ __version__: str = _native.function("opsdp_version", ctypes.c_char_p)().decode()
 
 __all__ = [
     "Agent",
+    "Classification",
+    "Env",
     "Error",
     "Estimate",
     "FiniteMDP",
+    "GatedPolicy",
     "History",
     "InputError",
     "LearningWarning",
+    "LinearFit",
     "Policy",
     "SimulatorError",
+    "Solution",
+    "classify",
+    "linear_fit",
+    "plots",
+    "theory",
 ]
+
+_env.register()

@@ -4,61 +4,24 @@ from __future__ import annotations
 
 import base64
 import contextlib
-import math
 import os
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from ctypes import byref, c_int64, c_size_t, sizeof
-from typing import Any, Literal
+from ctypes import byref, c_int64, c_size_t
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _native, _spaces, _storage
+from . import _native, _options, _spaces, _storage
 from ._codec import Features
 from ._errors import InputError, LearningWarning
-from ._native import PathLike, choice, whole
+from ._native import PathLike, whole
 from ._policy import Policy
 from ._problem import Environment, open_problem
 from ._results import Estimate, History, history_from
 from ._watch import Watch
-
-# Real-valued keywords, and their fields in opsdp_options.
-_REALS = {
-    "follow": "follow",
-    "epsilon": "suboptimality",
-    "delta": "confidence",
-    "mu": "range_threshold",
-    "nu": "range_floor",
-    "lambda_": "ridge",
-    "beta": "design_ridge",
-}
-_PAPER_ONLY = ("iterations", "rollouts", "epsilon", "lambda_", "beta")
-
-
-def _at_least_zero(name: str, value: Any) -> float:
-    """C takes a negative number for "decide for me", which is None here."""
-    if not 0 <= float(value) < math.inf:
-        raise InputError(f"{name} must be a finite number that is not negative, not {value!r}")
-    return float(value)
-
-
-def _c_options(settings: dict[str, Any]) -> _native.Options:
-    options = _native.Options()
-    _native.function("opsdp_options_init", None)(byref(options), c_size_t(sizeof(options)))
-    options.mode = choice("mode", settings["mode"], ("replay", "paper"))
-    for name in ("follow",) if options.mode else _PAPER_ONLY:
-        if settings[name] is not None:
-            raise InputError(f"`{name}` has no meaning in {settings['mode']} mode")
-    options.oracle_method = choice("oracle", settings["oracle"], ("reduction", "exact"))
-    options.printed_check = choice("check", settings["check"], ("holdout", "printed"))
-    options.seed = settings["seed"]
-    options.iterations, options.rollouts = settings["iterations"] or 0, settings["rollouts"] or 0
-    for name, field in _REALS.items():
-        if settings[name] is not None:
-            setattr(options, field, settings[name])
-    return options
 
 
 class Agent:
@@ -115,26 +78,29 @@ class Agent:
         lambda_: float | None = None,
         beta: float | None = None,
     ) -> None:
-        reals = zip(_REALS, (follow, epsilon, delta, mu, nu, lambda_, beta), strict=True)
-        counts = (("iterations", iterations), ("rollouts", rollouts))
-        # All that decides the result, and so is saved.
-        self._settings: dict[str, Any] = {
-            "mode": mode,
-            "seed": whole("seed", seed, 0, 2**63 - 1),
-            "layered": bool(layered),
-            "oracle": oracle,
-            "check": check,
-            **{name: None if n is None else whole(name, n, 1) for name, n in counts},
-            **{name: None if x is None else _at_least_zero(name, x) for name, x in reals},
-        }
-        options = self._options = _c_options(self._settings)
-        options.threads = 0 if threads is None else whole("threads", threads, 1, 1024)
+        settings = _options.checked(
+            mode=mode,
+            seed=seed,
+            threads=threads,
+            checkpoint_every=checkpoint_every,
+            follow=follow,
+            iterations=iterations,
+            rollouts=rollouts,
+            oracle=oracle,
+            check=check,
+            epsilon=epsilon,
+            delta=delta,
+            mu=mu,
+            nu=nu,
+            lambda_=lambda_,
+            beta=beta,
+        )
+        self._settings = {**settings, "layered": bool(layered)}
+        options = self._options = _options.for_c(settings)
         if checkpoint is not None:
             options.checkpoint = _native.c_path(os.path.abspath(checkpoint))
         elif resume or checkpoint_every is not None:
             raise InputError("`resume` and `checkpoint_every` need a `checkpoint` file")
-        if checkpoint_every is not None:
-            options.checkpoint_every = _at_least_zero("checkpoint_every", checkpoint_every)
 
         self._watch = Watch()
         self._watch.attach(options)
@@ -152,6 +118,9 @@ class Agent:
         self._warned: set[str] = set()
         if resume and checkpoint is not None and os.path.exists(checkpoint):
             _native.call("opsdp_learner_resume", self._learner, options.checkpoint)
+
+    def __reduce__(self) -> NoReturn:
+        self._learner.__reduce__()
 
     @contextlib.contextmanager
     def _alone(self) -> Iterator[None]:
@@ -229,7 +198,7 @@ class Agent:
         """
         options = _native.Options.from_buffer_copy(self._options)
         if seed is not None:
-            options.seed = whole("seed", seed, 0, 2**63 - 1)
+            options.seed = _options.checked(seed=seed)["seed"]
         found = _native.Estimate()
         arguments = (self.policy._handle, c_int64(whole("episodes", episodes, 2)), byref(options))
         with self._alone():
@@ -275,7 +244,10 @@ class Agent:
             return
         with self._alone():
             state = _native.fetch_bytes("bridge_checkpoint_write", self._learner)
-        more = {"options": self._settings, "checkpoint": base64.b64encode(state).decode()}
+        more = {
+            "options": _saved_part(self._settings),
+            "checkpoint": base64.b64encode(state).decode(),
+        }
         _storage.write(path, policy._handle, policy._codec, **more)
 
     @classmethod
@@ -301,7 +273,7 @@ class Agent:
                 threads=threads,
                 checkpoint=checkpoint,
                 checkpoint_every=checkpoint_every,
-                **{name: saved.field["options"][name] for name in _saved_options(saved)},
+                **_saved_part(saved.field.get("options", {})),
             )
             problem = agent._problem
             saved.check_spaces(problem.codec)
@@ -313,7 +285,6 @@ class Agent:
         return agent
 
 
-def _saved_options(saved: _storage.Saved) -> set[str]:
-    """The keywords that a file may set. It never names another file to read or write."""
-    allowed = {"mode", "seed", "layered", "oracle", "check", "iterations", "rollouts", *_REALS}
-    return allowed & set(saved.field.get("options", ()))
+def _saved_part(settings: dict[str, Any]) -> dict[str, Any]:
+    """Only these may come from a file: it must never name another file to read or write."""
+    return {name: value for name, value in settings.items() if name in _options.SAVED}

@@ -131,7 +131,7 @@ def _vector_encoder(what: str, count: int, convert: Callable[[Any], Any] | None)
     return encode
 
 
-def _takes_action(features: Callable[..., Any]) -> bool:
+def takes_action(features: Callable[..., Any]) -> bool:
     """True for phi(observation, action), and false for phi(observation)."""
     try:
         signature = inspect.signature(features)
@@ -148,14 +148,14 @@ def _takes_action(features: Callable[..., Any]) -> bool:
 
 def feature_values(features: Callable[..., Any], observation: Any, action: Any) -> Any:
     """Calls a feature function of either kind."""
-    return features(observation, action) if _takes_action(features) else features(observation)
+    return features(observation, action) if takes_action(features) else features(observation)
 
 
 def function_codec(
     space: Space, actions: Actions, features: Callable[..., Any], width: int
 ) -> Codec:
     """A codec that passes on the values of the user's function."""
-    if not _takes_action(features):
+    if not takes_action(features):
         encode = _vector_encoder("the feature vector", width, features)
         return Codec(space, actions, Kind.PER_ACTION, width, encode, "function")
     choices = [actions.decode(number) for number in range(actions.count)]

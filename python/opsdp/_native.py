@@ -141,6 +141,60 @@ class SharedProgress(ctypes.Structure):
     )
 
 
+class TableRows(ctypes.Structure):
+    """table_rows, of the bridge."""
+
+    _fields_ = (
+        *_fields(c_int64, "states actions count start_count"),
+        *_fields(c_void_p, "from_ action to probability reward start start_weight"),
+    )
+
+
+class Instance(ctypes.Structure):
+    """opsdp_instance."""
+
+    _fields_ = (
+        ("states", c_int64),
+        *_fields(c_int32, "actions width"),
+        *_fields(c_void_p, "features costs available"),
+    )
+
+
+class GatedPolicy(ctypes.Structure):
+    """opsdp_gated_policy."""
+
+    _fields_ = (
+        *_fields(c_void_p, "closed_weights open_weights gates"),
+        *_fields(c_int32, "gate_capacity gate_count"),
+        ("threshold", c_double),
+    )
+
+
+class FitRequest(ctypes.Structure):
+    """opsdp_fit_request."""
+
+    _fields_ = (
+        ("size", c_size_t),
+        *_fields(c_int32, "step later"),
+        *_fields(c_void_p, "function context"),
+        ("rollouts", c_int64),
+        ("rollins", c_void_p),
+        ("rollin_count", c_int32),
+        *_fields(c_void_p, "policy vectors"),
+        ("vector_count", c_int32),
+    )
+
+
+class TheoryOptions(ctypes.Structure):
+    """opsdp_theory_options."""
+
+    _fields_ = (
+        ("size", c_size_t),
+        *_fields(c_int64, "dimension actions horizon"),
+        *_fields(c_double, "epsilon delta constant"),
+    )
+
+
 class Handle:
     """Owns a C object, and keeps `parent` alive until that object has been freed."""
 
@@ -167,7 +221,7 @@ def function(name: str, result: Any = c_int) -> Any:
 def call(name: str, *arguments: Any) -> None:
     """Calls a function that ends in an opsdp_error, and raises what it reports."""
     error = (c_char * 1024)()
-    passed = [c_void_p(a.ctypes.data) if isinstance(a, np.ndarray) else a for a in arguments]
+    passed = [a.ctypes if isinstance(a, np.ndarray) else a for a in arguments]
     status = function(name)(*passed, error)
     if status:
         raise _EXCEPTIONS.get(status, Error)(error.value.decode(errors="replace"))
@@ -226,6 +280,11 @@ def whole(name: str, value: Any, low: int = 0, high: int = 2**62) -> int:
     if not (real and low <= value <= high and value == int(value)):
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}")
     return int(value)
+
+
+def check_horizon(value: Any) -> int:
+    """A horizon within the limit."""
+    return whole("horizon", value, 1, MAX_HORIZON)
 
 
 def choice(name: str, value: Any, choices: Sequence[str]) -> int:

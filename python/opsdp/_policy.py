@@ -5,9 +5,9 @@ from __future__ import annotations
 import ctypes
 from collections.abc import Callable
 from ctypes import c_char_p, c_int32, c_int64, c_void_p
-from typing import Any
+from typing import Any, Literal
 
-from . import _native, _storage
+from . import _native, _source, _storage
 from ._codec import Codec
 from ._errors import InputError
 from ._native import Handle, PathLike
@@ -58,6 +58,23 @@ class Policy:
     def save(self, path: PathLike) -> None:
         """Writes a policy file, atomically."""
         _storage.write(path, self._handle, self._codec)
+
+    def export(
+        self, path: PathLike, format: Literal["c", "csv"] = "c", *, prefix: str = "policy"
+    ) -> None:
+        """Writes a C99 header whose names start with `prefix`, or rows of step,idstate,idaction.
+
+        The header takes observations and gives actions as numbers: see docs/python.md. CSV is for
+        a policy that was learned on a finite MDP.
+        """
+        if _native.choice("format", format, ("c", "csv")) == 0:
+            name = _native.c_path(prefix)
+            text = _native.fetch_bytes("bridge_export_c", self._handle, self._problem, name)
+        elif self._problem is not None and _source.is_finite(self._problem):
+            text = _native.fetch_bytes("bridge_export_csv", self._handle, self._problem)
+        else:
+            raise InputError("CSV needs a policy that was learned on, or loaded with, a FiniteMDP")
+        _native.replace_file(path, text)
 
     @classmethod
     def load(

@@ -85,7 +85,7 @@ def _parse(text: bytes) -> Saved:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"not a policy file, or one that was cut short ({error})") from None
-    if not isinstance(document, dict):
+    if not isinstance(document, dict) or "horizon" not in document:
         raise InputError("not a policy file")
     field = document.get(FIELD, {})
     if field and field["version"] > VERSION:

@@ -1,0 +1,40 @@
+/* Steps a C simulator for a Gymnasium environment. Python owns the memory of the episode. */
+#include <stdalign.h>
+#include <string.h>
+
+#include "core/random.h"
+#include "mdp/problem.h"
+
+typedef struct position {
+    random_stream random;
+    alignas(max_align_t) char state[];
+} position;
+
+OPSDP_API size_t bridge_position_size(const opsdp_problem *problem)
+{
+    return sizeof(position) + problem_environment(problem)->simulator.state_size;
+}
+
+OPSDP_API opsdp_outcome bridge_reset(const opsdp_problem *problem, position *at, uint64_t seed)
+{
+    const opsdp_simulator *simulator = &problem_environment(problem)->simulator;
+    at->random = random_open(seed, RANDOM_EVALUATION, 0);
+    return simulator->reset(simulator->context, at->state, &at->random.public);
+}
+
+OPSDP_API opsdp_outcome bridge_step(const opsdp_problem *problem, position *at, int32_t action,
+                                    double *reward)
+{
+    const opsdp_simulator *simulator = &problem_environment(problem)->simulator;
+    return simulator->step(simulator->context, at->state, action, &at->random.public, reward);
+}
+
+OPSDP_API void bridge_observe(const opsdp_problem *problem, const position *at, double *observation,
+                              bool *mask)
+{
+    const opsdp_simulator *simulator = &problem_environment(problem)->simulator;
+    simulator->observe(simulator->context, at->state, observation);
+    memset(mask, true, (size_t)simulator->actions);
+    if (simulator->available)
+        simulator->available(simulator->context, at->state, mask);
+}

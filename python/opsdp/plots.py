@@ -1,0 +1,55 @@
+"""Plots of a run. Each draws on `axes`, or on a new figure, and returns the axes.
+
+They need matplotlib: pip install "opsdp[plot]".
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+from . import _native
+from ._agent import Agent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["coverage", "learning_curve"]
+
+
+def _prepare(axes: Axes | None, across: str, up: str) -> Axes:
+    if axes is None:
+        try:
+            from matplotlib import pyplot
+        except ImportError as error:
+            raise ImportError("opsdp's plots need matplotlib: pip install matplotlib") from error
+        axes = pyplot.subplots(figsize=(6.4, 3.6), layout="constrained")[1]
+    axes.set(xlabel=across, ylabel=up)
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def learning_curve(
+    agent: Agent, axes: Axes | None = None, *, by: Literal["episodes", "steps"] = "episodes"
+) -> Axes:
+    """The return while learning, with its 95% interval, and that of the best policy."""
+    history = agent.history
+    count = (history.episodes, history.steps)[_native.choice("by", by, ("episodes", "steps"))]
+    axes = _prepare(axes, by, "return")
+    (line,) = axes.plot(count, history.mean_return, linewidth=1, label="while learning")
+    axes.plot(count, history.policy_return, drawstyle="steps-post", label="best policy")
+    # The interval of a few episodes can be far wider than the returns, and must not set the scale.
+    limits = axes.get_ylim()
+    band = axes.fill_between(count, history.low, history.high, label="95% interval")
+    band.set(color=line.get_color(), alpha=0.2, linewidth=0)
+    axes.set_ylim(limits)
+    axes.legend(frameon=False)
+    return axes
+
+
+def coverage(agent: Agent, axes: Axes | None = None) -> Axes:
+    """How many feature directions have been tried at each step."""
+    counts = agent.report["coverage"]
+    axes = _prepare(axes, "step", "feature directions tried")
+    axes.stairs(counts, [step - 0.5 for step in range(len(counts) + 1)], fill=True)
+    axes.locator_params(axis="x", integer=True)
+    return axes
