@@ -176,7 +176,7 @@ int main(int argc, char **argv)
 {
     bool speed = argc == 2 && strcmp(argv[1], "speed") == 0;
     bool gap = (argc == 2 || argc == 3) && strcmp(argv[1], "gap") == 0;
-    long instances = argc == 3 ? strtol(argv[2], NULL, 10) : 50;
+    long instances = argc == 3 ? strtol(argv[2], NULL, 10) : 25;
     if (!(speed || gap) || instances < 1 || instances > 1000000) {
         fputs("usage: oracle speed | gap [instances for each row]\n", stderr);
         return 2;
