@@ -19,6 +19,7 @@ set_target_properties(opsdp_bridge PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package
 
 if(SKBUILD)
   install(TARGETS opsdp_bridge LIBRARY DESTINATION opsdp COMPONENT python)
+  install(PROGRAMS $<TARGET_FILE:opsdp_command> DESTINATION ${SKBUILD_SCRIPTS_DIR} COMPONENT python)
 else()
   file(MAKE_DIRECTORY ${package})
   file(GLOB modules CONFIGURE_DEPENDS python/opsdp/*.py)

@@ -84,3 +84,9 @@ OPSDP_API bool bridge_progress(void *context, const opsdp_progress *progress)
     shared->recent_return = progress->recent_return;
     return shared->report();
 }
+
+/* The same, for a call that has no counts to report. */
+OPSDP_API bool bridge_keep_going(void *context)
+{
+    return ((const shared_progress *)context)->report();
+}

@@ -8,7 +8,7 @@ import ctypes
 
 from . import _env, _native, plots
 from ._agent import Agent
-from ._analysis import LinearFit, linear_fit, theory
+from ._analysis import LinearFit, inspect, linear_fit, theory
 from ._env import Env
 from ._errors import Error, InputError, LearningWarning, SimulatorError
 from ._mdp import FiniteMDP, Solution
@@ -34,6 +34,7 @@ __all__ = [
     "SimulatorError",
     "Solution",
     "classify",
+    "inspect",
     "linear_fit",
     "plots",
     "theory",

@@ -1,8 +1,9 @@
-"""The paper's tools besides learning: LinearFit, and the theorem's constants."""
+"""The paper's tools besides learning: inspection, LinearFit, and the theorem's constants."""
 
 from __future__ import annotations
 
 import ctypes
+import json
 import math
 from collections.abc import Callable, Sequence
 from ctypes import byref, c_bool, c_double, c_int64, c_void_p, sizeof
@@ -13,13 +14,33 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native, _options, _source
+from ._agent import Agent
 from ._errors import InputError
 from ._mdp import FiniteMDP
-from ._native import whole
+from ._native import PathLike, whole
 from ._policy import Policy
 from ._watch import Watch
 
 _StateFunction = ctypes.CFUNCTYPE(c_double, c_void_p, ctypes.POINTER(c_double))
+
+
+def inspect(
+    subject: FiniteMDP | Agent | PathLike, *, tolerance: float = 1e-5, all_states: bool = False
+) -> dict[str, Any]:
+    """Do a finite MDP's features fit the assumption? Gives what `opsdp inspect --json` prints.
+
+    See the entries "realizable", "linear_mdp" and "misfit". For an agent that plays a finite MDP,
+    it also compares the learned preconditioner with the truth. A misfit below `tolerance` times a
+    step's largest value counts as none. Past 100,000 states, only `all_states` lists each one.
+    """
+    options = _native.InspectOptions(sizeof(_native.InspectOptions), tolerance, None, all_states)
+    if isinstance(subject, Agent):
+        problem, options.run = subject._problem.handle, json.dumps(subject.report).encode()
+    else:
+        problem = (subject if isinstance(subject, FiniteMDP) else FiniteMDP(subject))._handle
+    watch = Watch()
+    watch.attach_to_inspection(options)
+    return _native.fetch_json("opsdp_inspect", problem, byref(options), through=watch.call)
 
 
 def theory(

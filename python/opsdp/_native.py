@@ -195,6 +195,18 @@ class TheoryOptions(ctypes.Structure):
     )
 
 
+class InspectOptions(ctypes.Structure):
+    """opsdp_inspect_options."""
+
+    _fields_ = (
+        ("size", c_size_t),
+        ("tolerance", c_double),
+        ("run", c_char_p),
+        ("all_states", c_bool),
+        *_fields(c_void_p, "keep_going context"),
+    )
+
+
 class Handle:
     """Owns a C object, and keeps `parent` alive until that object has been freed."""
 
@@ -244,11 +256,11 @@ def fetch_bytes(name: str, *arguments: Any) -> bytes:
         function("bridge_buffer_free", None)(byref(buffer))
 
 
-def fetch_json(name: str, *arguments: Any) -> dict[str, Any]:
+def fetch_json(name: str, *arguments: Any, through: Callable[..., None] = call) -> dict[str, Any]:
     """Calls a function whose last output is the text of a JSON object."""
     text = c_char_p()
     try:
-        call(name, *arguments, byref(text))
+        through(name, *arguments, byref(text))
         return dict(json.loads(text.value or b"{}"))
     finally:
         function("opsdp_text_free", None)(text)

@@ -38,7 +38,7 @@ def _is_sparse_list(matrices: Any) -> bool:
     return isinstance(matrices, Sequence) and len(matrices) > 0 and all(map(_is_sparse, matrices))
 
 
-def _entries(name: str, table: Any) -> tuple[tuple[int, int], tuple[Any, Any, Any], Any]:
+def _entries(name: str, table: Any) -> tuple[tuple[int, int], Any, Any]:
     """The counts of states and actions, where the entries other than 0 are, and their values."""
     if _is_sparse_list(table):
         parts, states = [matrix.tocoo() for matrix in table], table[0].shape[0]
@@ -66,7 +66,7 @@ def _entries(name: str, table: Any) -> tuple[tuple[int, int], tuple[Any, Any, An
     )
 
 
-def _rewards_at(rewards: Any, counts: tuple[int, int], where: tuple[Any, Any, Any]) -> Any:
+def _rewards_at(rewards: Any, counts: tuple[int, int], where: Any) -> Any:
     full = (*counts, counts[0])
     if _is_sparse(rewards) and rewards.shape == counts:
         rewards = rewards.toarray()

@@ -55,6 +55,11 @@ class Watch:
         options.progress = ctypes.cast(_native.library.bridge_progress, ctypes.c_void_p)
         options.progress_context = ctypes.addressof(self._progress)
 
+    def attach_to_inspection(self, options: _native.InspectOptions) -> None:
+        """Lets Ctrl-C stop an inspection."""
+        options.keep_going = ctypes.cast(_native.library.bridge_keep_going, ctypes.c_void_p)
+        options.context = ctypes.addressof(self._progress)
+
     def _report(self) -> bool:
         if self._bar is not None:
             if not math.isnan(recent := self._progress.recent_return):

@@ -7,13 +7,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
+
 from . import _native
 from ._agent import Agent
+from ._analysis import inspect
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["coverage", "learning_curve"]
+__all__ = ["coverage", "learning_curve", "ranges"]
 
 
 def _prepare(axes: Axes | None, across: str, up: str) -> Axes:
@@ -52,4 +55,26 @@ def coverage(agent: Agent, axes: Axes | None = None) -> Axes:
     axes = _prepare(axes, "step", "feature directions tried")
     axes.stairs(counts, [step - 0.5 for step in range(len(counts) + 1)], fill=True)
     axes.locator_params(axis="x", integer=True)
+    return axes
+
+
+def ranges(agent: Agent, axes: Axes | None = None) -> Axes:
+    """Each state's true range against the learned proxy, for an agent that plays a finite MDP.
+
+    The bonus is truncated below the threshold, and should be so only in states of low range.
+    """
+    found = inspect(agent, all_states=True)
+    true, proxy, truncated = (
+        np.concatenate([layer["states"][field] for layer in found["layers"]])
+        for field in ("range", "proxy", "truncated")
+    )
+    unit, truncated = found["run"]["reward_scale"], truncated.astype(bool)
+    threshold = unit * found["run"]["threshold"]
+    axes = _prepare(axes, "true range", "learned proxy")
+    for chosen, label in ((~truncated, "bonus kept"), (truncated, "bonus truncated")):
+        label = f"{label}: {chosen.sum():,} states"
+        axes.scatter(true[chosen], unit * proxy[chosen], 12, alpha=0.6, linewidths=0, label=label)
+    axes.axhline(threshold, color="black", linestyle=":", linewidth=1, label="threshold")
+    axes.set_yscale("symlog", linthresh=threshold)
+    axes.legend(frameon=False)
     return axes

@@ -83,9 +83,31 @@ def test_linear_fit_takes_policies_and_vectors():
 
 def test_theory_gives_logarithms_that_grow_with_the_problem():
     small, large = (opsdp.theory(d, 2, 5)["log10"] for d in (2, 20))
-    assert large["n"] - small["n"] >= 70  # n grows at least as d^70
+    assert large["n"] - small["n"] == pytest.approx(70)  # n grows as d^70
     with pytest.raises(opsdp.InputError, match="epsilon"):
         opsdp.theory(2, 2, 5, epsilon=2)
+
+
+@pytest.mark.parametrize(
+    ("source", "realizable", "linear"),
+    [("riverswim", True, True), ("decoy", True, False), ("corridors", False, False)],
+)
+def test_inspect_tells_the_three_kinds_apart(source, realizable, linear):
+    found = opsdp.inspect(source)
+    assert (found["realizable"], found["linear_mdp"]) == (realizable, linear)
+
+
+def test_inspect_needs_a_table():
+    with pytest.raises(opsdp.InputError, match="needs a finite MDP"):
+        opsdp.inspect(opsdp.Agent(frozen_lake()))
+
+
+def test_the_plot_of_ranges_has_a_point_for_each_state():
+    moves = np.zeros((3, 2, 3))
+    moves[0, :, 1] = moves[1, :, 2] = 1
+    mdp = opsdp.FiniteMDP.from_arrays(moves, [[0, 3], [1, 1], [0, 0]], horizon=2)
+    axes = opsdp.plots.ranges(opsdp.Agent(mdp).learn(episodes=10), Figure().subplots())
+    assert sorted(x for dots in axes.collections for x, _ in dots.get_offsets()) == [0, 3]
 
 
 def test_plots_draw_the_history():
