@@ -46,7 +46,7 @@ def _cost_table(actions: ArrayLike, costs: ArrayLike, states: int, count: int) -
         )
     if len(bad := np.flatnonzero(~np.isin(chosen, np.arange(count)))):
         raise InputError(
-            f"actions[{bad[0]}] is {chosen[bad[0]]}, and must be a whole number from 0 to {count - 1}"
+            f"actions[{bad[0]}] is {chosen[bad[0]]}, not a whole number from 0 to {count - 1}"
         )
     table = np.zeros((states, count))
     table[np.arange(states), chosen.astype(np.int64)] = amounts

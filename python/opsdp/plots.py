@@ -39,7 +39,7 @@ def learning_curve(
     count = (history.episodes, history.steps)[_native.choice("by", by, ("episodes", "steps"))]
     axes = _prepare(axes, by, "return")
     (line,) = axes.plot(count, history.mean_return, linewidth=1, label="while learning")
-    axes.plot(count, history.policy_return, drawstyle="steps-post", label="best policy")
+    axes.plot(count, history.policy_return, drawstyle="steps-post", label="best policy, on trial")
     # The interval of a few episodes can be far wider than the returns, and must not set the scale.
     limits = axes.get_ylim()
     band = axes.fill_between(count, history.low, history.high, label="95% interval")
@@ -76,5 +76,6 @@ def ranges(agent: Agent, axes: Axes | None = None) -> Axes:
         axes.scatter(true[chosen], unit * proxy[chosen], 12, alpha=0.6, linewidths=0, label=label)
     axes.axhline(threshold, color="black", linestyle=":", linewidth=1, label="threshold")
     axes.set_yscale("symlog", linthresh=threshold)
+    axes.set_ylim(-threshold / 10, 2 * max(threshold, unit * proxy.max()))
     axes.legend(frameon=False)
     return axes
