@@ -45,3 +45,110 @@ void kernel_add(double *sums, const float *values, double factor, int32_t width)
     else
         add_body(sums, values, factor, width);
 }
+
+double kernel_total(const double *values, int64_t count)
+{
+    double partial[8] = {0}, sum = 0;
+    int64_t whole = count - count % 8;
+    for (int64_t i = 0; i < whole; i += 8)
+        for (int lane = 0; lane < 8; lane++)
+            partial[lane] += values[i + lane];
+    for (int64_t i = whole; i < count; i++)
+        partial[i - whole] += values[i];
+    for (int lane = 0; lane < 8; lane++)
+        sum += partial[lane];
+    return sum;
+}
+
+typedef float lanes
+    __attribute__((vector_size(sizeof(float) * ROUGH_LANES), aligned(4), may_alias));
+
+enum {
+    TOGETHER = 4, /* rows that share each load of the weights or sums */
+    RUN = 128     /* rows that are summed in single precision before they join the doubles */
+};
+
+KERNEL_BODY void scores_body(const float *rows, int32_t count, int32_t width, const float *weights,
+                             double *scores, int32_t stride)
+{
+    for (int32_t first = 0; first < count; first += TOGETHER) {
+        const float *row[TOGETHER];
+        lanes sum[TOGETHER] = {{0}};
+        for (int k = 0; k < TOGETHER; k++)
+            row[k] = rows + (int64_t)(first + k < count ? first + k : first) * width;
+        for (int32_t i = 0; i < width; i += ROUGH_LANES)
+            for (int k = 0; k < TOGETHER; k++)
+                sum[k] += *(const lanes *)(row[k] + i) * *(const lanes *)(weights + i);
+        /* Adds up the lanes of all four sums together. */
+        lanes low = __builtin_shufflevector(sum[0], sum[1], 0, 2, 8, 10, 4, 6, 12, 14) +
+                    __builtin_shufflevector(sum[0], sum[1], 1, 3, 9, 11, 5, 7, 13, 15);
+        lanes high = __builtin_shufflevector(sum[2], sum[3], 0, 2, 8, 10, 4, 6, 12, 14) +
+                     __builtin_shufflevector(sum[2], sum[3], 1, 3, 9, 11, 5, 7, 13, 15);
+        lanes both = __builtin_shufflevector(low, high, 0, 2, 8, 10, 4, 6, 12, 14) +
+                     __builtin_shufflevector(low, high, 1, 3, 9, 11, 5, 7, 13, 15);
+        for (int k = 0; k < TOGETHER && first + k < count; k++)
+            scores[(int64_t)(first + k) * stride] = both[k] + both[k + TOGETHER];
+    }
+}
+
+WIDE static void scores_wide(const float *rows, int32_t count, int32_t width, const float *weights,
+                             double *scores, int32_t stride)
+{
+    scores_body(rows, count, width, weights, scores, stride);
+}
+
+void kernel_rough_scores(const float *rows, int32_t count, int32_t width, const float *weights,
+                         double *scores, int32_t stride)
+{
+    if (HAS_WIDE())
+        scores_wide(rows, count, width, weights, scores, stride);
+    else
+        scores_body(rows, count, width, weights, scores, stride);
+}
+
+/* Sums one run of rows, `columns` vectors of lanes at a time, which stay in registers. */
+KERNEL_BODY void sum_columns(const float *const *row, const float *factor, int32_t used,
+                             int32_t start, int columns, double *sums)
+{
+    lanes sum[8] = {{0}};
+    for (int32_t r = 0; r < used; r++)
+        for (int k = 0; k < columns; k++)
+            sum[k] += factor[r] * *(const lanes *)(row[r] + start + k * ROUGH_LANES);
+    for (int k = 0; k < columns; k++)
+        for (int lane = 0; lane < ROUGH_LANES; lane++)
+            sums[start + k * ROUGH_LANES + lane] += sum[k][lane];
+}
+
+KERNEL_BODY void sums_body(const float *rows, int32_t count, int32_t width, const double *factors,
+                           int32_t stride, double *sums)
+{
+    for (int32_t first = 0; first < count; first += RUN) {
+        const float *row[RUN];
+        float factor[RUN];
+        int32_t used = 0, start = 0;
+        for (int32_t r = first; r < count && r < first + RUN; r++) {
+            row[used] = rows + (int64_t)r * width;
+            factor[used] = (float)factors[(int64_t)r * stride];
+            used += factor[used] != 0;
+        }
+        for (; start + 8 * ROUGH_LANES <= width; start += 8 * ROUGH_LANES)
+            sum_columns(row, factor, used, start, 8, sums);
+        for (; start < width; start += ROUGH_LANES)
+            sum_columns(row, factor, used, start, 1, sums);
+    }
+}
+
+WIDE static void sums_wide(const float *rows, int32_t count, int32_t width, const double *factors,
+                           int32_t stride, double *sums)
+{
+    sums_body(rows, count, width, factors, stride, sums);
+}
+
+void kernel_rough_sums(const float *rows, int32_t count, int32_t width, const double *factors,
+                       int32_t stride, double *sums)
+{
+    if (HAS_WIDE())
+        sums_wide(rows, count, width, factors, stride, sums);
+    else
+        sums_body(rows, count, width, factors, stride, sums);
+}

@@ -110,7 +110,7 @@ void pool_run(pool *workers, int64_t count, pool_task task, void *context)
     while (workers->started + 1 < MIN(workers->workers, count) &&
            pthread_create(&workers->threads[workers->started], NULL, serve, workers) == 0)
         workers->started++;
-    if (count == 1 || workers->started == 0) {
+    if (count <= 1 || workers->started == 0) {
         for (int64_t index = 0; index < count; index++)
             task(context, index, 0);
         return;

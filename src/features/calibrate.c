@@ -4,12 +4,11 @@
 
 #include "core/knob.h"
 #include "core/random.h"
-#include "core/statistics.h"
 #include "features/tiles.h"
 
 enum {
     TILE_WIDTH = 512,
-    DISTANCE_SAMPLES = 4096
+    DISTANCE_SAMPLES = 2048
 };
 
 /* A column this many times larger or smaller than the median one is taken to be in other units. */
@@ -69,12 +68,18 @@ static void standardise(feature_map *map, const double *observations, int64_t co
 {
     int32_t inputs = map->spec.inputs;
     for (int32_t i = 0; i < inputs; i++) {
-        moments values = {0};
-        for (int64_t row = 0; row < count; row++)
-            moments_add(&values, fmax(-1e150, fmin(observations[row * inputs + i], 1e150)));
-        double deviation = sqrt(values.squares / fmax(values.count, 1));
-        map->center[i] = values.mean;
-        map->scale[i] = deviation > 1e-12 * fabs(values.mean) + 1e-150 ? 1 / deviation : 0;
+        /* Sums are taken about the first value, which keeps them small. */
+        double first = count > 0 ? observations[i] : 0, sum = 0, squares = 0;
+        for (int64_t row = 0; row < count; row++) {
+            double gap = observations[row * inputs + i] - first;
+            gap = MAX(-1e140, MIN(gap, 1e140));
+            sum += gap;
+            squares += gap * gap;
+        }
+        double shift = sum / (double)MAX(count, 1);
+        double deviation = sqrt(fmax(0, squares / (double)MAX(count, 1) - shift * shift));
+        map->center[i] = first + shift;
+        map->scale[i] = deviation > 1e-12 * fabs(first) + 1e-140 ? 1 / deviation : 0;
     }
 }
 
@@ -91,37 +96,36 @@ static double bandwidth(const feature_map *map, const double *observations, int6
         for (int32_t i = 0; i < inputs; i++)
             distances[sample] += pow(feature_input(map, one, i) - feature_input(map, other, i), 2);
     }
-    return K("bw", 1) * sqrt(positive_quantile(distances, DISTANCE_SAMPLES, K("near", 0.2)));
+    return K("bw", 4) * sqrt(positive_quantile(distances, DISTANCE_SAMPLES, K("near", 0.02)));
 }
 
-static void build(feature_map *map, const double *observations, int64_t count, uint64_t seed)
+static void build(feature_map *map, const double *observations, int64_t count, feature_draw draw)
 {
     int32_t inputs = map->spec.inputs, width = map->width;
     bool tiles = map->spec.kind == OPSDP_TILES;
-    random_stream random = random_open(seed, RANDOM_FEATURES, 0);
+    random_stream random = random_open(draw.seed, RANDOM_FEATURES, draw.index);
     for (int32_t j = 0; j < (tiles ? TILINGS : width); j++) {
         map->phase[j] = tiles ? 0 : (float)random_uniform(&random);
-        double spread = pow(K("spread", 1), 2 * random_uniform(&random) - 1);
         for (int32_t i = 0; i < inputs; i++)
             map->frequency[(int64_t)i * width + j] =
-                (float)(tiles ? random_uniform(&random)
-                              : spread * random_normal(&random) / (2 * M_PI));
+                (float)(tiles ? random_uniform(&random) : random_normal(&random) / (2 * M_PI));
     }
     standardise(map, observations, count);
-    double length = bandwidth(map, observations, count, &random) * (tiles ? K("tile", 2.5) : 1);
+    double length =
+        draw.stretch * bandwidth(map, observations, count, &random) * (tiles ? K("tile", 2.5) : 1);
     for (int32_t i = 0; i < inputs; i++)
         map->scale[i] /= length;
 }
 
 opsdp_status feature_calibrate(const feature_spec *spec, const double *observations, int64_t count,
-                               uint64_t seed, feature_map **map, opsdp_error *error)
+                               feature_draw draw, feature_map **map, opsdp_error *error)
 {
     feature_map *made;
-    TRY(feature_map_create(spec, spec->kind == OPSDP_TILES ? TILE_WIDTH : (int)K("width", 192),
+    TRY(feature_map_create(spec, spec->kind == OPSDP_TILES ? TILE_WIDTH : (int)K("width", 128),
                            &made, error));
     opsdp_status status = OPSDP_OK;
     if (feature_is_built(spec))
-        build(made, observations, count, seed);
+        build(made, observations, count, draw);
     else if (spec->table)
         status = scale_given(made, spec->table->values, spec->states * made->rows, error);
     else if (spec->kind != OPSDP_ONE_HOT)

@@ -10,8 +10,15 @@ static inline bool feature_needs_data(const feature_spec *spec)
     return spec->states == 0;
 }
 
+/* How Fourier and tile features are drawn. The bandwidth is `stretch` times what the data suggest.
+ */
+typedef struct feature_draw {
+    uint64_t seed, index;
+    double stretch;
+} feature_draw;
+
 /* Makes the map for `count` observations, which lie one after another. */
 opsdp_status feature_calibrate(const feature_spec *spec, const double *observations, int64_t count,
-                               uint64_t seed, feature_map **map, opsdp_error *error);
+                               feature_draw draw, feature_map **map, opsdp_error *error);
 
 #endif

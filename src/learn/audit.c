@@ -269,18 +269,19 @@ static opsdp_status audit_bonuses(auditor *work, ellipsoid *copies, opsdp_error 
     return OPSDP_OK;
 }
 
-opsdp_status audit_log(opsdp_learner *learner, episode_log *log, int32_t *misfit_step,
-                       opsdp_error *error)
+opsdp_status audit_log(opsdp_learner *learner, episode_log *log, bool sweeping,
+                       int32_t *misfit_step, opsdp_error *error)
 {
     SCOPED_REFIT(fits);
-    TRY(refit_run(learner, log, &(refit_settings){.purpose = FOR_CHECKING}, &fits, error));
+    TRY(refit_run(learner, log, &(refit_settings){FOR_CHECKING, .sweeping = sweeping}, &fits,
+                  error));
     auditor work = {learner, log, &fits, NEW(&fits.memory, const transition *, log->episodes),
                     NEW(&fits.memory, int64_t, log->episodes)};
     ellipsoid *copies = NEW(&fits.memory, ellipsoid, log->layers);
     TRY(arena_status(&fits.memory, error));
     *misfit_step = -1;
     TRY(audit_returns(&work, misfit_step, error));
-    if (*misfit_step >= 0 || learner->map->spec.kind == OPSDP_ONE_HOT ||
+    if (*misfit_step >= 0 || sweeping || learner->map->spec.kind == OPSDP_ONE_HOT ||
         feature_dimension(learner->map) > WIDEST_PRECONDITIONER)
         return OPSDP_OK;
 

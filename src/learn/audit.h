@@ -10,7 +10,7 @@
 #include "learn/refit.h"
 
 /* *misfit_step is the step at which returns fit worst, or -1 if they pass. */
-opsdp_status audit_log(opsdp_learner *learner, episode_log *log, int32_t *misfit_step,
-                       opsdp_error *error);
+opsdp_status audit_log(opsdp_learner *learner, episode_log *log, bool sweeping,
+                       int32_t *misfit_step, opsdp_error *error);
 
 #endif

@@ -80,13 +80,13 @@ static void drop(contest *field, int32_t place)
             sizeof(entrant) * (size_t)(field->count - place));
 }
 
-void contest_enter(contest *field, opsdp_policy *policy, moments returns)
+void contest_enter(contest *field, entrant newcomer)
 {
     if (field->count == MOST_ENTRANTS)
         drop(field, extreme(field, -0.0, -1));
-    field->entrants[field->count++] = (entrant){policy, returns};
+    field->entrants[field->count++] = newcomer;
     if (field->rule == HIGHEST_MEAN && field->count > 1)
-        drop(field, field->entrants[0].returns.mean < returns.mean ? 0 : 1);
+        drop(field, field->entrants[0].returns.mean < newcomer.returns.mean ? 0 : 1);
 }
 
 void contest_free(contest *field)
@@ -114,6 +114,7 @@ opsdp_status contest_transfer(contest *field, const environment *world, archive 
     TRY(archive_int(file, &field->count, 0, MOST_ENTRANTS));
     for (int32_t i = 0; i < field->count; i++) {
         TRY(archive_moments(file, &field->entrants[i].returns));
+        TRY(archive_int(file, &field->entrants[i].stretch, -MOST_STRETCH, MOST_STRETCH));
         TRY(transfer_policy(&field->entrants[i].policy, world, file));
     }
     return OPSDP_OK;

@@ -6,7 +6,8 @@
 #include "mdp/environment.h"
 
 enum {
-    MOST_ENTRANTS = 5
+    MOST_ENTRANTS = 5,
+    MOST_STRETCH = 4
 };
 
 /* Stored in checkpoints: add at the end. */
@@ -22,6 +23,7 @@ typedef enum contest_rule {
 typedef struct entrant {
     opsdp_policy *policy;
     moments returns;
+    int32_t stretch; /* of built features' bandwidth, in steps from what the data suggest */
 } entrant;
 
 /* Starts as {.rule = r}. */
@@ -31,8 +33,8 @@ typedef struct contest {
     entrant entrants[MOST_ENTRANTS]; /* the oldest first */
 } contest;
 
-/* Takes over the reference to `policy`, and drops entrants that are out of the running. */
-void contest_enter(contest *field, opsdp_policy *policy, moments returns);
+/* Takes over the reference to the policy, and drops entrants that are out of the running. */
+void contest_enter(contest *field, entrant newcomer);
 
 /* NULL if there is no entrant. */
 const entrant *contest_winner(const contest *field);

@@ -202,7 +202,8 @@ static opsdp_status gather(designing *work, sample_totals *totals, opsdp_error *
     job.take = take;
     TRY(sample(learner->source, &job, totals, error));
     for (int32_t step = work->layer; step < horizon; step++)
-        TRY(states_describe(&work->steps[step].states, learner->map, error));
+        TRY(states_describe(&work->steps[step].states, learner->map, learner->source->workers,
+                            error));
     return OPSDP_OK;
 }
 

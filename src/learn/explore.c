@@ -69,7 +69,8 @@ static int32_t explore_dense(const player_plan *plan, double *scratch, episode *
         if (!view_offers(&view, action))
             continue;
         double leverage = regression_leverage(fit, &view, action, scratch);
-        double value = view_dot(&view, action, pass->weights) + refit_bonus(pass, leverage);
+        double value = view_dot(&view, action, pass->weights) +
+                       pass->spread * leverage_root(leverage) + pass->prior * leverage;
         ties = choice < 0 || value > best ? 1 : ties + (value == best);
         if (choice < 0 || value > best || (value == best && random_below(random, ties) == 0)) {
             choice = action;

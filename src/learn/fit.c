@@ -10,12 +10,20 @@ enum {
     PANEL_ROWS = 256,     /* feature vectors handed to BLAS at once */
     MOST_SLICES = 32,     /* of the table, in a pass over it */
     SLICE_FLOATS = 65536, /* the least that is worth a task of its own */
-    GRAM_TASKS = 8        /* tasks that share the sums for Sigma, if the table is large enough */
+    TILE_STATES = 48, /* scored for every action while their features are in the nearest cache */
+    GRAM_TASKS = 8    /* tasks that share the sums for Sigma, if the table is large enough */
 };
 
 static bool is_one_hot(const regression *fit)
 {
     return fit->states->map->spec.kind == OPSDP_ONE_HOT;
+}
+
+/* Built features only approximate, so single precision serves their passes. */
+static bool is_rough(const regression *fit)
+{
+    const feature_map *map = fit->states->map;
+    return feature_is_built(&map->spec) && map->width % ROUGH_LANES == 0;
 }
 
 static int64_t square_size(const regression *fit)
@@ -157,6 +165,7 @@ opsdp_status regression_factor(arena *owner, const state_table *states, const do
     fit->slices = (int32_t)MIN(1 + floats / MAX(SLICE_FLOATS, 16 * fit->dimension), MOST_SLICES);
     int64_t partial = fit->slices * fit->dimension;
     fit->partial = NEW(owner, double, partial);
+    fit->rough = NEW(owner, float, fit->dimension);
     TRY(arena_status(owner, error));
     return factor_dense(fit, error);
 }
@@ -178,6 +187,14 @@ static void sum_slice(void *context, int64_t slice, int32_t worker)
     double *partial = fit->partial + slice * fit->dimension;
     memset(partial, 0, sizeof *partial * fit->dimension);
     span part = part_of(fit, slice, fit->slices);
+    if (is_rough(fit)) {
+        int32_t width = fit->states->map->width;
+        for (int32_t action = 0; action < actions; action++)
+            kernel_rough_sums(states_view(fit->states, part.first).rows, part.end - part.first,
+                              width, work->in + (int64_t)part.first * actions + action, actions,
+                              partial + (int64_t)action * width);
+        return;
+    }
     for (int32_t state = part.first; state < part.end; state++) {
         state_view view = states_view(fit->states, state);
         const double *sums = work->in + (int64_t)state * actions;
@@ -245,6 +262,16 @@ static void predict_slice(void *context, int64_t slice, int32_t worker)
     const pass *work = context;
     int32_t actions = work->fit->states->shape.actions;
     span part = part_of(work->fit, slice, work->fit->slices);
+    if (is_rough(work->fit)) {
+        int32_t width = work->fit->states->map->width;
+        for (int32_t first = part.first; first < part.end; first += TILE_STATES)
+            for (int32_t action = 0; action < actions; action++)
+                kernel_rough_scores(states_view(work->fit->states, first).rows,
+                                    MIN(TILE_STATES, part.end - first), width,
+                                    work->fit->rough + (int64_t)action * width,
+                                    work->out + (int64_t)first * actions + action, actions);
+        return;
+    }
     for (int32_t state = part.first; state < part.end; state++) {
         state_view view = states_view(work->fit->states, state);
         double *values = work->out + (int64_t)state * actions;
@@ -255,6 +282,8 @@ static void predict_slice(void *context, int64_t slice, int32_t worker)
 
 void regression_predict(const regression *fit, const double *weights, double *values)
 {
+    for (int64_t i = 0; is_rough(fit) && i < fit->dimension; i++)
+        fit->rough[i] = (float)weights[i];
     if (is_one_hot(fit))
         memcpy(values, weights, sizeof *values * fit->blocks);
     else

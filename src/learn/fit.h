@@ -21,6 +21,7 @@ typedef struct regression {
     double *inverse;
     int32_t slices;  /* fixed parts of the table, for threads */
     double *partial; /* [slices][dimension] */
+    float *rough;    /* [dimension]: weights in single precision */
 } regression;
 
 /* `states` must be described. It and `counts` must outlive the regression, which `owner` holds. */

@@ -205,9 +205,9 @@ static opsdp_status gather(fitting *work, pool *workers, opsdp_error *error)
                            error));
     TRY(sample(&source, &job, &work->totals, error));
     const state_table *tables[] = {&work->states, &work->later_states};
-    TRY(states_calibrate(tables, 2, &work->world->features, 0, &work->map, error));
-    TRY(states_describe(&work->states, work->map, error));
-    return states_describe(&work->later_states, work->map, error);
+    TRY(states_calibrate(tables, 2, &work->world->features, (feature_draw){0}, &work->map, error));
+    TRY(states_describe(&work->states, work->map, workers, error));
+    return states_describe(&work->later_states, work->map, workers, error);
 }
 
 static bool keep_going(void *context)

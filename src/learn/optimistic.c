@@ -145,7 +145,7 @@ static opsdp_status gather(fitting *work, sample_totals *totals, opsdp_error *er
     job.record = record;
     job.take = take;
     TRY(sample(learner->source, &job, totals, error));
-    return states_describe(&work->states, learner->map, error);
+    return states_describe(&work->states, learner->map, learner->source->workers, error);
 }
 
 /* theta = Sigma^-1 sum of phi * (return + later bonuses), over the whole dimension. */

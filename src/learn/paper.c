@@ -44,7 +44,7 @@ static opsdp_status end_round(opsdp_learner *learner, opsdp_error *error)
     }
     learner->totals = totals;
     learner->rounds++;
-    contest_enter(&learner->field, policy, returns);
+    contest_enter(&learner->field, (entrant){policy, returns, 0});
     learner_note_returns(learner, returns);
     paper->stage = 0;
     paper->rollouts = 0;

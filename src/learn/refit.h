@@ -28,14 +28,17 @@ typedef struct refit_settings {
     /* Follow every step through a truncated state, whatever its action. If all Q-functions are
      * linear, values may be bootstrapped only from states of high range. */
     bool skip_truncated;
+    /* For long horizons without layers, where features only approximate: each pass is a sweep that
+     * refits one discounted value, and takes y' from itself. A dozen then see as far as a hundred
+     * passes would. */
+    bool sweeping;
 } refit_settings;
 
 typedef struct refit_layer {
     regression fit;
-    double *leverages; /* [pairs] */
-    bool *truncated;   /* [states] */
-    double
-        *residuals; /* [transitions]: y - fit of the layer's last pass, if episodes are followed */
+    bool *truncated;           /* [states] */
+    double *leverages, *roots; /* [pairs]: l and leverage_root(l), 0 if truncated; or NULL */
+    double *residuals;         /* [transitions], when checking: y - fit of the layer's last pass */
 } refit_layer;
 
 typedef struct refit_pass {
@@ -75,9 +78,9 @@ static inline const refit_layer *refit_layer_at(const refit *result, int32_t ste
     return &result->layers[log_layer_at(result->log, step) - result->log->layer];
 }
 
-static inline double refit_bonus(const refit_pass *pass, double leverage)
+static inline double leverage_root(double leverage)
 {
-    return pass->spread * sqrt(MIN(leverage, 1)) + pass->prior * leverage;
+    return sqrt(MIN(leverage, 1));
 }
 
 #endif

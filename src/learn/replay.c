@@ -30,23 +30,39 @@ static bool is_approximate(const opsdp_learner *learner)
     return learner->field.rule == HIGHEST_LOWER_BOUND;
 }
 
+static bool is_sweeping(const opsdp_learner *learner)
+{
+    return is_approximate(learner) && learner->layers == 1 && learner_horizon(learner) > 50 &&
+           learner->world->features.kind != OPSDP_ONE_HOT;
+}
+
 static double follow_of(const opsdp_learner *learner)
 {
     if (learner->options.follow >= 0)
         return learner->options.follow;
-    if (feature_is_built(&learner->world->features))
-        return K("follow", 0.8);
-    return is_approximate(learner) ? K("mfollow", 1) : 0;
+    return is_approximate(learner) ? K("follow", 0.9) : 0;
 }
 
-static refit_settings settings_for(const opsdp_learner *learner, refit_purpose purpose)
+static opsdp_status calibrate(opsdp_learner *learner, int32_t stretch, opsdp_error *error);
+
+static opsdp_status fit_log(opsdp_learner *learner, refit_purpose purpose, refit *fit,
+                            int32_t *stretch, opsdp_error *error)
 {
+    replay_state *replay = learner->state;
     random_stream random =
         random_open(learner->options.seed, RANDOM_BONUS, (uint64_t)learner->rounds);
-    double scale = ldexp(1, (int)K("smin", -4) + (int)random_below(&random, (int)K("scales", 6)));
-    if (feature_is_built(&learner->world->features))
-        scale *= K("bscale", 1);
-    return (refit_settings){purpose, scale, follow_of(learner), learner->options.follow < 0};
+    double scale = ldexp(1, (int)K("smin", -3) + (int)random_below(&random, (int)K("scales", 6)));
+    const entrant *winner = contest_winner(&learner->field);
+    *stretch = winner && K("adapt", 1) ? winner->stretch : 0;
+    if (feature_is_built(&learner->world->features)) {
+        if (purpose == FOR_ACTING)
+            *stretch += (int32_t)random_below(&random, 3) - 1;
+        *stretch = MAX(-K("most", 2), MIN(*stretch, K("most", 2)));
+        TRY(calibrate(learner, *stretch, error));
+    }
+    refit_settings settings = {purpose, scale, follow_of(learner), learner->options.follow < 0,
+                               is_sweeping(learner)};
+    return refit_run(learner, &replay->log, &settings, fit, error);
 }
 
 static int64_t share_of_episodes(const opsdp_learner *learner, double share)
@@ -71,7 +87,7 @@ static int64_t batch_size(const opsdp_learner *learner, double work)
 {
     const replay_state *replay = learner->state;
     double length = ((double)replay->log.steps + 1) / ((double)replay->log.episodes + 1);
-    double to_repay = work / K("w0", 1e4) / length;
+    double to_repay = work / K("w0", 2000) / length;
     double growth = (double)share_of_episodes(learner, is_approximate(learner) ? K("agrow", 0.05)
                                                                                : K("grow", 0.05));
     return MAX(1, (int64_t)fmin(growth, fmax(to_repay, replay->novel ? 0 : 1e5 / length)));
@@ -83,14 +99,16 @@ static opsdp_status explore(opsdp_learner *learner, int64_t most, opsdp_error *e
     SCOPED_REFIT(fit);
     batch request = {.episodes = 1, .deviates = learner->without_bonuses};
     if (learner->map) {
-        refit_settings settings =
-            settings_for(learner, learner->without_bonuses ? FOR_ACTING : FOR_EXPLORING);
-        TRY(refit_run(learner, &replay->log, &settings, &fit, error));
+        int32_t stretch;
+        TRY(fit_log(learner, learner->without_bonuses ? FOR_ACTING : FOR_EXPLORING, &fit, &stretch,
+                    error));
         request.optimist = fit.policy ? NULL : &fit;
         request.policy = fit.policy;
         request.episodes = MIN(most, batch_size(learner, fit.work));
     }
     TRY(play(learner, &request, error));
+    if (K("dbg", 0) > 1) /*DBG*/
+        printf(" %.0f", request.returns.mean);
     replay->novel = request.novel;
     replay->explored = true;
     learner->rounds++;
@@ -124,13 +142,18 @@ static opsdp_status enter_greedy(opsdp_learner *learner, int64_t episodes, opsdp
 {
     replay_state *replay = learner->state;
     SCOPED_REFIT(fit);
-    refit_settings settings = settings_for(learner, FOR_ACTING);
-    TRY(refit_run(learner, &replay->log, &settings, &fit, error));
+    int32_t stretch;
+    TRY(fit_log(learner, FOR_ACTING, &fit, &stretch, error));
+    if (K("dbg", 0)) { /*DBG*/
+        opsdp_estimate e;
+        opsdp_evaluate(learner->problem, fit.policy, 20, &learner->options, &e, NULL);
+        printf(" [%ld:%.0f s%d]", learner->totals.steps / 1000, e.estimate, stretch);
+    }
     int64_t before = learner->totals.episodes;
     batch request = {.policy = fit.policy, .episodes = episodes};
     if (episodes > 0)
         TRY(play(learner, &request, error));
-    contest_enter(&learner->field, policy_share(fit.policy), request.returns);
+    contest_enter(&learner->field, (entrant){policy_share(fit.policy), request.returns, stretch});
     replay->entered_at = before;
     replay->explored = false;
     learner->rounds++;
@@ -153,7 +176,7 @@ static opsdp_status audit(opsdp_learner *learner, opsdp_error *error)
 {
     replay_state *replay = learner->state;
     int32_t misfit_step;
-    TRY(audit_log(learner, &replay->log, &misfit_step, error));
+    TRY(audit_log(learner, &replay->log, is_sweeping(learner), &misfit_step, error));
     replay->audited_at = replay->log.episodes;
     replay->misfit_step = misfit_step;
     if (misfit_step >= 0) {
@@ -177,7 +200,7 @@ static bool calibration_is_due(const opsdp_learner *learner)
     return true;
 }
 
-static opsdp_status calibrate(opsdp_learner *learner, opsdp_error *error)
+static opsdp_status calibrate(opsdp_learner *learner, int32_t stretch, opsdp_error *error)
 {
     replay_state *replay = learner->state;
     SCRATCH(scratch);
@@ -185,7 +208,7 @@ static opsdp_status calibrate(opsdp_learner *learner, opsdp_error *error)
     TRY(arena_status(&scratch, error));
     for (int32_t layer = 0; layer < learner->layers; layer++)
         tables[layer] = &replay->log.layer[layer].states;
-    TRY(learner_calibrate(learner, tables, learner->layers, error));
+    TRY(learner_calibrate(learner, tables, learner->layers, pow(K("step", 1.4), stretch), error));
     replay->calibrated_at = replay->log.steps;
     return OPSDP_OK;
 }
@@ -249,7 +272,7 @@ static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
     replay_state *replay = learner->state;
     bool approximate = is_approximate(learner);
     if (calibration_is_due(learner))
-        return calibrate(learner, error);
+        return calibrate(learner, 0, error);
     if (!approximate && replay->log.episodes >= MAX(16, 2 * replay->audited_at))
         return audit(learner, error);
 
@@ -266,14 +289,14 @@ static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
     if (approximate && !replay->explored && learner->field.count > 1) {
         entrant *challenger = contest_challenger(&learner->field);
         if (challenger == &learner->field.entrants[learner->field.count - 1] &&
-            challenger->returns.count < K("cap", 4) * (double)trial_size(learner) &&
+            challenger->returns.count < K("cap", 3) * (double)trial_size(learner) &&
             challenger->returns.count > 0)
             return retry(learner, challenger, trial_size(learner), error);
     }
     double growth = approximate ? K("aenter", 1.1) : K("enter", 1.25);
     if (learner->map && replay->explored &&
         (double)learner->totals.episodes >=
-            growth * (double)replay->entered_at + (approximate ? K("agap", 2) : 8))
+            growth * (double)replay->entered_at + (approximate ? K("agap", 3) : 8))
         return enter_greedy(learner, trial_size(learner), error);
     return explore(learner, (int64_t)fmin(ceil(room), 1e15), error);
 }

@@ -4,7 +4,6 @@
 
 #include "core/buffer.h"
 #include "core/limits.h"
-#include "features/calibrate.h"
 
 state_table states_open(sighting_shape shape)
 {
@@ -40,7 +39,23 @@ state_view view_of(const feature_map *map, const double *observation, const bool
     return (state_view){map, map->spec.states > 0 ? (int64_t)observation[0] : 0, rows, mask};
 }
 
-opsdp_status states_describe(state_table *table, feature_map *map, opsdp_error *error)
+enum {
+    STATES_IN_TASK = 1024
+};
+
+static void describe_some(void *context, int64_t index, int32_t worker)
+{
+    (void)worker;
+    const state_table *table = context;
+    int64_t size = (int64_t)table->map->rows * table->map->width;
+    int64_t first = table->described + index * STATES_IN_TASK;
+    for (int64_t state = first; state < MIN(first + STATES_IN_TASK, states_count(table)); state++)
+        view_of(table->map, states_observation(table, (int32_t)state), NULL,
+                table->rows + state * size);
+}
+
+opsdp_status states_describe(state_table *table, feature_map *map, pool *workers,
+                             opsdp_error *error)
 {
     if (table->map != map) {
         feature_map_release(table->map);
@@ -53,14 +68,14 @@ opsdp_status states_describe(state_table *table, feature_map *map, opsdp_error *
                                6.0 * (double)size * states_count(table), error));
     if (!RESERVE(table->rows, table->row_capacity, size * states_count(table)))
         return NO_MEMORY(error);
-    for (; table->described < states_count(table); table->described++)
-        view_of(map, states_observation(table, table->described), NULL,
-                table->rows + table->described * size);
+    int64_t fresh = states_count(table) - table->described;
+    pool_run(workers, (fresh + STATES_IN_TASK - 1) / STATES_IN_TASK, describe_some, table);
+    table->described = states_count(table);
     return OPSDP_OK;
 }
 
 opsdp_status states_calibrate(const state_table *const *tables, int32_t count,
-                              const feature_spec *spec, uint64_t seed, feature_map **map,
+                              const feature_spec *spec, feature_draw draw, feature_map **map,
                               opsdp_error *error)
 {
     SCRATCH_BUFFER(observations);
@@ -71,5 +86,5 @@ opsdp_status states_calibrate(const state_table *const *tables, int32_t count,
         states += seen->count;
     }
     TRY(buffer_status(&observations, error));
-    return feature_calibrate(spec, (const double *)observations.data, states, seed, map, error);
+    return feature_calibrate(spec, (const double *)observations.data, states, draw, map, error);
 }

@@ -5,6 +5,8 @@
 
 #include "core/hash.h"
 #include "core/kernels.h"
+#include "core/pool.h"
+#include "features/calibrate.h"
 #include "sample/episode.h"
 
 typedef struct state_table {
@@ -36,11 +38,12 @@ void states_free(state_table *table);
 int32_t states_add(state_table *table, const double *sighting);
 
 /* Brings `rows` up to date with the states added, and with `map`. */
-opsdp_status states_describe(state_table *table, feature_map *map, opsdp_error *error);
+opsdp_status states_describe(state_table *table, feature_map *map, pool *workers,
+                             opsdp_error *error);
 
 /* Makes a map that suits the observations in `count` tables. */
 opsdp_status states_calibrate(const state_table *const *tables, int32_t count,
-                              const feature_spec *spec, uint64_t seed, feature_map **map,
+                              const feature_spec *spec, feature_draw draw, feature_map **map,
                               opsdp_error *error);
 
 static inline int32_t states_count(const state_table *table)

@@ -21,7 +21,7 @@ static opsdp_status propose(const checker *check, const later_values *later, sta
             return NO_MEMORY(error);
         masses[state] += mass;
     }
-    TRY(states_describe(states, check->states->map, error));
+    TRY(states_describe(states, check->states->map, check->rules.workers, error));
     return preconditioner_propose(later->preconditioner, states, masses,
                                   check->rules.options->range_floor, vector, extends, error);
 }
