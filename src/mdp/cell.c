@@ -10,6 +10,10 @@
 #include "mdp/csv.h"
 #include "mdp/number.h"
 
+enum {
+    SHOWN_BYTES = 40
+};
+
 typedef struct plain_number {
     char text[MAX_NUMBER_LENGTH + 8];
     size_t length;
@@ -23,7 +27,7 @@ static bool starts_with(csv_cell cell, size_t at, const char *prefix)
            memcmp(cell.text + at, prefix, strlen(prefix)) == 0;
 }
 
-/* Copies a cell with ASCII for the typographic minus and spaces. */
+/* Copies a cell with ASCII for the typographic minus and spaces, and with -5 for (5). */
 static void copy_ascii(csv_cell cell, plain_number *number)
 {
     static const char *const swaps[][2] = {{"\xe2\x88\x92", "-"}, {"\xe2\x80\x93", "-"},
@@ -41,6 +45,10 @@ static void copy_ascii(csv_cell cell, plain_number *number)
         }
         number->text[number->length++] = character;
         at += taken;
+    }
+    if (number->length > 2 && number->text[0] == '(' && number->text[number->length - 1] == ')') {
+        number->text[0] = '-';
+        number->length--;
     }
     number->text[number->length] = '\0';
 }
@@ -167,14 +175,15 @@ void csv_describe_cell(const csv_reader *reader, size_t column, const char *want
                        opsdp_error *error)
 {
     csv_cell cell = reader->cells[column];
-    char shown[41] = "";
-    for (size_t i = 0; i < MIN(cell.length, sizeof shown - 1); i++)
-        shown[i] = (char)(cell.text[i] >= ' ' && cell.text[i] <= '~' ? cell.text[i] : '?');
+    SCRATCH(scratch);
+    char *shown = text_copy(&scratch, cell.text, MIN(cell.length, SHOWN_BYTES));
+    for (char *at = shown; at && *at; at++)
+        *at = (char)((unsigned char)*at < ' ' ? ' ' : *at);
     if (cell.length == 0)
         error_write(error, "%.60s is empty, and must be %s", reader->names[column], wanted);
     else
-        error_write(error, "%.60s is \"%s%s\", and must be %s", reader->names[column], shown,
-                    cell.length < sizeof shown ? "" : "...", wanted);
+        error_write(error, "%.60s is \"%s%s\", and must be %s", reader->names[column],
+                    shown ? shown : "", cell.length > SHOWN_BYTES ? "..." : "", wanted);
 }
 
 /* `usual` is whether files with this separator have the mark as their decimal one. */

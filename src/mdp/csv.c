@@ -225,6 +225,8 @@ static opsdp_status try_header(csv_reader *reader, const char *const *wanted, in
         if (*separator == ' ' && strpbrk(reader->record.data, ",;|"))
             continue;
         TRY(split(reader, *separator, error));
+        if (*separator == ' ' && required == 1 && !is_named(reader->cells[0], wanted[0]))
+            continue; /* a title that mentions the column */
         candidate row = {0, reader->line, NULL};
         for (int i = required - 1; i >= 0; i--) {
             bool present = find_column(reader, wanted[i], 0) >= 0;
@@ -300,6 +302,8 @@ static bool repeats_header(const csv_reader *reader)
 /* A row that starts with '#' is data if it has all its cells, as after a spreadsheet's #N/A. */
 static bool is_remark(const csv_reader *reader)
 {
+    if (strcmp(reader->record.data, "```") == 0) /* the end of a block pasted from Markdown */
+        return true;
     if (!is_comment(&reader->record))
         return false;
     csv_cell first = reader->cells[0];

@@ -33,12 +33,13 @@ typedef struct feature_file {
     double *values;
 } feature_file;
 
-/* A data frame's row numbers come in a column without a name. */
+/* A data frame's row numbers come in a column that has no name, or is "index" or "#". */
 static bool is_candidate(const feature_file *file, size_t place)
 {
     const char *name = file->reader->names[place];
     return (int64_t)place != file->places[STATE] && (int64_t)place != file->places[ACTION] &&
-           *name && strncmp(name, "Unnamed: ", strlen("Unnamed: ")) != 0;
+           *name && strcmp(name, "index") != 0 && strcmp(name, "#") != 0 &&
+           strncmp(name, "Unnamed: ", strlen("Unnamed: ")) != 0;
 }
 
 static int64_t feature_number(const char *name)
