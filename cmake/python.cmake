@@ -6,8 +6,8 @@
 #     PYTHONPATH=build/python python -m pytest
 #
 # build/python/opsdp holds the shared object and links to the sources, so only C needs a rebuild.
-option(OPSDP_PYTHON "Build the Python package" ${SKBUILD})
-if(NOT OPSDP_PYTHON)
+option(OPSDP_PYTHON "Build the Python package" OFF)
+if(NOT OPSDP_PYTHON AND NOT SKBUILD)
   return()
 endif()
 

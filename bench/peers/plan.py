@@ -44,10 +44,10 @@ SAME_WORK_EPISODES = 20
 def cap(method, task):
     """Seconds of learning after which a run is stopped."""
     if task in TABULAR:
-        return 8
+        return 6
     if method == "opsdp" or method in DEEP:
-        return {"CartPole": 20, "MountainCar": 50, "Acrobot": 30}[task]
-    return 5
+        return {"CartPole": 20, "MountainCar": 50, "Acrobot": 35}[task]
+    return 4
 
 
 def settings(method, task):

@@ -100,6 +100,7 @@ def plot(found, path):
     lines = {}
     for axes, task in zip(panels, THRESHOLD_TASKS, strict=True):
         axes.set(title=task, xscale="log", xlabel="seconds of learning", ylabel="return")
+        axes.tick_params(which="minor", labelbottom=False)
         lines["threshold"] = axes.axhline(TASKS[task].target, color="black", linestyle=":")
         for colour, method in enumerate(plan.METHODS):
             runs = sorted(found.get(("threshold", task, method), []), key=lambda r: r["seconds"])

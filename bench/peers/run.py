@@ -5,6 +5,9 @@
 Run it with a Python that has opsdp and matplotlib. Each run gets one core and one thread. Results
 go to FOLDER/results.jsonl as they finish, and a second start skips what is there. The report goes
 to standard output, and with the plot to FOLDER. The peers take about 12 GB.
+
+plan.py has the settings and time caps, and trial.py the rule for the clock. Of Taxi's action mask,
+only opsdp can make use.
 """
 
 import argparse

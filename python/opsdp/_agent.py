@@ -7,7 +7,7 @@ import contextlib
 import os
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from ctypes import byref, c_int64, c_size_t
 from typing import Any, Literal, NoReturn
 
@@ -256,7 +256,7 @@ class Agent:
         path: PathLike,
         env: Environment,
         *,
-        features: Callable[..., Any] | None = None,
+        features: Features | None = None,
         threads: int | None = None,
         checkpoint: PathLike | None = None,
         checkpoint_every: float | None = None,

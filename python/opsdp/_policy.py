@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Callable
 from ctypes import c_char_p, c_int32, c_int64, c_void_p
 from typing import Any, Literal
 
 from . import _native, _source, _storage
-from ._codec import Codec
+from ._codec import Codec, Features
 from ._errors import InputError
 from ._native import Handle, PathLike
 from ._problem import Environment, open_problem
@@ -82,7 +81,7 @@ class Policy:
         path: PathLike,
         env: Environment | None = None,
         *,
-        features: Callable[..., Any] | None = None,
+        features: Features | None = None,
     ) -> Policy:
         """Reads a saved policy or agent, or the command's policy file.
 

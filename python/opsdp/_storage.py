@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from ctypes import c_size_t
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,7 +60,7 @@ class Saved:
                     f"environment has {_spaces.rebuild(found[role])}"
                 )
 
-    def codec(self, policy: Handle, features: Callable[..., Any] | None) -> Codec:
+    def codec(self, policy: Handle, features: Features | None) -> Codec:
         """The codec that the file describes, for use without an environment."""
         shape = _native.shape_of("policy", policy)
         if not self.field:
