@@ -9,18 +9,26 @@
 #include "core/limits.h"
 #include "mdp/number.h"
 
-/* The least that a row costs at the peak: its outcome, and its builder_row or alias slot. */
+/* About what a row costs at the peak (its outcome, and its builder_row or alias slot), and what a
+ * state does (its id, offsets, steps and the solver's values). */
 enum {
-    BYTES_PER_ROW = 64
+    BYTES_PER_ENTRY = 64
 };
 
-opsdp_status builder_check_size(double rows, opsdp_error *error)
+opsdp_status builder_check_size(double entries, opsdp_error *error)
 {
-    return limit_check_memory("the transition table", BYTES_PER_ROW * rows, error);
+    return limit_check_memory("the transition table", BYTES_PER_ENTRY * entries, error);
 }
 
 static int32_t number_of(mdp_builder *builder, key_set *ids, int64_t id)
 {
+    /* Ids mostly arrive in order, and rows of one state together, which spares the hash table. */
+    if (id < ids->count && memcmp(key_set_key(ids, (int32_t)id), &id, sizeof id) == 0)
+        return (int32_t)id;
+    int32_t previous = builder->count > 0 ? builder->rows[builder->count - 1].from : -1;
+    if (previous >= 0 && previous < ids->count &&
+        memcmp(key_set_key(ids, previous), &id, sizeof id) == 0)
+        return previous;
     int32_t number = key_set_add(ids, &id);
     if (number < 0)
         builder->status = NO_MEMORY(&builder->fault);

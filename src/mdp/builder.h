@@ -67,8 +67,8 @@ void builder_start(mdp_builder *builder, int64_t id, double weight);
 /* Replaces the start by text such as "3", "3,7" or "3:0.25,7:0.75". */
 opsdp_status builder_parse_start(mdp_builder *builder, const char *text, opsdp_error *error);
 
-/* Refuses a problem of about this many rows if memory cannot hold it. */
-opsdp_status builder_check_size(double rows, opsdp_error *error);
+/* Refuses a problem of about this many rows and states, together, if memory cannot hold it. */
+opsdp_status builder_check_size(double entries, opsdp_error *error);
 
 /* Checks that each pair's probabilities sum to 1, up to rounding, and then normalises them. It
  * uses up the rows. */

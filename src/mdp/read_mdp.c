@@ -92,7 +92,9 @@ static opsdp_status check_progress(const mdp_file *file, opsdp_error *error)
     if (file->chosen)
         return OPSDP_OK;
     double share = (double)input->consumed / (double)MAX(input->size, input->consumed);
-    return builder_check_size(0.8 * (double)builder->count / share, error);
+    double rows = (double)builder->count;
+    double states = fmin(builder->states.count, rows / builder->actions.count);
+    return builder_check_size(0.8 * (rows + states) / share, error);
 }
 
 static opsdp_status read_rows(mdp_file *file, opsdp_error *error)

@@ -32,7 +32,8 @@ static void add_cell(builtin_draft *draft, int64_t size, bool stochastic, int64_
 static opsdp_status draw(const builtin_settings *settings, builtin_draft *draft, opsdp_error *error)
 {
     int64_t size = (int64_t)settings->size;
-    TRY(builder_check_size(settings->size * settings->size * (2 + settings->stochastic), error));
+    TRY(builder_check_size(settings->size * settings->size * (1.5 + settings->stochastic / 2),
+                           error));
     for (int64_t row = 0; row < size; row++)
         for (int64_t column = 0; column <= row; column++)
             add_cell(draft, size, settings->stochastic != 0, row, column);

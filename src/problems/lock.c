@@ -6,7 +6,7 @@
 
 static opsdp_status draw(const builtin_settings *settings, builtin_draft *draft, opsdp_error *error)
 {
-    TRY(builder_check_size(2 * settings->horizon * settings->actions, error));
+    TRY(builder_check_size(2 * settings->horizon * (settings->actions + 1), error));
     int64_t horizon = (int64_t)settings->horizon, actions = (int64_t)settings->actions;
     for (int64_t step = 0; step < horizon; step++) {
         int64_t secret = random_below(&draft->random, actions), dead = 2 * step + 1;

@@ -6,7 +6,7 @@
 
 static opsdp_status draw(const builtin_settings *settings, builtin_draft *draft, opsdp_error *error)
 {
-    TRY(builder_check_size(5 * settings->states, error));
+    TRY(builder_check_size(6 * settings->states, error));
     int64_t last = (int64_t)settings->states - 1;
     for (int64_t state = 0; state <= last; state++) {
         int64_t swim = random_below(&draft->random, 2), below = MAX(state - 1, 0);
