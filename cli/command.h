@@ -50,8 +50,8 @@ opsdp_status parse_arguments(const invocation *call, flag *flags, opsdp_source_o
 int slip_distance(const char *typed, const char *known);
 
 /* These declare a pointer that starts as NULL, and is freed when its scope is left. */
-#define OWNED_PROBLEM(name) __attribute__((cleanup(drop_problem))) opsdp_problem *(name) = NULL
-#define OWNED_POLICY(name) __attribute__((cleanup(drop_policy))) opsdp_policy *(name) = NULL
+#define OWNED_PROBLEM(name) opsdp_problem *(name) __attribute__((cleanup(drop_problem))) = NULL
+#define OWNED_POLICY(name) opsdp_policy *(name) __attribute__((cleanup(drop_policy))) = NULL
 
 static inline void drop_problem(opsdp_problem **problem)
 {
