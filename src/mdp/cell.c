@@ -131,7 +131,7 @@ static bool parse_plain(plain_number *number, double *value)
     return true;
 }
 
-/* Reads an id if `id` is not NULL, and else a value. */
+/* Reads a value if `value` is not NULL, and else an id. */
 static bool parse_cell(csv_reader *reader, csv_cell cell, int64_t *id, double *value)
 {
     if (cell.length > MAX_NUMBER_LENGTH)
@@ -139,7 +139,7 @@ static bool parse_cell(csv_reader *reader, csv_cell cell, int64_t *id, double *v
     plain_number number;
     copy_ascii(cell, &number);
     char proved = settle_marks(reader, &number);
-    if (!(id ? number_parse_id(number.text, number.length, id) : parse_plain(&number, value)))
+    if (!(value ? parse_plain(&number, value) : number_parse_id(number.text, number.length, id)))
         return false;
     if (proved)
         evidence_of(reader, proved)->decimal = true;

@@ -128,7 +128,8 @@ static opsdp_status read_table(csv_reader *reader, const opsdp_source_options *o
         return FAIL(error, builder.status, "%s", builder.fault.message);
     if (file.chosen && file.places[MODEL] < 0)
         return BAD_INPUT(error, "--outcome was given, but there is no idoutcome column");
-    if (file.chosen && !number_parse_id(options->outcome, strlen(options->outcome), &file.model))
+    if (options->outcome &&
+        !number_parse_id(options->outcome, strlen(options->outcome), &file.model))
         return BAD_INPUT(error, "the outcome \"%.60s\" is not an id", options->outcome);
     TRY(read_rows(&file, error));
     if (builder.count == 0 && file.highest >= 0)

@@ -8,6 +8,10 @@
 
 #include "mdp/problem.h"
 
+enum {
+    LOOK_AHEAD = 96 /* pairs between fetching a value and needing it */
+};
+
 typedef struct values {
     double optimal, uniform;
 } values;
@@ -70,12 +74,26 @@ static inline values expect(outcome_span span, const values *later)
     return sum;
 }
 
-static values back_up(const finite_mdp *mdp, int32_t state, const values *later)
+/* For each pair, the target of its only outcome if that pays nothing, and else -1. Where rewards
+ * are sparse most pairs are such moves, and at four bytes each a sweep stays within the cache. */
+static void list_moves(const finite_mdp *mdp, int32_t *moves)
+{
+    for (int64_t pair = 0; pair < mdp->pairs; pair++) {
+        outcome_span span = finite_outcomes(mdp, pair);
+        moves[pair] =
+            span.end - span.begin == 1 && span.begin->reward == 0 ? span.begin->target : -1;
+    }
+}
+
+static values back_up(const finite_mdp *mdp, const int32_t *moves, int32_t state,
+                      const values *later)
 {
     int64_t first = mdp->first_pair[state], end = mdp->first_pair[state + 1];
     values result = {-INFINITY, 0};
     for (int64_t pair = first; pair < end; pair++) {
-        values action = expect(finite_outcomes(mdp, pair), later);
+        __builtin_prefetch(&later[MAX(moves[pair + LOOK_AHEAD], 0)]);
+        values action =
+            moves[pair] >= 0 ? later[moves[pair]] : expect(finite_outcomes(mdp, pair), later);
         result.optimal = MAX(result.optimal, action.optimal);
         result.uniform += action.uniform;
     }
@@ -96,13 +114,15 @@ opsdp_status opsdp_solve(const opsdp_problem *problem, double *optimal, double *
                    .nodes = NEW(&scratch, int32_t, nodes),
                    .spare = NEW(&scratch, int32_t, nodes)};
     values *now = NEW(&scratch, values, nodes), *later = NEW(&scratch, values, nodes);
+    int32_t *moves = NEW(&scratch, int32_t, mdp->pairs + LOOK_AHEAD);
     TRY(arena_status(&scratch, error));
+    list_moves(mdp, moves);
     window_open(&open);
     for (int32_t step = mdp->horizon - 1; step >= 0; step--) {
         window_move(&open, step);
         for (int32_t i = 0; i < open.count; i++) {
             int32_t node = open.nodes[i];
-            now[node] = node < mdp->states ? back_up(mdp, node, later)
+            now[node] = node < mdp->states ? back_up(mdp, moves, node, later)
                                            : expect(finite_successors(mdp, node), now);
         }
         values *spare = later;
