@@ -10,6 +10,7 @@
 
 #include "core/memory.h"
 #include "output.h"
+#include "problems/builtin.h"
 
 enum {
     LONGEST_WORD = 64,
@@ -54,6 +55,9 @@ static void print_help(const command *own, flag *const *tables)
             int used = printf("  %s %s", row->name, row->value ? row->value : "");
             printf("%*s%s\n", MAX(2, 30 - used), "", row->help);
         }
+    for (int32_t i = 0; tables[1] && builtin_at(i); i++)
+        printf("%s  %s\n      %s\n", i == 0 ? "\nBuilt-in problems, with their defaults:\n" : "",
+               builtin_describe(builtin_at(i)).text, builtin_at(i)->summary);
     if (own->details)
         printf("\n%s", own->details);
 }

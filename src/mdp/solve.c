@@ -9,7 +9,9 @@
 #include "mdp/problem.h"
 
 enum {
-    LOOK_AHEAD = 96 /* pairs between fetching a value and needing it */
+    NO_SHORTCUT = -1,
+    MOST_PAID = 1 << 20, /* a longer list would leave the cache too */
+    LOOK_AHEAD = 96      /* pairs between fetching a value and needing it */
 };
 
 typedef struct values {
@@ -23,6 +25,7 @@ typedef struct window {
     int32_t *first_of;
     int32_t *nodes, *spare;
     int32_t count;
+    int32_t latest_first; /* the largest first_step among them */
 } window;
 
 static bool matters(const finite_mdp *mdp, int32_t node)
@@ -49,6 +52,8 @@ static void window_move(window *open, int32_t step)
 {
     const int32_t *joining = open->by_last_step + open->first_of[step];
     const int32_t *end = open->by_last_step + open->first_of[step + 1];
+    if (joining == end && open->latest_first <= step)
+        return;
     int32_t *merged = open->spare, count = 0;
     for (int32_t i = 0; i < open->count; i++) {
         int32_t node = open->nodes[i];
@@ -62,6 +67,9 @@ static void window_move(window *open, int32_t step)
     open->spare = open->nodes;
     open->nodes = merged;
     open->count = count;
+    open->latest_first = 0;
+    for (int32_t i = 0; i < count; i++)
+        open->latest_first = MAX(open->latest_first, open->mdp->first_step[merged[i]]);
 }
 
 static inline values expect(outcome_span span, const values *later)
@@ -74,26 +82,51 @@ static inline values expect(outcome_span span, const values *later)
     return sum;
 }
 
-/* For each pair, the target of its only outcome if that pays nothing, and else -1. Where rewards
- * are sparse most pairs are such moves, and at four bytes each a sweep stays within the cache. */
-static void list_moves(const finite_mdp *mdp, int32_t *moves)
+/* The pairs that have one outcome, in a form that a sweep reads in order and that stays within the
+ * cache far longer than the table does. */
+typedef struct shortcuts {
+    int32_t *
+        codes; /* [pairs]: the target if it pays nothing, else NO_SHORTCUT, or -2 - k for paid[k] */
+    finite_outcome *paid;
+} shortcuts;
+
+static shortcuts find_shortcuts(const finite_mdp *mdp, arena *owner)
 {
-    for (int64_t pair = 0; pair < mdp->pairs; pair++) {
+    shortcuts found = {NEW(owner, int32_t, mdp->pairs + LOOK_AHEAD), NULL};
+    int32_t count = 0;
+    for (int64_t pair = 0; found.codes && pair < mdp->pairs; pair++) {
         outcome_span span = finite_outcomes(mdp, pair);
-        moves[pair] =
-            span.end - span.begin == 1 && span.begin->reward == 0 ? span.begin->target : -1;
+        if (span.end - span.begin > 1 || count == MOST_PAID)
+            found.codes[pair] = NO_SHORTCUT;
+        else
+            found.codes[pair] = span.begin->reward == 0 ? span.begin->target : -2 - count++;
     }
+    found.paid = NEW(owner, finite_outcome, count);
+    for (int64_t pair = 0; !owner->failed && pair < mdp->pairs; pair++)
+        if (found.codes[pair] < NO_SHORTCUT)
+            found.paid[-2 - found.codes[pair]] = *finite_outcomes(mdp, pair).begin;
+    return found;
 }
 
-static values back_up(const finite_mdp *mdp, const int32_t *moves, int32_t state,
-                      const values *later)
+static inline values pair_values(const finite_mdp *mdp, shortcuts quick, int64_t pair,
+                                 const values *later)
+{
+    int32_t code = quick.codes[pair];
+    __builtin_prefetch(&later[MAX(quick.codes[pair + LOOK_AHEAD], 0)]);
+    if (code >= 0)
+        return later[code];
+    if (code == NO_SHORTCUT)
+        return expect(finite_outcomes(mdp, pair), later);
+    const finite_outcome *only = &quick.paid[-2 - code];
+    return expect((outcome_span){only, only + 1}, later);
+}
+
+static values back_up(const finite_mdp *mdp, shortcuts quick, int32_t state, const values *later)
 {
     int64_t first = mdp->first_pair[state], end = mdp->first_pair[state + 1];
     values result = {-INFINITY, 0};
     for (int64_t pair = first; pair < end; pair++) {
-        __builtin_prefetch(&later[MAX(moves[pair + LOOK_AHEAD], 0)]);
-        values action =
-            moves[pair] >= 0 ? later[moves[pair]] : expect(finite_outcomes(mdp, pair), later);
+        values action = pair_values(mdp, quick, pair, later);
         result.optimal = MAX(result.optimal, action.optimal);
         result.uniform += action.uniform;
     }
@@ -114,15 +147,14 @@ opsdp_status opsdp_solve(const opsdp_problem *problem, double *optimal, double *
                    .nodes = NEW(&scratch, int32_t, nodes),
                    .spare = NEW(&scratch, int32_t, nodes)};
     values *now = NEW(&scratch, values, nodes), *later = NEW(&scratch, values, nodes);
-    int32_t *moves = NEW(&scratch, int32_t, mdp->pairs + LOOK_AHEAD);
+    shortcuts quick = find_shortcuts(mdp, &scratch);
     TRY(arena_status(&scratch, error));
-    list_moves(mdp, moves);
     window_open(&open);
     for (int32_t step = mdp->horizon - 1; step >= 0; step--) {
         window_move(&open, step);
         for (int32_t i = 0; i < open.count; i++) {
             int32_t node = open.nodes[i];
-            now[node] = node < mdp->states ? back_up(mdp, moves, node, later)
+            now[node] = node < mdp->states ? back_up(mdp, quick, node, later)
                                            : expect(finite_successors(mdp, node), now);
         }
         values *spare = later;

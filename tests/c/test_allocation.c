@@ -2,6 +2,7 @@
  * AddressSanitizer this also finds whatever such a failure leaks. */
 #include "core/file.h"
 #include "learn/fronts.h"
+#include "opsdp/inspect.h"
 #include "policy/export.h"
 #include "policy/file.h"
 #include "support/testing.h"
@@ -183,9 +184,30 @@ TEST(paper_mode_survives_any_failed_allocation)
     go_through(OPSDP_PAPER, FEATURES);
 }
 
+static opsdp_status inspect(job *run)
+{
+    opsdp_inspect_options options = opsdp_inspect_defaults();
+    options.run = "{\"preconditioner\":[{\"step\":1,\"vector\":[0,1]}],\"preconditioner_base\":"
+                  "{\"bound\":2,\"scale\":[1,1],\"reward_scale\":1,\"threshold\":0.05}}";
+    char *report;
+    TRY(opsdp_inspect(run->problem, &options, &report, &last_error));
+    opsdp_text_free(report);
+    return OPSDP_OK;
+}
+
+TEST(built_ins_and_inspect_survive_any_failed_allocation)
+{
+    job run = {.mdp = "decoy:states=2,d=2,actions=2,horizon=3", .source = opsdp_source_defaults()};
+    fail_each(open_problem, &run);
+    fail_each(inspect, &run);
+    opsdp_problem_free(run.problem);
+}
+
 int main(void)
 {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(replay_mode_survives_any_failed_allocation),
-                                       cmocka_unit_test(paper_mode_survives_any_failed_allocation)};
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(built_ins_and_inspect_survive_any_failed_allocation),
+        cmocka_unit_test(replay_mode_survives_any_failed_allocation),
+        cmocka_unit_test(paper_mode_survives_any_failed_allocation)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
