@@ -102,7 +102,7 @@ static shortcuts find_shortcuts(const finite_mdp *mdp, arena *owner)
             found.codes[pair] = span.begin->reward == 0 ? span.begin->target : -2 - count++;
     }
     found.paid = NEW(owner, finite_outcome, count);
-    for (int64_t pair = 0; !owner->failed && pair < mdp->pairs; pair++)
+    for (int64_t pair = 0; found.codes && found.paid && pair < mdp->pairs; pair++)
         if (found.codes[pair] < NO_SHORTCUT)
             found.paid[-2 - found.codes[pair]] = *finite_outcomes(mdp, pair).begin;
     return found;
