@@ -11,6 +11,11 @@
  * tried a few times, the highest mean is mostly luck. */
 #define CAUTION K("caution", 0.25)
 
+/* Approximate features leave residuals that are error and not noise, and a leverage that never quite
+ * falls to 0. So they get these shares of the two bonuses. */
+#define APPROXIMATE_SPREAD K("bscale", 0.3)
+#define APPROXIMATE_PRIOR K("bprior", 0.05)
+
 static double *with_end(arena *owner, int64_t size)
 {
     double *array = NEW(owner, double, size + 1);
@@ -94,27 +99,19 @@ static double fit_table(backup *work, const log_layer *layer, const regression *
     return sqrt(fmax(variances, 0) / fmax(repeated, 1));
 }
 
-/* Returns the residual deviation. */
+/* Returns the residual deviation, if exploring. */
 static double fit_dense(backup *work, const log_layer *layer, const regression *fit,
                         refit_pass *pass)
 {
     int64_t pairs = states_pairs(&layer->states);
     const double *counts = layer->counts;
-    /* Built features only approximate, so the ridge should pull them to the mean, and not to 0. */
-    double offset = 0, squares = 0;
-    if (feature_is_built(&work->map->spec))
-        offset = kernel_total(work->sums, pairs) / fmax(layer->size, 1);
-    for (int64_t pair = 0; pair < pairs; pair++)
-        work->fitted[pair] = work->sums[pair] - counts[pair] * offset;
-    regression_solve(fit, work->fitted, pass->weights);
+    regression_solve(fit, work->sums, pass->weights);
     regression_predict(fit, pass->weights, work->fitted);
-    for (int64_t pair = 0; pair < pairs; pair++) {
-        double fitted = work->fitted[pair] += offset;
-        work->squares[pair] += fitted * (counts[pair] * fitted - 2 * work->sums[pair]);
-    }
-    squares = kernel_total(work->squares, pairs);
-    pass->offset = offset;
-    return sqrt(fmax(squares, 0) / fmax(layer->size, 1));
+    if (work->settings->purpose != FOR_EXPLORING)
+        return 0;
+    for (int64_t pair = 0; pair < pairs; pair++)
+        work->squares[pair] += work->fitted[pair] * (counts[pair] * work->fitted[pair] - 2 * work->sums[pair]);
+    return sqrt(fmax(kernel_total(work->squares, pairs), 0) / fmax(layer->size, 1));
 }
 
 static void choose_actions(backup *work, const log_layer *layer, const refit_layer *fit,
@@ -174,21 +171,20 @@ void backup_run(backup *work, const log_layer *layer, const refit_layer *fit, re
 
     double to_go = settings->sweeping ? REACH : work->passes + 1;
     double bottom = to_go * work->lowest, top = to_go * work->highest;
-    if (settings->purpose == FOR_EXPLORING) {
-        /* The horizon's part makes an untried pair outweigh any known path, however late it comes.
-         * The steps to go make the nearest one the best. */
-        top = settings->sweeping ? fmax(top, K("stop", 0)) : to_go + work->horizon;
-        if (settings->sweeping && K("stop1", 1))
-            top = to_go;
+    if (settings->purpose == FOR_EXPLORING && work->approximate) {
+        top = to_go;
+        pass->spread = APPROXIMATE_SPREAD * settings->scale * deviation;
+        pass->prior = APPROXIMATE_PRIOR * top;
+    } else if (settings->purpose == FOR_EXPLORING) {
+        /* Any reward may be as high as the largest is large. The horizon's part makes an untried
+         * pair outweigh every known path, however late it comes, and the steps to go make the
+         * nearest one the best. */
+        top = to_go + work->horizon;
         pass->spread = settings->scale * deviation;
-        pass->prior = (top - pass->offset) * work->ridge;
-        if (settings->sweeping) {
-            pass->spread *= K("bscale", 0.5);
-            pass->prior *= K("bprior", 0.3) * pow(settings->scale, K("bps", 0));
-        }
+        pass->prior = top * work->ridge.own;
     } else if (one_hot) {
         pass->spread = -CAUTION * deviation;
-        pass->prior = bottom * work->ridge;
+        pass->prior = bottom * work->ridge.own;
     }
     choose_actions(work, layer, fit, pass, bottom, top);
     if (work->following && (!settings->sweeping || fit->residuals))

@@ -11,7 +11,8 @@ typedef struct backup {
     const feature_map *map;
     double unit;            /* 1 / reward scale */
     double lowest, highest; /* the extremes of a reward */
-    double ridge;           /* kappa */
+    ridges ridge;
+    bool approximate; /* the features are built, or the refit is by sweeps */
     int32_t horizon;
     bool following; /* some episode is followed beyond one step, so transitions cannot merge */
     int32_t passes; /* done so far */

@@ -114,7 +114,6 @@ opsdp_status contest_transfer(contest *field, const environment *world, archive 
     TRY(archive_int(file, &field->count, 0, MOST_ENTRANTS));
     for (int32_t i = 0; i < field->count; i++) {
         TRY(archive_moments(file, &field->entrants[i].returns));
-        TRY(archive_int(file, &field->entrants[i].stretch, -MOST_STRETCH, MOST_STRETCH));
         TRY(transfer_policy(&field->entrants[i].policy, world, file));
     }
     return OPSDP_OK;

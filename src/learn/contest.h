@@ -6,8 +6,7 @@
 #include "mdp/environment.h"
 
 enum {
-    MOST_ENTRANTS = 5,
-    MOST_STRETCH = 4
+    MOST_ENTRANTS = 5
 };
 
 /* Stored in checkpoints: add at the end. */
@@ -23,7 +22,6 @@ typedef enum contest_rule {
 typedef struct entrant {
     opsdp_policy *policy;
     moments returns;
-    int32_t stretch; /* of built features' bandwidth, in steps from what the data suggest */
 } entrant;
 
 /* Starts as {.rule = r}. */

@@ -2,7 +2,6 @@
 
 #include <string.h>
 
-#include "core/knob.h"
 #include "policy/policy.h"
 
 enum {
@@ -89,12 +88,14 @@ static int32_t act(const void *context, void *scratch, int32_t group, episode *s
     const player_plan *plan = context;
     const batch *request = plan->request;
     const bool *mask = sighting_mask(&plan->shape, sighting);
+    int64_t period = request->deviation_period;
+    if ((!request->optimist && !request->policy) ||
+        (period && so_far->number % period == 0 && so_far->number / period % plan->horizon == so_far->length))
+        return uniform_action(mask, plan->shape.actions, random);
     if (request->optimist && plan->map->spec.kind == OPSDP_ONE_HOT)
         return explore_table(plan, scratch, so_far, sighting, random);
     if (request->optimist)
         return explore_dense(plan, scratch, so_far, sighting, random);
-    if (!request->policy || (request->deviates && so_far->number % plan->horizon == so_far->length))
-        return uniform_action(mask, plan->shape.actions, random);
     return policy_choose(request->policy, sighting, so_far->length, mask);
 }
 
@@ -139,40 +140,22 @@ static char *unpack(const sighting_shape *shape, char *bytes, episode *played)
     return (char *)played->actions + action_bytes(head->length);
 }
 
-static int64_t lanes_of(const opsdp_learner *learner)
-{
-    return MAX(1, learner->world->lockstep.lanes);
-}
-
-static int64_t steps_left(const opsdp_learner *learner)
-{
-    int64_t ceiling = learner->ceiling.steps;
-    return ceiling ? (ceiling - learner->totals.steps) / lanes_of(learner) : INT64_MAX;
-}
-
-static int64_t episodes_left(const opsdp_learner *learner)
-{
-    int64_t ceiling = learner->ceiling.episodes;
-    return ceiling ? ceiling - learner->totals.episodes : INT64_MAX;
-}
-
 bool can_play(const opsdp_learner *learner)
 {
-    return steps_left(learner) > 0 && episodes_left(learner) > 0;
+    allowance left = allowance_after(learner, &learner->totals);
+    return left.episodes > 0 && left.lane_steps > 0;
 }
 
-/* Plays one job: as many of the episodes as are sure to fit, or else one in each lane, cut off
- * where the steps run out. */
+/* Plays one job after `totals`: as many of the episodes as are sure to fit, or else one in each
+ * lane, cut off where the steps run out. */
 static opsdp_status play_some(const opsdp_learner *learner, player_plan *plan, int64_t wanted,
-                              int32_t *step_limit, opsdp_error *error, sample_totals *totals)
+                              allowance left, sample_totals *totals, opsdp_error *error)
 {
-    opsdp_learner ahead = *learner;
-    ahead.totals = *totals;
-    int64_t lanes = lanes_of(learner), sure = episodes_affordable(&ahead);
+    int64_t lanes = environment_lanes(learner->world);
     wanted = (wanted + lanes - 1) / lanes * lanes;
-    sample_job job =
-        learner_job(&ahead, MIN(wanted, sure ? sure : MIN(lanes, episodes_left(&ahead))), plan);
-    *step_limit = job.step_limit = (int32_t)MIN(job.step_limit, steps_left(&ahead));
+    sample_job job = learner_job(learner, MIN(wanted, left.whole ? left.whole : MIN(lanes, left.episodes)), plan);
+    job.first_episode = totals->episodes;
+    job.step_limit = (int32_t)MIN(job.step_limit, left.lane_steps);
     if (plan->map)
         job.scratch_size = (sizeof(double) + sizeof(float) * plan->map->rows) * plan->map->width +
                            (size_t)plan->shape.actions;
@@ -188,13 +171,16 @@ static opsdp_status play_and_log(opsdp_learner *learner, episode_log *log, playe
                                  batch *request, opsdp_error *error)
 {
     sample_totals totals = learner->totals;
-    int64_t goal = totals.episodes + request->episodes, last_job = 0;
-    int32_t step_limit = plan->horizon;
-    opsdp_learner ahead = *learner;
-    while (totals.episodes < goal && can_play(&ahead) && step_limit == plan->horizon) {
-        last_job = totals.episodes;
-        TRY(play_some(learner, plan, goal - totals.episodes, &step_limit, error, &totals));
-        ahead.totals = totals;
+    int64_t goal = totals.episodes + request->episodes, first_limited = INT64_MAX, step_limit = 0;
+    while (totals.episodes < goal && first_limited == INT64_MAX) {
+        allowance left = allowance_after(learner, &totals);
+        if (left.episodes <= 0 || left.lane_steps <= 0)
+            break;
+        if (left.lane_steps < plan->horizon) {
+            first_limited = totals.episodes;
+            step_limit = left.lane_steps;
+        }
+        TRY(play_some(learner, plan, goal - totals.episodes, left, &totals, error));
     }
     int64_t number = learner->totals.episodes;
     learner->totals = totals;
@@ -204,9 +190,7 @@ static opsdp_status play_and_log(opsdp_learner *learner, episode_log *log, playe
         next = unpack(&plan->shape, next, &played);
         TRY(log_add(log, &played, &untried, error));
         request->novel |= learner->world->features.kind == OPSDP_ONE_HOT ? untried : played.marked;
-        bool cut_short = number >= last_job && step_limit < plan->horizon &&
-                         played.length == step_limit && !played.terminated;
-        if (!cut_short)
+        if (number < first_limited || played.length < step_limit || played.terminated)
             moments_add(&request->returns, episode_return(&played, 0));
     }
     return OPSDP_OK;

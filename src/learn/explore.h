@@ -8,8 +8,8 @@ typedef struct batch {
     /* At most one of these is set. With neither, actions are random. */
     const refit *optimist;
     const opsdp_policy *policy;
-    /* With a policy: one step of each episode takes a random action, as in plain PSDP. */
-    bool deviates;
+    /* Unless 0, one episode in this many takes a random action at one step, as PSDP does. */
+    int32_t deviation_period;
     int64_t episodes; /* wanted; the ceilings may allow fewer */
 
     moments returns; /* of the episodes that the budget did not cut short */
@@ -19,7 +19,7 @@ typedef struct batch {
 /* False once the ceilings allow no further step. */
 bool can_play(const opsdp_learner *learner);
 
-/* Adds the episodes to the log, the learner's totals and its curve. Requires can_play. */
+/* Adds the episodes to the log and to the learner's totals. */
 opsdp_status play_batch(opsdp_learner *learner, episode_log *log, batch *request,
                         opsdp_error *error);
 

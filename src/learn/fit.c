@@ -90,25 +90,37 @@ static void sum_part(void *context, int64_t index, int32_t worker)
     }
 }
 
+static void add_square(double *square, const double *more, int64_t width)
+{
+    for (int64_t column = 0; column < width; column++)
+        for (int64_t i = column * width + column; i < (column + 1) * width; i++)
+            square[i] += more[i];
+}
+
+static void join_parts(void *context, int64_t block, int32_t worker)
+{
+    (void)worker;
+    const factoring *work = context;
+    for (int32_t part = 1; part < work->parts; part++)
+        add_square(part_square(work, block, 0), part_square(work, block, part),
+                   work->fit->states->map->width);
+}
+
 static void invert_block(void *context, int64_t block, int32_t worker)
 {
     factoring *work = context;
-    int32_t width = work->fit->states->map->width;
-    if (pool_abandoned(work->fit->workers, worker))
+    const regression *fit = work->fit;
+    int32_t width = fit->states->map->width;
+    if (pool_abandoned(fit->workers, worker))
         return;
     double *square = part_square(work, block, 0);
-    for (int32_t part = 1; part < work->parts; part++) {
-        const double *more = part_square(work, block, part);
-        for (int64_t column = 0; column < width; column++)
-            for (int64_t i = column * width + column; i < (column + 1) * width; i++)
-                square[i] += more[i];
-    }
+    double ridge = block < fit->blocks ? fit->ridge.own : fit->ridge.common;
     /* The second term outweighs rounding, so that repeated columns factor at any ridge. */
     double trace = 0;
     for (int64_t i = 0; i < width; i++)
         trace += square[i * width + i];
     for (int64_t i = 0; i < width; i++)
-        square[i * width + i] += work->fit->ridge + 1e-13 * trace;
+        square[i * width + i] += ridge + 1e-13 * trace;
     if (LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', width, square, width) != 0 ||
         LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'L', 'N', width, square, width) != 0)
         work->singular = true;
@@ -139,7 +151,11 @@ static opsdp_status factor_dense(regression *fit, opsdp_error *error)
     double square = (double)square_size(fit);
     run_tasks(fit, square * states_count(fit->states) / 8, fit->blocks * work.parts, sum_part,
               &work);
-    run_tasks(fit, square * (double)fit->dimension / 8, fit->blocks, invert_block, &work);
+    run_tasks(fit, (double)extra, fit->blocks, join_parts, &work);
+    for (int64_t block = 0; fit->common && block < fit->blocks; block++)
+        add_square(part_square(&work, fit->blocks, 0), part_square(&work, block, 0),
+                   fit->states->map->width);
+    run_tasks(fit, square * (double)fit->dimension / 8, fit->blocks + (fit->common != NULL), invert_block, &work);
     TRY(watch_check(fit->workers->caller, error));
     if (work.singular)
         return FAIL(error, OPSDP_NUMERICS_FAILED, "the features' covariance could not be factored");
@@ -147,18 +163,20 @@ static opsdp_status factor_dense(regression *fit, opsdp_error *error)
 }
 
 opsdp_status regression_factor(arena *owner, const state_table *states, const double *counts,
-                               double ridge, pool *workers, regression *fit, opsdp_error *error)
+                               ridges ridge, pool *workers, regression *fit, opsdp_error *error)
 {
     const feature_map *map = states->map;
     int64_t blocks = feature_blocks(map, states_count(states));
     *fit = (regression){states, workers, counts, ridge, blocks, .dimension = blocks * map->width};
-    int64_t entries = blocks * square_size(fit);
+    if (ridge.common > 0)
+        fit->common = NEW(owner, double, map->width);
+    int64_t entries = (blocks + (ridge.common > 0)) * square_size(fit);
     TRY(limit_check_memory("the features' covariance", 8.0 * (double)entries, error));
     fit->inverse = NEW(owner, double, entries);
     TRY(arena_status(owner, error));
     if (is_one_hot(fit)) {
         for (int64_t pair = 0; pair < blocks; pair++)
-            fit->inverse[pair] = 1 / (counts[pair] + ridge);
+            fit->inverse[pair] = 1 / (counts[pair] + ridge.own);
         return OPSDP_OK;
     }
     int64_t floats = (int64_t)states_count(states) * map->rows * map->width;
@@ -204,6 +222,16 @@ static void sum_slice(void *context, int64_t slice, int32_t worker)
     }
 }
 
+/* vector = the block's Sigma^-1 vector */
+static void apply_inverse(const regression *fit, int64_t block, double *vector)
+{
+    int32_t width = fit->states->map->width;
+    const double *inverse = fit->inverse + block * square_size(fit);
+    cblas_dtrmv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, width, inverse, width, vector,
+                1);
+    cblas_dtrmv(CblasColMajor, CblasLower, CblasTrans, CblasNonUnit, width, inverse, width, vector, 1);
+}
+
 static void solve_block(void *context, int64_t block, int32_t worker)
 {
     (void)worker;
@@ -211,15 +239,18 @@ static void solve_block(void *context, int64_t block, int32_t worker)
     const regression *fit = work->fit;
     int32_t width = fit->states->map->width;
     double *weights = work->out + block * width;
-    memset(weights, 0, sizeof *weights * width);
-    for (int32_t slice = 0; slice < fit->slices; slice++)
-        for (int32_t i = 0; i < width; i++)
-            weights[i] += fit->partial[slice * fit->dimension + block * width + i];
-    const double *inverse = fit->inverse + block * square_size(fit);
-    cblas_dtrmv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, width, inverse, width,
-                weights, 1);
-    cblas_dtrmv(CblasColMajor, CblasLower, CblasTrans, CblasNonUnit, width, inverse, width, weights,
-                1);
+    for (int32_t i = 0; fit->common && i < width; i++)
+        weights[i] += fit->ridge.own * fit->common[i];
+    apply_inverse(fit, block, weights);
+}
+
+/* total = the sum of `count` vectors that lie one after another. */
+static void add_up(const double *vectors, int64_t count, int64_t size, double *total)
+{
+    memcpy(total, vectors, sizeof *total * size);
+    for (int64_t k = 1; k < count; k++)
+        for (int64_t i = 0; i < size; i++)
+            total[i] += vectors[k * size + i];
 }
 
 void regression_solve(const regression *fit, const double *sums, double *weights)
@@ -231,6 +262,11 @@ void regression_solve(const regression *fit, const double *sums, double *weights
     }
     pass work = {fit, sums, weights, NULL};
     pool_run(fit->workers, fit->slices, sum_slice, &work);
+    add_up(fit->partial, fit->slices, fit->dimension, weights);
+    if (fit->common) {
+        add_up(weights, fit->blocks, fit->states->map->width, fit->common);
+        apply_inverse(fit, fit->blocks, fit->common);
+    }
     run_tasks(fit, (double)(square_size(fit) * fit->blocks), fit->blocks, solve_block, &work);
 }
 
@@ -240,7 +276,7 @@ opsdp_status regression_fit_whole(const state_table *states, const double *count
 {
     SCRATCH(scratch);
     regression fit;
-    TRY(regression_factor(&scratch, states, counts, ridge, workers, &fit, error));
+    TRY(regression_factor(&scratch, states, counts, (ridges){ridge, 0}, workers, &fit, error));
     if (!is_one_hot(&fit)) {
         regression_solve(&fit, sums, weights);
         return OPSDP_OK;

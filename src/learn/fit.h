@@ -10,23 +10,31 @@
 #include "core/pool.h"
 #include "learn/states.h"
 
+/* The ridge pulls weights to 0. With `common` above 0, it pulls each action's block to one fit of
+ * all actions' samples instead, which has that ridge. Where features only approximate, their error
+ * is then the same for all actions, and cancels from the differences that pick the action. */
+typedef struct ridges {
+    double own, common;
+} ridges;
+
 typedef struct regression {
     const state_table *states;
     pool *workers;
     const double *counts; /* [pairs] */
-    double ridge;
+    ridges ridge;
     int64_t blocks, dimension; /* of the weights; one-hot blocks are the table's pairs */
     /* For each block, L^-1 with Sigma = L L^T, as LAPACK stores a lower triangle. For one-hot
-     * features, 1 / Sigma. */
+     * features, 1 / Sigma. The common fit's follows the last block. */
     double *inverse;
     int32_t slices;  /* fixed parts of the table, for threads */
     double *partial; /* [slices][dimension] */
     float *rough;    /* [dimension]: weights in single precision */
+    double *common; /* [width]: the common fit, or NULL */
 } regression;
 
 /* `states` must be described. It and `counts` must outlive the regression, which `owner` holds. */
 opsdp_status regression_factor(arena *owner, const state_table *states, const double *counts,
-                               double ridge, pool *workers, regression *fit, opsdp_error *error);
+                               ridges ridge, pool *workers, regression *fit, opsdp_error *error);
 
 /* `sums` has each pair's total of y. */
 void regression_solve(const regression *fit, const double *sums, double *weights);

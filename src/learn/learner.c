@@ -113,14 +113,14 @@ check_rules learner_check_rules(opsdp_learner *learner, double tests, double noi
                          .noise_floor = noise_floor};
 }
 
-int64_t episodes_affordable(const opsdp_learner *learner)
+allowance allowance_after(const opsdp_learner *learner, const sample_totals *totals)
 {
     const budget *ceiling = &learner->ceiling;
-    int64_t episodes =
-        (ceiling->episodes ? ceiling->episodes : MOST_COUNT) - learner->totals.episodes;
-    int64_t steps = (ceiling->steps ? ceiling->steps : MOST_COUNT) - learner->totals.steps;
-    int64_t lanes = MAX(1, learner->world->lockstep.lanes);
-    return MAX(0, MIN(episodes, steps / (lanes * learner_horizon(learner)) * lanes));
+    int64_t lanes = environment_lanes(learner->world);
+    int64_t episodes = (ceiling->episodes ? ceiling->episodes : MOST_COUNT) - totals->episodes;
+    int64_t steps = ((ceiling->steps ? ceiling->steps : MOST_COUNT) - totals->steps) / lanes;
+    int64_t whole = MIN(episodes, steps / learner_horizon(learner) * lanes);
+    return (allowance){episodes, steps, MAX(0, whole)};
 }
 
 void learner_note_returns(opsdp_learner *learner, moments returns)

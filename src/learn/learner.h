@@ -81,13 +81,32 @@ sample_job learner_job(const opsdp_learner *learner, int64_t rollouts, void *con
 /* The hold-out test, at the threshold for a run of `tests` tests. */
 check_rules learner_check_rules(opsdp_learner *learner, double tests, double noise_floor);
 
-/* Whole episodes that fit under both ceilings, however long they turn out. */
-int64_t episodes_affordable(const opsdp_learner *learner);
+/* What the ceilings still allow after `totals`. */
+typedef struct allowance {
+    int64_t episodes;
+    int64_t lane_steps; /* steps of all lanes together */
+    int64_t whole;      /* episodes that fit under both, however long they turn out */
+} allowance;
+
+allowance allowance_after(const opsdp_learner *learner, const sample_totals *totals);
+
+static inline int64_t episodes_affordable(const opsdp_learner *learner)
+{
+    return allowance_after(learner, &learner->totals).whole;
+}
+
+static inline bool has_budget(const opsdp_learner *learner)
+{
+    return learner->ceiling.episodes > 0 || learner->ceiling.steps > 0;
+}
 
 /* Adds a point to the curve, for which there must be room. */
 void learner_note_returns(opsdp_learner *learner, moments returns);
 
-/* Adds a warning to the report; `step` is -1 if it concerns none. False if memory ran out. */
+/* Parts of the report, for the modes. Each returns false if memory ran out. `reason` is used if the
+ * mode's own rule ended the run, and a warning's `step` is -1 if it concerns none. */
+bool report_coverage(json_t *report, const int64_t *directions, int32_t horizon);
+bool report_rule(const opsdp_learner *learner, json_t *report, const char *reason);
 bool report_warning(json_t *report, int32_t step, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 

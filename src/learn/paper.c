@@ -44,7 +44,7 @@ static opsdp_status end_round(opsdp_learner *learner, opsdp_error *error)
     }
     learner->totals = totals;
     learner->rounds++;
-    contest_enter(&learner->field, (entrant){policy, returns, 0});
+    contest_enter(&learner->field, (entrant){policy, returns});
     learner_note_returns(learner, returns);
     paper->stage = 0;
     paper->rollouts = 0;
@@ -99,25 +99,23 @@ static void destroy(opsdp_learner *learner)
 static bool describe(const opsdp_learner *learner, json_t *report)
 {
     const paper_state *paper = learner->state;
-    json_t *coverage = json_array();
-    int failed = json_object_set_new(report, "coverage", coverage);
-    for (int32_t step = 0; !failed && step < learner_horizon(learner); step++)
-        failed = json_array_append_new(
-            coverage, json_integer(paper->designs ? paper->designs[step].rank : 0));
-    failed |= json_object_set_new(report, "iterations", json_integer(learner->rounds));
-    failed |= json_object_set_new(report, "rollouts", json_integer(paper->last_rollouts));
-    if (learner->ended == ENDED_BY_RULE)
-        failed |= json_object_set_new(
-            report, "stop_reason",
-            json_string(learner->options.iterations
-                            ? "all the iterations asked for have run"
-                            : "the rounds reached 1.5 times the rank of one step's features, and "
-                              "the preconditioner had stopped growing"));
+    SCRATCH(scratch);
+    int64_t *ranks = NEW(&scratch, int64_t, learner_horizon(learner));
+    for (int32_t step = 0; ranks && paper->designs && step < learner_horizon(learner); step++)
+        ranks[step] = paper->designs[step].rank;
     bool starved = learner->rounds > 0 && learner->options.rollouts == 0 &&
                    paper->last_rollouts < FEWEST_USEFUL_ROLLOUTS;
-    return !failed && (!starved || report_warning(report, -1,
-                                                  "the budget is too small for paper mode on this "
-                                                  "problem: raise it, or use replay mode"));
+    return ranks && report_coverage(report, ranks, learner_horizon(learner)) &&
+           json_object_set_new(report, "iterations", json_integer(learner->rounds)) == 0 &&
+           json_object_set_new(report, "rollouts", json_integer(paper->last_rollouts)) == 0 &&
+           report_rule(learner, report,
+                       learner->options.iterations
+                           ? "all the iterations asked for have run"
+                           : "the rounds reached 1.5 times the rank of one step's features, and "
+                             "the preconditioner had stopped growing") &&
+           (!starved || report_warning(report, -1,
+                                       "the budget is too small for paper mode on this problem: "
+                                       "raise it, or use replay mode"));
 }
 
 const learning_mode paper_mode = {"paper", create, destroy, advance, paper_transfer, describe};

@@ -8,13 +8,13 @@
 #include "policy/listing.h"
 
 /* How far a problem without layers is planned. Passes go on while they cost less than `work`, and
- * after that up to `depth`. Sweeps are counted apart. */
+ * after that up to `depth`. */
 static const struct {
     double work;
-    int32_t depth, sweeps;
-} EFFORT[] = {[FOR_EXPLORING] = {2e7, 200, 10},
-              [FOR_ACTING] = {2e8, 1000, 25},
-              [FOR_CHECKING] = {2e7, 200, 25}};
+    int32_t depth;
+} EFFORT[] = {[FOR_EXPLORING] = {2e7, 200},
+              [FOR_ACTING] = {2e8, 1000},
+              [FOR_CHECKING] = {2e7, 200}};
 
 /* The greedy actions have settled once none has changed for this many passes, and for a quarter of
  * all passes. */
@@ -28,15 +28,16 @@ void refit_free(refit *result)
     arena_free(&result->memory);
 }
 
-/* kappa. When exploring it is the weight of the prior, in observations: about 1 / H, since a larger
- * one compounds over the horizon and never stops exploring. */
-static double ridge_for(const feature_map *map, const refit_settings *settings, int32_t horizon)
+/* When exploring, the ridge (kappa) is the weight of the prior, in observations. It is about 1 / H,
+ * since a larger one compounds over the horizon and never stops exploring. */
+static ridges ridge_for(const backup *work)
 {
-    if (feature_is_built(&map->spec) || settings->sweeping)
-        return settings->purpose == FOR_EXPLORING ? K("eridge", 0.01) : K("ridge", 0.005);
-    if (settings->purpose == FOR_EXPLORING)
-        return K("kappa", 0.5) * settings->scale / horizon;
-    return map->spec.kind == OPSDP_ONE_HOT ? 1e-9 : K("dridge", 1) / horizon;
+    opsdp_features kind = work->map->spec.kind;
+    if (work->approximate)
+        return kind == OPSDP_GENERAL ? (ridges){K("sridge", 0.02), 0} : (ridges){K("ridge", 1), K("sridge", 0.02)};
+    if (work->settings->purpose == FOR_EXPLORING)
+        return (ridges){work->settings->scale * K("kappa", 0.5) / work->horizon, 0};
+    return (ridges){kind == OPSDP_ONE_HOT ? 1e-9 : 1.0 / work->horizon, 0};
 }
 
 static void mark_truncated(const opsdp_learner *learner, int32_t number, backup *work,
@@ -107,34 +108,36 @@ static opsdp_status prepare(opsdp_learner *learner, episode_log *log, backup *wo
     return backup_allocate(scratch, work, states, transitions, error);
 }
 
-/* Sweeps all write to pass 0. */
-static opsdp_status run_pass(backup *work, int32_t step, refit *result, opsdp_error *error)
+static void run_pass(backup *work, int32_t step, refit_pass *pass, refit *result)
 {
     const log_layer *layer = log_layer_at(result->log, step);
-    const refit_layer *fit = refit_layer_at(result, step);
-    bool one_hot = work->map->spec.kind == OPSDP_ONE_HOT;
-    if (result->depth == 0 || !work->settings->sweeping) {
-        refit_pass *added = &result->passes[result->depth++];
-        if (one_hot)
-            added->actions = NEW(&result->memory, uint16_t, states_count(&layer->states));
-        else
-            added->weights = NEW(&result->memory, double, fit->fit.dimension);
-        TRY(arena_status(&result->memory, error));
-    }
-    backup_run(work, layer, fit, &result->passes[result->depth - 1]);
+    backup_run(work, layer, refit_layer_at(result, step), pass);
     result->work += (double)states_pairs(&layer->states) * (1 + work->map->width / 32.0) +
                     (work->following ? 2.0 * layer->size : layer->edges.count);
+}
+
+/* Successive sweeps circle their fixed point, so the result is the mean of their later half. */
+static opsdp_status run_sweeps(backup *work, refit *result, watch *caller, opsdp_error *error)
+{
+    int64_t dimension = feature_dimension(work->map);
+    int32_t sweeps = work->settings->purpose == FOR_EXPLORING ? K("edepth", 12) : K("depth", 24);
+    double *mean = NEW(&result->memory, double, dimension);
+    refit_pass pass = {.weights = NEW(&result->memory, double, dimension)};
+    TRY(arena_status(&result->memory, error));
+    for (int32_t left = sweeps; left > 0; left--) {
+        TRY(watch_check(caller, error));
+        run_pass(work, 0, &pass, result);
+        for (int64_t i = 0; 2 * left <= sweeps && i < dimension; i++)
+            mean[i] += 2 * pass.weights[i] / sweeps;
+    }
+    pass.weights = mean;
+    result->passes[result->depth++] = pass;
     return OPSDP_OK;
 }
 
 static bool deep_enough(const backup *work, const refit *result, int32_t quiet_passes)
 {
     refit_purpose purpose = work->settings->purpose;
-    if (result->log->layers > 1)
-        return false;
-    if (work->settings->sweeping)
-        return work->passes >= (purpose == FOR_EXPLORING ? K("edepth", 10) : K("depth", 25)) +
-                                   0 * EFFORT[purpose].sweeps;
     bool settled = quiet_passes >= MAX(QUIET_PASSES, work->passes / 4);
     bool costly = result->work > EFFORT[purpose].work;
     return (settled && (costly || purpose != FOR_ACTING)) ||
@@ -151,6 +154,30 @@ static void list_actions(const backup *work, const state_table *states, int32_t 
             listing_rank(list, number, work->action_values + (int64_t)state * states->shape.actions,
                          NULL);
     }
+}
+
+/* `list` gets the greedy actions, unless it is NULL. */
+static opsdp_status run_passes(backup *work, refit *result, listing *list, watch *caller,
+                               opsdp_error *error)
+{
+    const episode_log *log = result->log;
+    bool last = false;
+    for (int32_t step = log->horizon - 1, quiet_passes = 0; !last; step--) {
+        const state_table *states = &log_layer_at(log, step)->states;
+        refit_pass *pass = &result->passes[result->depth++];
+        if (work->map->spec.kind == OPSDP_ONE_HOT)
+            pass->actions = NEW(&result->memory, uint16_t, states_count(states));
+        else
+            pass->weights = NEW(&result->memory, double, feature_dimension(work->map));
+        TRY(arena_status(&result->memory, error));
+        TRY(watch_check(caller, error));
+        run_pass(work, step, pass, result);
+        quiet_passes = work->changes ? 0 : quiet_passes + 1;
+        last = step == 0 || (log->layers == 1 && deep_enough(work, result, quiet_passes));
+        if (list)
+            list_actions(work, states, step, last || log->layers > 1, list);
+    }
+    return OPSDP_OK;
 }
 
 static opsdp_status dense_policy(opsdp_learner *learner, refit *result, opsdp_error *error)
@@ -173,25 +200,19 @@ opsdp_status refit_run(opsdp_learner *learner, episode_log *log, const refit_set
                    .unit = unit,
                    .lowest = learner->totals.reward_low * unit,
                    .highest = learner->totals.reward_high * unit,
-                   .ridge = ridge_for(learner->map, settings, log->horizon),
+                   .approximate = settings->sweeping || feature_is_built(&learner->map->spec),
                    .horizon = log->horizon,
                    .following = settings->follow > 0 || settings->sweeping ||
                                 settings->purpose == FOR_CHECKING};
+    work.ridge = ridge_for(&work);
     SCRATCH(scratch);
     SCRATCH_LISTING(list, learner->map);
     TRY(prepare(learner, log, &work, &scratch, result, error));
 
     bool lists = learner->map->spec.kind == OPSDP_ONE_HOT && settings->purpose == FOR_ACTING;
-    bool last = false;
-    for (int32_t step = log->horizon - 1, quiet_passes = 0; !last; step--) {
-        TRY(watch_check(learner->source->workers->caller, error));
-        TRY(run_pass(&work, step, result, error));
-        quiet_passes = work.changes ? 0 : quiet_passes + 1;
-        last = step == 0 || deep_enough(&work, result, quiet_passes);
-        if (lists)
-            list_actions(&work, &log_layer_at(log, step)->states, step, last || log->layers > 1,
-                         &list);
-    }
+    watch *caller = learner->source->workers->caller;
+    TRY(settings->sweeping ? run_sweeps(&work, result, caller, error)
+                           : run_passes(&work, result, lists ? &list : NULL, caller, error));
     for (int64_t i = 0; i < log->episodes; i++)
         result->start_value += work.values[log->layer->transitions[log->starts[i]].state] /
                                (unit * (double)log->episodes);

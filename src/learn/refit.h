@@ -43,8 +43,7 @@ typedef struct refit_layer {
 
 typedef struct refit_pass {
     uint16_t *actions; /* one-hot: [states], greedy in Q */
-    double *weights;   /* dense: fit = offset + phi . weights */
-    double offset;
+    double *weights; /* dense */
     double spread; /* scale * residual deviation */
     double prior;  /* the bonus for each unit of leverage */
 } refit_pass;

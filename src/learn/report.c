@@ -18,6 +18,20 @@ static json_t *with_item(json_t *array, json_t *item)
     return NULL;
 }
 
+bool report_coverage(json_t *report, const int64_t *directions, int32_t horizon)
+{
+    json_t *coverage = json_array();
+    for (int32_t step = 0; step < horizon; step++)
+        coverage = with_item(coverage, json_integer(directions[step]));
+    return json_object_set_new(report, "coverage", coverage) == 0;
+}
+
+bool report_rule(const opsdp_learner *learner, json_t *report, const char *reason)
+{
+    return learner->ended != ENDED_BY_RULE ||
+           json_object_set_new(report, "stop_reason", json_string(reason)) == 0;
+}
+
 bool report_warning(json_t *report, int32_t step, const char *format, ...)
 {
     char message[512];

@@ -28,14 +28,9 @@ double round_cost(const opsdp_learner *learner, int32_t stage)
     return cost;
 }
 
-static int64_t lanes_of(const opsdp_learner *learner)
-{
-    return MAX(1, learner->world->lockstep.lanes);
-}
-
 bool round_is_affordable(const opsdp_learner *learner, int64_t rollouts)
 {
-    int64_t lanes = lanes_of(learner), padded = (rollouts + lanes - 1) / lanes * lanes;
+    int64_t lanes = environment_lanes(learner->world), padded = (rollouts + lanes - 1) / lanes * lanes;
     double cost = round_cost(learner, ((const paper_state *)learner->state)->stage);
     return cost * (double)padded <= (double)episodes_affordable(learner);
 }
@@ -55,10 +50,10 @@ static int64_t share_of_budget(const opsdp_learner *learner)
     double cost = 3 * (rounds - done) +
                   (learner_horizon(learner) - 1) * (rounds * (rounds + 1) - done * (done + 1));
     const budget *ceiling = &learner->ceiling;
-    int64_t left = ceiling->episodes || ceiling->steps
+    int64_t left = has_budget(learner)
                        ? episodes_affordable(learner)
                        : ceiling->episodes_before + DEFAULT_BUDGET - learner->totals.episodes;
-    int64_t lanes = lanes_of(learner);
+    int64_t lanes = environment_lanes(learner->world);
     return MAX(1, (int64_t)fmin((double)left / cost, MOST_ROLLOUTS) / lanes) * lanes;
 }
 
@@ -67,7 +62,7 @@ opsdp_status schedule_round(opsdp_learner *learner, opsdp_error *error)
     paper_state *paper = learner->state;
     const opsdp_options *options = &learner->options;
     const budget *ceiling = &learner->ceiling;
-    bool more_budget = (ceiling->episodes || ceiling->steps) &&
+    bool more_budget = has_budget(learner) &&
                        ceiling->episodes_before == learner->totals.episodes;
     if (learner->rounds >= planned_rounds(learner) && more_budget)
         paper->least_rounds = learner->rounds + MAX(QUIET_ROUNDS, learner->rounds / 2);

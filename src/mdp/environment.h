@@ -25,6 +25,11 @@ typedef struct environment {
     uint64_t fingerprint; /* tells a checkpoint of another problem; holds no path or name */
 } environment;
 
+static inline int32_t environment_lanes(const environment *world)
+{
+    return world->lockstep.lanes > 0 ? world->lockstep.lanes : 1;
+}
+
 const environment *problem_environment(const opsdp_problem *problem);
 
 #endif

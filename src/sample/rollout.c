@@ -9,21 +9,16 @@ static void *own_block(arena *owner, size_t count, size_t size)
     return arena_allocate(owner, 1, count * size + 128);
 }
 
-static int32_t lane_count(const sampler *source)
-{
-    return MAX(1, source->world->lockstep.lanes);
-}
-
 double player_memory(const sampler *source, const sample_job *job)
 {
     double step_bytes = (double)sighting_shape_of(source->world).bytes + 12;
-    return lane_count(source) * step_bytes * (job->step_limit + 2) + (double)job->scratch_size +
+    return environment_lanes(source->world) * step_bytes * (job->step_limit + 2) + (double)job->scratch_size +
            (double)source->world->simulator.state_size;
 }
 
 player *player_create(arena *owner, const sampler *source, const sample_job *job, int32_t worker)
 {
-    size_t lanes = (size_t)lane_count(source), steps = (size_t)job->step_limit;
+    size_t lanes = (size_t)environment_lanes(source->world), steps = (size_t)job->step_limit;
     sighting_shape shape = sighting_shape_of(source->world);
     player *self = own_block(owner, 1, sizeof *self);
     episode *episodes = own_block(owner, lanes, sizeof *episodes);
@@ -235,7 +230,7 @@ opsdp_status player_run(player *self, int32_t group, int64_t first, int64_t coun
                         sample_totals *totals, opsdp_error *error)
 {
     const sample_job *job = self->job;
-    int32_t lanes = lane_count(self->source);
+    int32_t lanes = environment_lanes(self->source->world);
     for (int64_t done = 0; done < count; done += lanes) {
         int32_t used = (int32_t)MIN(lanes, count - done);
         if (self->streams)

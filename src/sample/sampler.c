@@ -58,7 +58,7 @@ static opsdp_status run_prepare(run *work, opsdp_error *error)
 {
     const sampler *source = work->source;
     const sample_job *job = work->job;
-    int64_t lanes = MAX(1, source->world->lockstep.lanes);
+    int64_t lanes = environment_lanes(source->world);
     int64_t size = MIN(job->groups * job->rollouts / FEWEST_CHUNKS + 1, MOST_IN_CHUNK);
     work->chunk_size = (size + lanes - 1) / lanes * lanes;
     work->chunks_in_group = (job->rollouts + work->chunk_size - 1) / work->chunk_size;

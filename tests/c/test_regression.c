@@ -89,7 +89,7 @@ TEST(only_a_column_far_out_of_scale_is_rescaled)
 static void multiply(const regression *fit, const double *vector, double *out)
 {
     for (int64_t i = 0; i < fit->dimension; i++)
-        out[i] = fit->ridge * vector[i];
+        out[i] = fit->ridge.own * vector[i];
     for (int pair = 0; pair < STATES * ACTIONS; pair++) {
         state_view view = states_view(fit->states, pair / ACTIONS);
         const float *row = view_row(&view, pair % ACTIONS);
@@ -117,7 +117,7 @@ static const double *check_fit_of(arena *memory, const state_table *states, int3
         counts[pair] = pair % 5;
     sums[PAIR] = 1;
     regression fit;
-    assert_ok(regression_factor(memory, states, counts, 0.5, &workers, &fit, &last_error));
+    assert_ok(regression_factor(memory, states, counts, (ridges){0.5, 0}, &workers, &fit, &last_error));
     double weights[ACTIONS * INPUTS], product[ACTIONS * INPUTS] = {0}, scratch[INPUTS];
     regression_solve(&fit, sums, weights);
     regression_predict(&fit, weights, fitted);

@@ -1,0 +1,44 @@
+/* Replay mode's variables. */
+#ifndef OPSDP_LEARN_REPLAY_H
+#define OPSDP_LEARN_REPLAY_H
+
+#include "learn/learner.h"
+#include "learn/log.h"
+
+typedef struct replay_state {
+    episode_log log;
+    bool novel;            /* the latest exploring batch met something new */
+    bool explored;         /* since the latest entrant */
+    bool retried;          /* likewise */
+    int32_t misfit_step;   /* where the check found that returns do not fit, or -1 */
+    int64_t entered_at;    /* episodes before the latest entrant's trial */
+    int64_t audited_at;    /* episodes in the log at the latest audit */
+    int64_t calibrated_at; /* steps in the log when the map was last fitted */
+    budget closed;         /* the ceilings for which the closing fit has been made */
+
+    /* The stopping rule: the value has stayed near `steady_value` since `steady_since` episodes. */
+    double steady_value;
+    int64_t steady_since;
+    int64_t stop_at; /* episodes at which the run ends, once the rule has fired; else 0 */
+} replay_state;
+
+/* True once the features are known, or bound, to be only an approximation. Real returns are then
+ * followed, and successive fits swing, so that only trials can tell the best. */
+static inline bool is_approximate(const opsdp_learner *learner)
+{
+    return learner->field.rule == HIGHEST_LOWER_BOUND;
+}
+
+static inline double follow_of(const opsdp_learner *learner)
+{
+    if (learner->options.follow >= 0)
+        return learner->options.follow;
+    return is_approximate(learner) ? 0.9 : 0;
+}
+
+opsdp_status replay_create(opsdp_learner *learner, opsdp_error *error);
+void replay_destroy(opsdp_learner *learner);
+opsdp_status replay_transfer(opsdp_learner *learner, archive *file);
+bool replay_describe(const opsdp_learner *learner, json_t *report);
+
+#endif
