@@ -116,7 +116,8 @@ static opsdp_status open_selection(const auditor *work, int32_t window, double n
             counts[chosen->previous[i]]++;
     check_rules rules =
         learner_check_rules(work->learner, TESTS_IN_LAYER * log->layers, noise_floor);
-    TRY(regression_factor(memory, before, counts, (ridges){1e-3, 0}, rules.workers, &chosen->before, error));
+    TRY(regression_factor(memory, before, counts, (ridges){1e-3, 0}, rules.workers, &chosen->before,
+                          error));
     return check_open(memory, &rules, &layer->states, chosen->samples, chosen->count,
                       &chosen->check, error);
 }

@@ -11,8 +11,8 @@
  * tried a few times, the highest mean is mostly luck. */
 #define CAUTION K("caution", 0.25)
 
-/* Approximate features leave residuals that are error and not noise, and a leverage that never quite
- * falls to 0. So they get these shares of the two bonuses. */
+/* Approximate features leave residuals that are error and not noise, and a leverage that never
+ * quite falls to 0. So they get these shares of the two bonuses. */
 #define APPROXIMATE_SPREAD K("bscale", 0.3)
 #define APPROXIMATE_PRIOR K("bprior", 0.05)
 
@@ -110,7 +110,8 @@ static double fit_dense(backup *work, const log_layer *layer, const regression *
     if (work->settings->purpose != FOR_EXPLORING)
         return 0;
     for (int64_t pair = 0; pair < pairs; pair++)
-        work->squares[pair] += work->fitted[pair] * (counts[pair] * work->fitted[pair] - 2 * work->sums[pair]);
+        work->squares[pair] +=
+            work->fitted[pair] * (counts[pair] * work->fitted[pair] - 2 * work->sums[pair]);
     return sqrt(fmax(kernel_total(work->squares, pairs), 0) / fmax(layer->size, 1));
 }
 

@@ -43,8 +43,8 @@ opsdp_status check_open(arena *owner, const check_rules *rules, const state_tabl
         counts[half_of(check, &samples[i])][pair_of(check, &samples[i])]++;
     for (int32_t half = 0; half <= judged_half(check); half++)
         TRY(regression_factor(owner, states, counts[half],
-                              (ridges){rules->printed ? rules->ridge : HOLD_OUT_RIDGE, 0}, rules->workers,
-                              &check->halves[half], error));
+                              (ridges){rules->printed ? rules->ridge : HOLD_OUT_RIDGE, 0},
+                              rules->workers, &check->halves[half], error));
     return OPSDP_OK;
 }
 

@@ -90,7 +90,8 @@ static int32_t act(const void *context, void *scratch, int32_t group, episode *s
     const bool *mask = sighting_mask(&plan->shape, sighting);
     int64_t period = request->deviation_period;
     if ((!request->optimist && !request->policy) ||
-        (period && so_far->number % period == 0 && so_far->number / period % plan->horizon == so_far->length))
+        (period && so_far->number % period == 0 &&
+         so_far->number / period % plan->horizon == so_far->length))
         return uniform_action(mask, plan->shape.actions, random);
     if (request->optimist && plan->map->spec.kind == OPSDP_ONE_HOT)
         return explore_table(plan, scratch, so_far, sighting, random);
@@ -153,7 +154,8 @@ static opsdp_status play_some(const opsdp_learner *learner, player_plan *plan, i
 {
     int64_t lanes = environment_lanes(learner->world);
     wanted = (wanted + lanes - 1) / lanes * lanes;
-    sample_job job = learner_job(learner, MIN(wanted, left.whole ? left.whole : MIN(lanes, left.episodes)), plan);
+    sample_job job = learner_job(
+        learner, MIN(wanted, left.whole ? left.whole : MIN(lanes, left.episodes)), plan);
     job.first_episode = totals->episodes;
     job.step_limit = (int32_t)MIN(job.step_limit, left.lane_steps);
     if (plan->map)

@@ -155,7 +155,8 @@ static opsdp_status factor_dense(regression *fit, opsdp_error *error)
     for (int64_t block = 0; fit->common && block < fit->blocks; block++)
         add_square(part_square(&work, fit->blocks, 0), part_square(&work, block, 0),
                    fit->states->map->width);
-    run_tasks(fit, square * (double)fit->dimension / 8, fit->blocks + (fit->common != NULL), invert_block, &work);
+    run_tasks(fit, square * (double)fit->dimension / 8, fit->blocks + (fit->common != NULL),
+              invert_block, &work);
     TRY(watch_check(fit->workers->caller, error));
     if (work.singular)
         return FAIL(error, OPSDP_NUMERICS_FAILED, "the features' covariance could not be factored");
@@ -227,9 +228,10 @@ static void apply_inverse(const regression *fit, int64_t block, double *vector)
 {
     int32_t width = fit->states->map->width;
     const double *inverse = fit->inverse + block * square_size(fit);
-    cblas_dtrmv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, width, inverse, width, vector,
+    cblas_dtrmv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, width, inverse, width,
+                vector, 1);
+    cblas_dtrmv(CblasColMajor, CblasLower, CblasTrans, CblasNonUnit, width, inverse, width, vector,
                 1);
-    cblas_dtrmv(CblasColMajor, CblasLower, CblasTrans, CblasNonUnit, width, inverse, width, vector, 1);
 }
 
 static void solve_block(void *context, int64_t block, int32_t worker)

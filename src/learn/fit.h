@@ -29,7 +29,7 @@ typedef struct regression {
     int32_t slices;  /* fixed parts of the table, for threads */
     double *partial; /* [slices][dimension] */
     float *rough;    /* [dimension]: weights in single precision */
-    double *common; /* [width]: the common fit, or NULL */
+    double *common;  /* [width]: the common fit, or NULL */
 } regression;
 
 /* `states` must be described. It and `counts` must outlive the regression, which `owner` holds. */

@@ -24,7 +24,8 @@ static pace pace_of(const opsdp_learner *learner)
 {
     bool built = feature_is_built(&learner->world->features);
     if (is_approximate(learner))
-        return (pace){K("aenter", 1.1), K("agap", 2), K("aclose", 0.2), 2000, 30000, 100000, built ? 100000 : 1000000};
+        return (pace){K("aenter", 1.1),        K("agap", 2), K("aclose", 0.2), 2000, 30000, 100000,
+                      built ? 100000 : 1000000};
     return (pace){1.25, 8, 0.04, 2000, 200000, 100000, 5000000};
 }
 
@@ -60,7 +61,9 @@ int64_t exploring_batch(const opsdp_learner *learner, double work)
     const replay_state *replay = learner->state;
     double steps = fmax(work / WORK_OF_STEP, replay->novel ? 0 : LONGEST_BATCH);
     double episodes = fmin(steps / mean_length(learner), ceil(episodes_until_closing(learner)));
-    return (int64_t)fmax(1, fmin(episodes, (double)share_of_episodes(learner, is_approximate(learner) ? K("agrow", 0.05) : BATCH_SHARE)));
+    return (int64_t)fmax(
+        1, fmin(episodes, (double)share_of_episodes(
+                              learner, is_approximate(learner) ? K("agrow", 0.05) : BATCH_SHARE)));
 }
 
 int64_t trial_batch(const opsdp_learner *learner)
@@ -73,8 +76,9 @@ bool trial_is_due(const opsdp_learner *learner)
 {
     const replay_state *replay = learner->state;
     pace speed = pace_of(learner);
-    return replay->explored && (double)learner->totals.episodes >=
-                                   speed.trial_growth * (double)replay->entered_at + speed.trial_gap;
+    return replay->explored &&
+           (double)learner->totals.episodes >=
+               speed.trial_growth * (double)replay->entered_at + speed.trial_gap;
 }
 
 static bool has_settled(const opsdp_learner *learner)
@@ -88,7 +92,8 @@ static bool has_settled(const opsdp_learner *learner)
 static bool is_too_long(const opsdp_learner *learner)
 {
     pace speed = pace_of(learner);
-    return learner->totals.episodes >= speed.most_episodes || learner->totals.steps >= speed.most_steps;
+    return learner->totals.episodes >= speed.most_episodes ||
+           learner->totals.steps >= speed.most_steps;
 }
 
 bool is_closing(opsdp_learner *learner)

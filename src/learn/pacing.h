@@ -1,5 +1,5 @@
-/* How replay mode divides its episodes, and when it stops. Nothing here depends on a clock or on the
- * number of workers. */
+/* How replay mode divides its episodes, and when it stops. Nothing here depends on a clock or on
+ * the number of workers. */
 #ifndef OPSDP_LEARN_PACING_H
 #define OPSDP_LEARN_PACING_H
 

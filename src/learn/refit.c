@@ -12,9 +12,8 @@
 static const struct {
     double work;
     int32_t depth;
-} EFFORT[] = {[FOR_EXPLORING] = {2e7, 200},
-              [FOR_ACTING] = {2e8, 1000},
-              [FOR_CHECKING] = {2e7, 200}};
+} EFFORT[] = {
+    [FOR_EXPLORING] = {2e7, 200}, [FOR_ACTING] = {2e8, 1000}, [FOR_CHECKING] = {2e7, 200}};
 
 /* The greedy actions have settled once none has changed for this many passes, and for a quarter of
  * all passes. */
@@ -34,7 +33,8 @@ static ridges ridge_for(const backup *work)
 {
     opsdp_features kind = work->map->spec.kind;
     if (work->approximate)
-        return kind == OPSDP_GENERAL ? (ridges){K("sridge", 0.02), 0} : (ridges){K("ridge", 1), K("sridge", 0.02)};
+        return kind == OPSDP_GENERAL ? (ridges){K("sridge", 0.02), 0}
+                                     : (ridges){K("ridge", 1), K("sridge", 0.02)};
     if (work->settings->purpose == FOR_EXPLORING)
         return (ridges){work->settings->scale * K("kappa", 0.5) / work->horizon, 0};
     return (ridges){kind == OPSDP_ONE_HOT ? 1e-9 : 1.0 / work->horizon, 0};

@@ -43,9 +43,9 @@ typedef struct refit_layer {
 
 typedef struct refit_pass {
     uint16_t *actions; /* one-hot: [states], greedy in Q */
-    double *weights; /* dense */
-    double spread; /* scale * residual deviation */
-    double prior;  /* the bonus for each unit of leverage */
+    double *weights;   /* dense */
+    double spread;     /* scale * residual deviation */
+    double prior;      /* the bonus for each unit of leverage */
 } refit_pass;
 
 /* Starts as {0}. In a problem without layers, a refit may end before pass H - 1; its last pass then

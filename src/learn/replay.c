@@ -11,8 +11,8 @@
 #include "policy/policy.h"
 
 enum {
-    LONG_HORIZON = 50,     /* past this, approximate features are fitted by sweeps */
-    FIRST_AUDIT = 16,      /* episodes */
+    LONG_HORIZON = 50,      /* past this, approximate features are fitted by sweeps */
+    FIRST_AUDIT = 16,       /* episodes */
     CONTINUOUS_AFTER = 500, /* steps in which hardly a state has come twice */
     /* Once nothing is new, bonuses leave poor actions too rare for the check to judge. */
     DEVIATION_PERIOD = 3
@@ -65,14 +65,17 @@ static opsdp_status fit_log(opsdp_learner *learner, refit_purpose purpose, refit
                             opsdp_error *error)
 {
     const double stretches[] = {K("s0", 0.77), 1, K("s2", 1.3)};
-    random_stream random = random_open(learner->options.seed, RANDOM_BONUS, (uint64_t)learner->rounds);
-    refit_settings settings = {.purpose = purpose,
-                               .scale = ldexp(1, (int)random_below(&random, (int)K("scales", 6)) + (int)K("smin", -3)),
-                               .follow = follow_of(learner),
-                               .skip_truncated = learner->options.follow < 0,
-                               .sweeping = is_sweeping(learner)};
+    random_stream random =
+        random_open(learner->options.seed, RANDOM_BONUS, (uint64_t)learner->rounds);
+    refit_settings settings = {
+        .purpose = purpose,
+        .scale = ldexp(1, (int)random_below(&random, (int)K("scales", 6)) + (int)K("smin", -3)),
+        .follow = follow_of(learner),
+        .skip_truncated = learner->options.follow < 0,
+        .sweeping = is_sweeping(learner)};
     if (feature_is_built(&learner->world->features))
-        TRY(calibrate(learner, purpose == FOR_ACTING ? stretches[random_below(&random, 3)] : 1, error));
+        TRY(calibrate(learner, purpose == FOR_ACTING ? stretches[random_below(&random, 3)] : 1,
+                      error));
     return refit_run(learner, &((replay_state *)learner->state)->log, &settings, fit, error);
 }
 

@@ -26,10 +26,14 @@ void replay_destroy(opsdp_learner *learner)
 opsdp_status replay_transfer(opsdp_learner *learner, archive *file)
 {
     replay_state *replay = learner->state;
-    int64_t *counts[] = {&replay->entered_at,         &replay->audited_at,
-                         &replay->calibrated_at,      &replay->steady_since,
-                         &replay->stop_at,            &replay->closed.episodes,
-                         &replay->closed.steps,       &replay->closed.episodes_before,
+    int64_t *counts[] = {&replay->entered_at,
+                         &replay->audited_at,
+                         &replay->calibrated_at,
+                         &replay->steady_since,
+                         &replay->stop_at,
+                         &replay->closed.episodes,
+                         &replay->closed.steps,
+                         &replay->closed.episodes_before,
                          &replay->closed.steps_before};
     for (size_t i = 0; i < sizeof counts / sizeof *counts; i++)
         TRY(archive_count(file, counts[i]));

@@ -30,7 +30,8 @@ double round_cost(const opsdp_learner *learner, int32_t stage)
 
 bool round_is_affordable(const opsdp_learner *learner, int64_t rollouts)
 {
-    int64_t lanes = environment_lanes(learner->world), padded = (rollouts + lanes - 1) / lanes * lanes;
+    int64_t lanes = environment_lanes(learner->world),
+            padded = (rollouts + lanes - 1) / lanes * lanes;
     double cost = round_cost(learner, ((const paper_state *)learner->state)->stage);
     return cost * (double)padded <= (double)episodes_affordable(learner);
 }
@@ -62,8 +63,7 @@ opsdp_status schedule_round(opsdp_learner *learner, opsdp_error *error)
     paper_state *paper = learner->state;
     const opsdp_options *options = &learner->options;
     const budget *ceiling = &learner->ceiling;
-    bool more_budget = has_budget(learner) &&
-                       ceiling->episodes_before == learner->totals.episodes;
+    bool more_budget = has_budget(learner) && ceiling->episodes_before == learner->totals.episodes;
     if (learner->rounds >= planned_rounds(learner) && more_budget)
         paper->least_rounds = learner->rounds + MAX(QUIET_ROUNDS, learner->rounds / 2);
     if (learner->rounds >= planned_rounds(learner)) {

@@ -12,8 +12,8 @@ static void *own_block(arena *owner, size_t count, size_t size)
 double player_memory(const sampler *source, const sample_job *job)
 {
     double step_bytes = (double)sighting_shape_of(source->world).bytes + 12;
-    return environment_lanes(source->world) * step_bytes * (job->step_limit + 2) + (double)job->scratch_size +
-           (double)source->world->simulator.state_size;
+    return environment_lanes(source->world) * step_bytes * (job->step_limit + 2) +
+           (double)job->scratch_size + (double)source->world->simulator.state_size;
 }
 
 player *player_create(arena *owner, const sampler *source, const sample_job *job, int32_t worker)
