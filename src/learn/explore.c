@@ -81,6 +81,14 @@ static int32_t explore_dense(const player_plan *plan, double *scratch, episode *
     return choice;
 }
 
+/* The step comes from a hash, since the check splits episodes by their numbers' parity. */
+static bool deviates(const player_plan *plan, const episode *so_far)
+{
+    uint64_t steps = (uint64_t)plan->request->deviation_period * (uint64_t)plan->horizon;
+    return steps > 0 && hash_bytes(0, &so_far->number, sizeof so_far->number) % steps ==
+                            (uint64_t)so_far->length;
+}
+
 static int32_t act(const void *context, void *scratch, int32_t group, episode *so_far,
                    const double *sighting, random_stream *random)
 {
@@ -88,10 +96,7 @@ static int32_t act(const void *context, void *scratch, int32_t group, episode *s
     const player_plan *plan = context;
     const batch *request = plan->request;
     const bool *mask = sighting_mask(&plan->shape, sighting);
-    int64_t period = request->deviation_period;
-    if ((!request->optimist && !request->policy) ||
-        (period && so_far->number % period == 0 &&
-         so_far->number / period % plan->horizon == so_far->length))
+    if ((!request->optimist && !request->policy) || deviates(plan, so_far))
         return uniform_action(mask, plan->shape.actions, random);
     if (request->optimist && plan->map->spec.kind == OPSDP_ONE_HOT)
         return explore_table(plan, scratch, so_far, sighting, random);

@@ -4,7 +4,7 @@
 
 #define CONCENTRATION 0.3 /* of the Dirichlet weights */
 #define NEGLIGIBLE 0.15   /* weights below this share of the largest are dropped */
-#define LEAN 0.4          /* the weight that a state's kind fixes */
+#define LEAN 0.6          /* the weight that a state's kind fixes */
 #define LOYALTY 0.9       /* how often a hub leads to its own kind, and not the next */
 
 /* A gamma variate of shape below 1, by Ahrens and Dieter's rejection method. */
