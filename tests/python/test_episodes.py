@@ -25,7 +25,10 @@ def test_no_step_follows_a_time_limit_that_is_shorter_than_the_horizon():
 
 
 def test_being_cut_off_is_not_taken_for_a_terminal_state():
-    """Half of the visits to state 1 are cut off. It is worth 1 a step all the same."""
+    """Action 0 ends with 6. Action 1 pays 1 a step, and is cut off after 2 or 10 steps.
+
+    That is worth 10, and would be worth 5.3 if the cuts were taken for ends.
+    """
 
     def rule(state, action, steps):
         if state == 0 and action == 0:

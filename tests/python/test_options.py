@@ -102,9 +102,11 @@ def test_bad_arguments_of_calls_are_refused():
 
 
 def test_features_that_do_not_fit_give_a_warning_once():
-    agent = opsdp.Agent("corridors")
+    """The answer differs between a line's ends and its middle, and the features are linear."""
+    quiz = Quiz(Discrete(4), [0, 1, 2, 3], Discrete(2), [0, 1, 1, 0])
+    agent = opsdp.Agent(quiz, features=lambda x: [1, x])
     with pytest.warns(opsdp.LearningWarning, match="step") as caught:
-        agent.learn(episodes=20_000).learn(episodes=1)
+        agent.learn(episodes=3000).learn(episodes=1)
     messages = [str(warning.message) for warning in caught]
     assert len(messages) == len(set(messages))
 

@@ -1,6 +1,6 @@
 """Saved agents, policy files, checkpoints and exports.
 
-To write the sample agent again, run this file: PYTHONPATH=build/python python test_saving.py
+To write the sample agent again: PYTHONPATH=build/python python tests/python/test_saving.py
 """
 
 import copy
@@ -28,6 +28,12 @@ def test_the_sample_of_format_1_still_loads_and_learns():
     agent = opsdp.Agent.load(SAMPLE, firm_lake())
     assert (agent.episodes, agent.evaluate().estimate) == (100, 1)
     assert agent.learn(episodes=10).episodes == 110
+
+
+@pytest.fixture
+def saved(tmp_path):
+    opsdp.Agent(firm_lake()).learn(episodes=100).save(tmp_path / "saved.json")
+    return tmp_path / "saved.json"
 
 
 def test_a_new_process_takes_the_same_actions(tmp_path):
@@ -88,9 +94,9 @@ def test_a_feature_function_must_be_given_again(tmp_path):
             load(features=lambda state, action: np.eye(16)[state])
 
 
-def test_a_plain_policy_file_acts_but_cannot_go_on(tmp_path):
+def test_a_plain_policy_file_acts_but_cannot_go_on(tmp_path, saved):
     path = tmp_path / "plain.json"
-    document = json.loads(SAMPLE.read_text())
+    document = json.loads(saved.read_text())
     del document["python"]
     path.write_text(json.dumps(document))
     agent = opsdp.Agent.load(path, firm_lake())
@@ -123,22 +129,22 @@ def edited(change):
         (edited(lambda field: field.pop("features")), "damaged"),
     ],
 )
-def test_a_spoiled_file_is_refused_with_its_name(spoil, message, tmp_path):
-    (tmp_path / "bad.json").write_text(spoil(SAMPLE.read_text()))
+def test_a_spoiled_file_is_refused_with_its_name(spoil, message, tmp_path, saved):
+    (tmp_path / "bad.json").write_text(spoil(saved.read_text()))
     with pytest.raises(opsdp.InputError, match=f"bad.json: .*{message}"):
         opsdp.Agent.load(tmp_path / "bad.json", firm_lake())
 
 
-def test_a_file_cannot_name_another_file_to_write(tmp_path):
+def test_a_file_cannot_name_another_file_to_write(tmp_path, saved):
     spoil = edited(lambda field: field["options"].update(checkpoint=str(tmp_path / "other")))
-    (tmp_path / "agent.json").write_text(spoil(SAMPLE.read_text()))
+    (tmp_path / "agent.json").write_text(spoil(saved.read_text()))
     opsdp.Agent.load(tmp_path / "agent.json", firm_lake()).learn(episodes=2)
     assert not (tmp_path / "other").exists()
 
 
-def test_an_environment_with_other_spaces_is_refused():
+def test_an_environment_with_other_spaces_is_refused(saved):
     with pytest.raises(opsdp.InputError, match=r"Discrete\(16\), and this .* Discrete\(500\)"):
-        opsdp.Agent.load(SAMPLE, newest("Taxi"))
+        opsdp.Agent.load(saved, newest("Taxi"))
 
 
 def test_an_unwritable_path_is_an_os_error(tmp_path):
@@ -167,8 +173,8 @@ def test_pickling_points_to_save(duplicate):
             duplicate(thing)
 
 
-def test_an_exported_header_takes_the_same_actions(tmp_path):
-    policy = opsdp.Agent.load(SAMPLE, firm_lake()).policy
+def test_an_exported_header_takes_the_same_actions(tmp_path, saved):
+    policy = opsdp.Agent.load(saved, firm_lake()).policy
     policy.export(tmp_path / "lake.h", prefix="lake")
     (tmp_path / "main.c").write_text(
         '#include <stdio.h>\n#include "lake.h"\n'
