@@ -21,7 +21,7 @@ from trial import fourier_features
 
 VERSION = rlberry.__version__
 SHIPPED_LSVI = lsvi_module.run_lsvi
-COMPILED_LSVI = numba.njit(SHIPPED_LSVI)
+COMPILED_LSVI = numba.njit(SHIPPED_LSVI, cache=True)
 REWARD_RANGES = {"Taxi": (-10, 20), "MountainCar-v0": (-1, 0), "Acrobot-v1": (-1, 0)}
 
 
@@ -89,7 +89,7 @@ def warm_up():
     rlberry.utils.logging.set_level("ERROR")
     for name in dir(ucbvi_module):
         if name.startswith(("backward_induction", "update_value")):
-            setattr(ucbvi_module, name, numba.njit(getattr(ucbvi_module, name)))
+            setattr(ucbvi_module, name, numba.njit(getattr(ucbvi_module, name), cache=True))
     task = TASKS["FrozenLake"]
     for real_time_dp in (False, True):
         UCBVIAgent(Absorbing(task, 0), horizon=3, real_time_dp=real_time_dp).fit(1)

@@ -31,6 +31,10 @@ def _prepare(axes: Axes | None, across: str, up: str) -> Axes:
     return axes
 
 
+def _legend_above(axes: Axes) -> None:
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=9, frameon=False)
+
+
 def learning_curve(
     agent: Agent, axes: Axes | None = None, *, by: Literal["episodes", "steps"] = "episodes"
 ) -> Axes:
@@ -45,7 +49,7 @@ def learning_curve(
     band = axes.fill_between(count, history.low, history.high, label="95% interval")
     band.set(color=line.get_color(), alpha=0.2, linewidth=0)
     axes.set_ylim(limits)
-    axes.legend(frameon=False)
+    _legend_above(axes)
     return axes
 
 
@@ -77,5 +81,5 @@ def ranges(agent: Agent, axes: Axes | None = None) -> Axes:
     axes.axhline(threshold, color="black", linestyle=":", linewidth=1, label="threshold")
     axes.set_yscale("symlog", linthresh=threshold)
     axes.set_ylim(-threshold / 10, 2 * max(threshold, unit * proxy.max()))
-    axes.legend(frameon=False)
+    _legend_above(axes)
     return axes
