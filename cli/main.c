@@ -2,6 +2,7 @@
 #include <limits.h>
 #include <string.h>
 
+#include "blas.h"
 #include "command.h"
 #include "output.h"
 #include "signals.h"
@@ -63,6 +64,7 @@ static opsdp_status run(int argc, char **argv, opsdp_error *error)
 
 int main(int argc, char **argv)
 {
+    blas_loaded();
     setvbuf(stderr, NULL, _IOLBF, 0); /* whole lines, so that those of several ranks do not mix */
     signals_install();
     opsdp_error error = {""};

@@ -1,6 +1,7 @@
 /* opsdp train: learn, save, and only then evaluate, so that no later trouble loses the policy. */
 #include "train.h"
 
+#include "blas.h"
 #include "files.h"
 #include "learn/fronts.h"
 #include "output.h"
@@ -38,6 +39,7 @@ static opsdp_status prepare(const invocation *call, training *job, opsdp_error *
     if (ranks_is_first())
         TRY(check_outputs(outputs, 3, request->name, request->source.features, error));
     request->quiet |= !ranks_is_first();
+    TRY(blas_reserve(&request->options.threads, error));
     TRY(opsdp_problem_open(request->name, &request->source, &job->problem, error));
     meter_start(&job->gauge, "learning", request->episodes, request->steps, request->quiet,
                 &request->options);

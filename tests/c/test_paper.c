@@ -111,8 +111,8 @@ TEST(the_check_makes_valid_updates_on_a_decoy)
         const ellipsoid *shape = &learner->preconditioners[step];
         assert_true(step % 2 ? shape->count >= 4 : shape->count == 0);
         ellipsoid before = preconditioner_start(learner->map, 4);
-        for (const double *w = shape->vectors; w < shape->vectors + shape->count * DIMENSION;
-             w += DIMENSION) {
+        for (int32_t added = 0; added < shape->count; added++) {
+            const double *w = shape->vectors + added * DIMENSION;
             double scaled[DIMENSION];
             ellipsoid_apply(&before, -0.5, w, scaled);
             assert_true(dot(scaled, scaled, DIMENSION) >= 0.5);

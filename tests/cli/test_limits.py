@@ -4,7 +4,7 @@ import resource
 from pathlib import Path
 
 import pytest
-from driver import HEADER, mdp, refusal, report
+from driver import HEADER, mdp, refusal, report, start
 
 CAP = {resource.RLIMIT_AS: 1 << 30}
 
@@ -71,3 +71,14 @@ def test_input_at_the_limits_is_taken():
     assert report("solve", *source, limits=CAP)["optimal_value"] == 4095
     source = mdp(HEADER + "0,0,0,1,1\n", horizon=100_000)
     assert report("solve", *source, limits=CAP)["optimal_value"] == 100_000
+
+
+@pytest.mark.parametrize("megabytes", range(120, 481, 60))
+def test_a_tight_cap_gives_a_result_or_a_message_and_no_hang(megabytes):
+    limits = {resource.RLIMIT_AS: megabytes << 20}
+    process = start("train", "linear", "--episodes", 200, "--threads", 8, limits=limits)
+    try:
+        message = process.communicate(timeout=20)[1]
+    finally:
+        process.kill()
+    assert process.returncode == 0 or (megabytes < 400 and "memory" in message)
