@@ -44,12 +44,12 @@ def survive(command, kills, chance, folder):
     seconds = time.perf_counter() - began
 
     command = [*command, "--out", pieced, "--checkpoint", checkpoint, "--resume"]
-    command += ["--checkpoint-every", "0"]
+    command += ["--checkpoint-every", "0.02"]
     starts = []
     for _ in range(kills):
         process = start(command)
         wait_for_progress(process, checkpoint)
-        time.sleep(chance.uniform(0, 0.5 * seconds / kills))
+        time.sleep(chance.uniform(0, 1.2 * seconds / kills))
         process.kill()
         resumed = re.search(r"after ([\d,]+) episodes", process.communicate()[1])
         if process.returncode == -signal.SIGKILL:

@@ -14,7 +14,7 @@ Every other move costs 1, and one move in ten slips sideways.
 END
 echo "$map" | tr ' ' '\n' | sed 's/./ &/g; s/^/   /'
 
-set -- "$build/opsdp" train "$pond" --horizon 30 --start 11 --episodes 100000 --out "$build/pond.json"
+set -- "$build/opsdp" train "$pond" --horizon 30 --start 11 --episodes 10000 --out "$build/pond.json"
 printf '\n$ %s\n' "$*"
 "$@"
 
