@@ -173,3 +173,7 @@ def test_an_output_may_not_be_another_file_of_the_run(river, older, flags):
 
 def test_an_output_may_not_be_the_plug_in(chain):
     assert "same file" in refusal("train", f"{chain}:kind=0", "--out", chain)
+
+
+def test_a_small_safe_reward_does_not_end_exploration_when_no_bounds_are_declared(chain):
+    assert report("train", f"{chain}:unbounded", "--episodes", 1000)["value"]["estimate"] > 2.5
