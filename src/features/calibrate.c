@@ -96,7 +96,9 @@ static double bandwidth(const feature_map *map, const double *observations, int6
         for (int32_t i = 0; i < inputs; i++)
             distances[sample] += pow(feature_input(map, one, i) - feature_input(map, other, i), 2);
     }
-    return K("bw", 4.5) * sqrt(positive_quantile(distances, DISTANCE_SAMPLES, K("near", 0.02)));
+    double near = sqrt(positive_quantile(distances, DISTANCE_SAMPLES, K("near", 0.02)));
+    double typical = sqrt(positive_quantile(distances, DISTANCE_SAMPLES, 0.5));
+    return fmin(K("bw", 4.5) * near, K("bwcap", 1.5) * typical);
 }
 
 static void build(feature_map *map, const double *observations, int64_t count, feature_draw draw)

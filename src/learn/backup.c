@@ -9,7 +9,7 @@
 
 /* A one-hot policy takes this many standard errors off each pair's mean. Among many pairs that were
  * tried a few times, the highest mean is mostly luck. */
-#define CAUTION K("caution", 0.25)
+#define CAUTION K("caution", 0.4)
 
 /* Approximate features leave residuals that are error and not noise, and a leverage that never
  * quite falls to 0. So they get these shares of the two bonuses. */
@@ -180,7 +180,7 @@ void backup_run(backup *work, const log_layer *layer, const refit_layer *fit, re
         /* Any reward may be as high as the largest is large. The horizon's part makes an untried
          * pair outweigh every known path, however late it comes, and the steps to go make the
          * nearest one the best. */
-        top = to_go + work->horizon;
+        top = work->hope * (1 + to_go / work->horizon);
         pass->spread = settings->scale * deviation;
         pass->prior = top * work->ridge.own;
     } else if (one_hot) {

@@ -88,6 +88,7 @@ opsdp_status log_add(episode_log *log, const episode *played, bool *untried, ops
         return NO_MEMORY(error);
     log->starts[log->episodes++] = log->layer->size;
     log->steps += played->length;
+    log->largest_return = fmax(log->largest_return, fabs(episode_return(played, 0)));
     for (int32_t step = 0; step < played->length; step++) {
         log_layer *layer = log_layer_at(log, step);
         transition *added = &layer->transitions[layer->size++];

@@ -38,6 +38,7 @@ typedef struct episode_log {
     int32_t *starts; /* each episode's first transition */
     size_t start_capacity;
     int64_t episodes, steps;
+    double largest_return; /* in size */
 } episode_log;
 
 opsdp_status log_open(episode_log *log, const environment *world, opsdp_error *error);

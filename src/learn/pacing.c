@@ -3,7 +3,7 @@
 #include "core/knob.h"
 
 /* Shares of the episodes so far. */
-#define BATCH_SHARE 0.05
+#define BATCH_SHARE K("grow", 0.05)
 #define TRIAL_SHARE 0.02
 
 /* A step is taken to cost as much as this much of a refit's work, some 10 microseconds. */

@@ -13,7 +13,7 @@ static const struct {
     double work;
     int32_t depth;
 } EFFORT[] = {
-    [FOR_EXPLORING] = {2e7, 200}, [FOR_ACTING] = {2e8, 1000}, [FOR_CHECKING] = {2e7, 200}};
+    [FOR_EXPLORING] = {2e6, 100}, [FOR_ACTING] = {2e8, 1000}, [FOR_CHECKING] = {2e7, 200}};
 
 /* The greedy actions have settled once none has changed for this many passes, and for a quarter of
  * all passes. */
@@ -204,6 +204,7 @@ opsdp_status refit_run(opsdp_learner *learner, episode_log *log, const refit_set
                    .horizon = log->horizon,
                    .following = settings->follow > 0 || settings->sweeping ||
                                 settings->purpose == FOR_CHECKING};
+    work.hope = fmin(log->horizon, fmax(1, log->largest_return * unit) * fmax(1, pow(K("hs", 2) * settings->scale, 2)));
     work.ridge = ridge_for(&work);
     SCRATCH(scratch);
     SCRATCH_LISTING(list, learner->map);

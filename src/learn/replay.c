@@ -59,8 +59,16 @@ static bool calibration_is_due(const opsdp_learner *learner)
     return true;
 }
 
-/* No one scale of bonus suits all problems, so each refit draws its own. Built features are drawn
- * anew too, and greedy fits vary their bandwidth, for the trials to choose among. */
+/* No one scale of bonus suits all problems, so each refit draws its own, from 1/8, 1/4 ... 4. Late
+ * batches are so large that each overshoots what its bonuses ask for, so the scales then shrink,
+ * by up to 8. */
+static double bonus_scale(const opsdp_learner *learner, random_stream *random)
+{
+    double shrink = sqrt(K("large", 2000) / ((double)learner->totals.episodes + 1));
+    return ldexp(fmax(0.125, fmin(shrink, 1)), (int)random_below(random, 6) - 3);
+}
+
+/* Built features are drawn anew for each refit, and greedy fits vary their bandwidth, for the trials to choose among. */
 static opsdp_status fit_log(opsdp_learner *learner, refit_purpose purpose, refit *fit,
                             opsdp_error *error)
 {
@@ -69,7 +77,7 @@ static opsdp_status fit_log(opsdp_learner *learner, refit_purpose purpose, refit
         random_open(learner->options.seed, RANDOM_BONUS, (uint64_t)learner->rounds);
     refit_settings settings = {
         .purpose = purpose,
-        .scale = ldexp(1, (int)random_below(&random, (int)K("scales", 6)) + (int)K("smin", -3)),
+        .scale = bonus_scale(learner, &random),
         .follow = follow_of(learner),
         .skip_truncated = learner->options.follow < 0,
         .sweeping = is_sweeping(learner)};
