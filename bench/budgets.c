@@ -14,9 +14,7 @@ static const task paper_tasks[] = {
 
 static void print_row(const bench_flags *flags, const task *job, const variant *how)
 {
-    char name[256];
-    snprintf(name, sizeof name, "%s %s", how->name, job->source);
-    if (!bench_wants(flags, &(task){.source = name}))
+    if (!bench_wants(flags, how->name, job))
         return;
     trial_summary all = trials_run(flags, job, how);
     printf("| %s | `%s` | %" PRId64 " | %d of %d | %.2f | %.2f | %.0f |\n", how->name, job->source,

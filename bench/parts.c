@@ -28,7 +28,7 @@ int main(int count, char **arguments)
     for (int column = 0; column < VARIANTS; column++)
         printf(" --- |");
     for (const task *job = replay_tasks; job < replay_tasks + replay_task_count; job++) {
-        if (!bench_wants(&flags, job))
+        if (!bench_wants(&flags, "replay", job))
             continue;
         printf("\n| `%s` | %" PRId64 " |", job->source, job->episodes);
         for (int column = 0; column < VARIANTS; column++) {

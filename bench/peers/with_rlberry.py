@@ -19,6 +19,9 @@ import plan
 from tasks import TASKS
 from trial import fourier_features
 
+# The Gymnasium that rlberry pins uses this name in Acrobot, and NumPy 2 has dropped it.
+vars(np).setdefault("float_", np.float64)
+
 VERSION = rlberry.__version__
 SHIPPED_LSVI = lsvi_module.run_lsvi
 COMPILED_LSVI = numba.njit(SHIPPED_LSVI, cache=True)

@@ -41,6 +41,7 @@ def make_envs(task, options):
 
 
 def learn(algorithm, trial, seed, setting):
+    torch.set_grad_enabled(True)  # the cap can end a run inside no_grad, and leave it in force
     entry = trial.task.env_id if setting["zoo"] == "own" else setting["zoo"]
     options = zoo_options(algorithm, entry)
     envs, budget = make_envs(trial.task, options), int(options.pop("n_timesteps"))

@@ -55,9 +55,29 @@ bench_flags bench_parse(int count, char **arguments)
     return flags;
 }
 
-bool bench_wants(const bench_flags *flags, const task *job)
+bool bench_wants(const bench_flags *flags, const char *group, const task *job)
 {
-    return strstr(job->source, flags->only) != NULL;
+    char name[256];
+    snprintf(name, sizeof name, "%s %s", group, job->source);
+    return strstr(name, flags->only) != NULL;
+}
+
+opsdp_options bench_options(const bench_flags *flags, int seed)
+{
+    opsdp_options options = opsdp_defaults();
+    options.seed = (uint64_t)seed;
+    options.threads = flags->threads;
+    return options;
+}
+
+opsdp_learner *bench_learn(const opsdp_problem *problem, const opsdp_options *options,
+                           int64_t episodes)
+{
+    opsdp_learner *learner;
+    opsdp_error error;
+    bench_require(opsdp_learner_create(problem, options, &learner, &error), &error);
+    bench_require(opsdp_learn(learner, episodes, 0, &error), &error);
+    return learner;
 }
 
 void bench_require(opsdp_status status, const opsdp_error *error)
@@ -94,11 +114,9 @@ static trial learn_and_judge(const bench_flags *flags, const task *job, const va
                              int seed)
 {
     opsdp_problem *problem = task_open(flags, job, how, seed);
-    opsdp_options options = opsdp_defaults();
+    opsdp_options options = bench_options(flags, seed);
     options.mode = how->mode;
     options.follow = how->follow;
-    options.seed = (uint64_t)seed;
-    options.threads = flags->threads;
     opsdp_learner *learner;
     opsdp_policy *policy;
     opsdp_error error;

@@ -32,13 +32,19 @@ typedef struct trial {
 
 typedef struct bench_flags {
     const char *data;
-    const char *only; /* run only the tasks whose source holds this */
+    const char *only;
     int seeds, first_seed, threads;
 } bench_flags;
 
 /* Reads DATA_FOLDER [--only TEXT] [--seeds N] [--first-seed S] [--threads N], or exits. */
 bench_flags bench_parse(int count, char **arguments);
-bool bench_wants(const bench_flags *flags, const task *job);
+
+/* True if --only is a part of "group source". */
+bool bench_wants(const bench_flags *flags, const char *group, const task *job);
+
+opsdp_options bench_options(const bench_flags *flags, int seed);
+opsdp_learner *bench_learn(const opsdp_problem *problem, const opsdp_options *options,
+                           int64_t episodes);
 
 /* Exits with the message unless the status is OPSDP_OK. */
 void bench_require(opsdp_status status, const opsdp_error *error);

@@ -9,8 +9,8 @@ KERNEL_BODY double dot_body(const float *values, const double *weights, int32_t 
     for (int32_t i = 0; i < whole; i += 8)
         for (int lane = 0; lane < 8; lane++)
             partial[lane] += values[i + lane] * weights[i + lane];
-    for (int32_t i = whole; i < width; i++)
-        partial[i - whole] += values[i] * weights[i];
+    for (int lane = 0; lane < 8 && whole < width; lane++)
+        partial[lane] += whole + lane < width ? values[whole + lane] * weights[whole + lane] : 0;
     double sum = 0;
     for (int lane = 0; lane < 8; lane++)
         sum += partial[lane];
@@ -33,18 +33,8 @@ KERNEL_BODY void add_body(double *restrict sums, const float *values, double fac
         sums[i] += factor * values[i];
 }
 
-WIDE static void add_wide(double *sums, const float *values, double factor, int32_t width)
-{
-    add_body(sums, values, factor, width);
-}
-
-void kernel_add(double *sums, const float *values, double factor, int32_t width)
-{
-    if (HAS_WIDE())
-        add_wide(sums, values, factor, width);
-    else
-        add_body(sums, values, factor, width);
-}
+KERNEL(kernel_add, add_body, (double *sums, const float *values, double factor, int32_t width),
+       (sums, values, factor, width))
 
 double kernel_total(const double *values, int64_t count)
 {
@@ -60,6 +50,24 @@ double kernel_total(const double *values, int64_t count)
     return sum;
 }
 
+KERNEL_BODY void scores_body(row_run run, const double *weights, double *restrict scores)
+{
+    for (int64_t row = 0; row < run.count; row++)
+        scores[row * run.stride] = dot_body(run.rows + row * run.width, weights, run.width);
+}
+
+KERNEL_BODY void sums_body(row_run run, const double *factors, double *sums)
+{
+    for (int64_t row = 0; row < run.count; row++)
+        if (factors[row * run.stride] != 0)
+            add_body(sums, run.rows + row * run.width, factors[row * run.stride], run.width);
+}
+
+KERNEL(kernel_scores, scores_body, (row_run run, const double *weights, double *scores),
+       (run, weights, scores))
+KERNEL(kernel_sums, sums_body, (row_run run, const double *factors, double *sums),
+       (run, factors, sums))
+
 typedef float lanes
     __attribute__((vector_size(sizeof(float) * ROUGH_LANES), aligned(4), may_alias));
 
@@ -68,15 +76,14 @@ enum {
     RUN = 128     /* rows that are summed in single precision before they join the doubles */
 };
 
-KERNEL_BODY void scores_body(const float *rows, int32_t count, int32_t width, const float *weights,
-                             double *scores, int32_t stride)
+KERNEL_BODY void rough_scores_body(row_run run, const float *weights, double *scores)
 {
-    for (int32_t first = 0; first < count; first += TOGETHER) {
+    for (int32_t first = 0; first < run.count; first += TOGETHER) {
         const float *row[TOGETHER];
         lanes sum[TOGETHER] = {{0}};
         for (int k = 0; k < TOGETHER; k++)
-            row[k] = rows + (int64_t)(first + k < count ? first + k : first) * width;
-        for (int32_t i = 0; i < width; i += ROUGH_LANES)
+            row[k] = run.rows + (int64_t)(first + k < run.count ? first + k : first) * run.width;
+        for (int32_t i = 0; i < run.width; i += ROUGH_LANES)
             for (int k = 0; k < TOGETHER; k++)
                 sum[k] += *(const lanes *)(row[k] + i) * *(const lanes *)(weights + i);
         /* Adds up the lanes of all four sums together. */
@@ -86,25 +93,13 @@ KERNEL_BODY void scores_body(const float *rows, int32_t count, int32_t width, co
                      __builtin_shufflevector(sum[2], sum[3], 1, 3, 9, 11, 5, 7, 13, 15);
         lanes both = __builtin_shufflevector(low, high, 0, 2, 8, 10, 4, 6, 12, 14) +
                      __builtin_shufflevector(low, high, 1, 3, 9, 11, 5, 7, 13, 15);
-        for (int k = 0; k < TOGETHER && first + k < count; k++)
-            scores[(int64_t)(first + k) * stride] = both[k] + both[k + TOGETHER];
+        for (int k = 0; k < TOGETHER && first + k < run.count; k++)
+            scores[(int64_t)(first + k) * run.stride] = both[k] + both[k + TOGETHER];
     }
 }
 
-WIDE static void scores_wide(const float *rows, int32_t count, int32_t width, const float *weights,
-                             double *scores, int32_t stride)
-{
-    scores_body(rows, count, width, weights, scores, stride);
-}
-
-void kernel_rough_scores(const float *rows, int32_t count, int32_t width, const float *weights,
-                         double *scores, int32_t stride)
-{
-    if (HAS_WIDE())
-        scores_wide(rows, count, width, weights, scores, stride);
-    else
-        scores_body(rows, count, width, weights, scores, stride);
-}
+KERNEL(kernel_rough_scores, rough_scores_body, (row_run run, const float *weights, double *scores),
+       (run, weights, scores))
 
 /* Sums one run of rows, `columns` vectors of lanes at a time, which stay in registers. */
 KERNEL_BODY void sum_columns(const float *const *row, const float *factor, int32_t used,
@@ -119,36 +114,23 @@ KERNEL_BODY void sum_columns(const float *const *row, const float *factor, int32
             sums[start + k * ROUGH_LANES + lane] += sum[k][lane];
 }
 
-KERNEL_BODY void sums_body(const float *rows, int32_t count, int32_t width, const double *factors,
-                           int32_t stride, double *sums)
+KERNEL_BODY void rough_sums_body(row_run run, const double *factors, double *sums)
 {
-    for (int32_t first = 0; first < count; first += RUN) {
+    for (int32_t first = 0; first < run.count; first += RUN) {
         const float *row[RUN];
         float factor[RUN];
         int32_t used = 0, start = 0;
-        for (int32_t r = first; r < count && r < first + RUN; r++) {
-            row[used] = rows + (int64_t)r * width;
-            factor[used] = (float)factors[(int64_t)r * stride];
+        for (int32_t r = first; r < run.count && r < first + RUN; r++) {
+            row[used] = run.rows + (int64_t)r * run.width;
+            factor[used] = (float)factors[(int64_t)r * run.stride];
             used += factor[used] != 0;
         }
-        for (; start + 8 * ROUGH_LANES <= width; start += 8 * ROUGH_LANES)
+        for (; start + 8 * ROUGH_LANES <= run.width; start += 8 * ROUGH_LANES)
             sum_columns(row, factor, used, start, 8, sums);
-        for (; start < width; start += ROUGH_LANES)
+        for (; start < run.width; start += ROUGH_LANES)
             sum_columns(row, factor, used, start, 1, sums);
     }
 }
 
-WIDE static void sums_wide(const float *rows, int32_t count, int32_t width, const double *factors,
-                           int32_t stride, double *sums)
-{
-    sums_body(rows, count, width, factors, stride, sums);
-}
-
-void kernel_rough_sums(const float *rows, int32_t count, int32_t width, const double *factors,
-                       int32_t stride, double *sums)
-{
-    if (HAS_WIDE())
-        sums_wide(rows, count, width, factors, stride, sums);
-    else
-        sums_body(rows, count, width, factors, stride, sums);
-}
+KERNEL(kernel_rough_sums, rough_sums_body, (row_run run, const double *factors, double *sums),
+       (run, factors, sums))

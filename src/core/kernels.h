@@ -13,19 +13,26 @@ void kernel_add(double *sums, const float *values, double factor, int32_t width)
 /* The sum of the values, in eight partial sums as above. */
 double kernel_total(const double *values, int64_t count);
 
-/* kernel_dot and kernel_add for many rows at once, in single precision, which is three times as
- * fast and good to about 1e-6 of the terms' sizes. `width` is a multiple of ROUGH_LANES.
- *
- * scores[row * stride] = rows[row] . weights */
+/* Many rows, which lie one after another, with a number for each. */
+typedef struct row_run {
+    const float *rows;
+    int32_t count, width;
+    int32_t stride; /* between two rows' numbers */
+} row_run;
+
+/* scores[row * stride] = kernel_dot(row, weights) */
+void kernel_scores(row_run run, const double *weights, double *scores);
+
+/* kernel_add(sums, row, factors[row * stride]) for each row. A factor of 0 costs little. */
+void kernel_sums(row_run run, const double *factors, double *sums);
+
+/* The same two in single precision, which is three times as fast, and good to about 1e-6 of the
+ * terms' sizes. The width is a multiple of ROUGH_LANES. */
 enum {
     ROUGH_LANES = 8
 };
 
-void kernel_rough_scores(const float *rows, int32_t count, int32_t width, const float *weights,
-                         double *scores, int32_t stride);
-
-/* sums += the sum of factors[row * stride] * rows[row]. Rows with a factor of 0 cost little. */
-void kernel_rough_sums(const float *rows, int32_t count, int32_t width, const double *factors,
-                       int32_t stride, double *sums);
+void kernel_rough_scores(row_run run, const float *weights, double *scores);
+void kernel_rough_sums(row_run run, const double *factors, double *sums);
 
 #endif

@@ -15,4 +15,18 @@
 #define HAS_WIDE() 0
 #endif
 
+/* Defines the function `name`, which returns nothing, from a body. */
+#define KERNEL(name, body, parameters, arguments)                                                  \
+    WIDE static void name##_wide parameters                                                        \
+    {                                                                                              \
+        body arguments;                                                                            \
+    }                                                                                              \
+    void name parameters                                                                           \
+    {                                                                                              \
+        if (HAS_WIDE())                                                                            \
+            name##_wide arguments;                                                                 \
+        else                                                                                       \
+            body arguments;                                                                        \
+    }
+
 #endif

@@ -2,17 +2,21 @@
 
 #include <stdlib.h>
 
-#include "core/knob.h"
 #include "core/random.h"
 #include "features/tiles.h"
 
 enum {
+    FOURIER_WIDTH = 128,
     TILE_WIDTH = 512,
     DISTANCE_SAMPLES = 2048
 };
 
 /* A column this many times larger or smaller than the median one is taken to be in other units. */
 static const double ODD_COLUMN = 16;
+
+/* The bandwidth is this many times the distance within which a small share of pairs lie, and at
+ * most this many times the median one. A tile is some bandwidths wide. */
+static const double NEAR_SHARE = 0.02, NEAR_TIMES = 4.5, MEDIAN_TIMES = 1.5, TILE_TIMES = 2.5;
 
 static int by_value(const void *left, const void *right)
 {
@@ -83,8 +87,8 @@ static void standardise(feature_map *map, const double *observations, int64_t co
     }
 }
 
-/* The distance within which a fixed share of pairs of observations lie. Data that fill few
- * dimensions so get fine features, and data that fill many get features that generalise. */
+/* Data that fill few dimensions have near pairs, and so get fine features; data that fill many get
+ * features that generalise. The cap keeps a few distinct observations apart. */
 static double bandwidth(const feature_map *map, const double *observations, int64_t count,
                         random_stream *random)
 {
@@ -96,9 +100,9 @@ static double bandwidth(const feature_map *map, const double *observations, int6
         for (int32_t i = 0; i < inputs; i++)
             distances[sample] += pow(feature_input(map, one, i) - feature_input(map, other, i), 2);
     }
-    double near = sqrt(positive_quantile(distances, DISTANCE_SAMPLES, K("near", 0.02)));
+    double near = sqrt(positive_quantile(distances, DISTANCE_SAMPLES, NEAR_SHARE));
     double typical = sqrt(positive_quantile(distances, DISTANCE_SAMPLES, 0.5));
-    return fmin(K("bw", 4.5) * near, K("bwcap", 1.5) * typical);
+    return fmin(NEAR_TIMES * near, MEDIAN_TIMES * typical);
 }
 
 static void build(feature_map *map, const double *observations, int64_t count, feature_draw draw)
@@ -114,7 +118,7 @@ static void build(feature_map *map, const double *observations, int64_t count, f
     }
     standardise(map, observations, count);
     double length =
-        draw.stretch * bandwidth(map, observations, count, &random) * (tiles ? K("tile", 2.5) : 1);
+        draw.stretch * bandwidth(map, observations, count, &random) * (tiles ? TILE_TIMES : 1);
     for (int32_t i = 0; i < inputs; i++)
         map->scale[i] /= length;
 }
@@ -123,8 +127,8 @@ opsdp_status feature_calibrate(const feature_spec *spec, const double *observati
                                feature_draw draw, feature_map **map, opsdp_error *error)
 {
     feature_map *made;
-    TRY(feature_map_create(spec, spec->kind == OPSDP_TILES ? TILE_WIDTH : (int)K("width", 128),
-                           &made, error));
+    TRY(feature_map_create(spec, spec->kind == OPSDP_TILES ? TILE_WIDTH : FOURIER_WIDTH, &made,
+                           error));
     opsdp_status status = OPSDP_OK;
     if (feature_is_built(spec))
         build(made, observations, count, draw);

@@ -39,15 +39,6 @@ KERNEL_BODY void fourier_body(const feature_map *map, const double *observation,
         values[j] = gain * cosine_of_turns(values[j]);
 }
 
-WIDE static void fourier_wide(const feature_map *map, const double *observation, float *values)
-{
-    fourier_body(map, observation, values);
-}
-
-void fourier_features(const feature_map *map, const double *observation, float *values)
-{
-    if (HAS_WIDE())
-        fourier_wide(map, observation, values);
-    else
-        fourier_body(map, observation, values);
-}
+KERNEL(fourier_features, fourier_body,
+       (const feature_map *map, const double *observation, float *values),
+       (map, observation, values))

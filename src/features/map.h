@@ -102,10 +102,10 @@ static inline int64_t feature_block(const feature_map *map, int64_t state, int32
     return map->spec.kind == OPSDP_GENERAL ? 0 : action;
 }
 
-/* The paper's d. */
+/* The paper's d. A count of states that is too large for any use of d is cut short of overflow. */
 static inline int64_t feature_dimension(const feature_map *map)
 {
-    return feature_blocks(map, map->spec.states) * map->width;
+    return feature_blocks(map, MIN(map->spec.states, INT64_C(1) << 48)) * map->width;
 }
 
 #endif

@@ -2,19 +2,17 @@
 
 #include <string.h>
 
-#include "core/knob.h"
-
 /* A sweep looks about this many steps ahead: its discount is 1 - 1 / REACH. */
-#define REACH K("reach", 100)
+static const double REACH = 100;
 
 /* A one-hot policy takes this many standard errors off each pair's mean. Among many pairs that were
  * tried a few times, the highest mean is mostly luck. */
-#define CAUTION K("caution", 0.4)
+static const double CAUTION = 0.4;
 
 /* Approximate features leave residuals that are error and not noise, and a leverage that never
  * quite falls to 0. So they get these shares of the two bonuses. */
-#define APPROXIMATE_SPREAD K("bscale", 0.3)
-#define APPROXIMATE_PRIOR K("bprior", 0.05)
+static const double APPROXIMATE_SPREAD = 0.3;
+static const double APPROXIMATE_PRIOR = 0.05;
 
 static double *with_end(arena *owner, int64_t size)
 {

@@ -11,7 +11,7 @@ typedef struct backup {
     const feature_map *map;
     double unit;            /* 1 / reward scale */
     double lowest, highest; /* the extremes of a reward */
-    double hope; /* the return that an untried pair is credited with, at the least */
+    double hope;            /* the return that an untried pair is credited with, at the least */
     ridges ridge;
     bool approximate; /* the features are built, or the refit is by sweeps */
     int32_t horizon;

@@ -2,7 +2,6 @@
 
 #include <string.h>
 
-#include "core/knob.h"
 #include "policy/file.h"
 
 /* Standard errors by which an older policy must lead to beat the newest. */
@@ -58,7 +57,7 @@ const entrant *contest_winner(const contest *field)
     if (field->count == 0)
         return NULL;
     if (field->rule == HIGHEST_LOWER_BOUND)
-        return &field->entrants[extreme(field, -K("lcb", 1), 1)];
+        return &field->entrants[extreme(field, -1, 1)];
     const entrant *winner = &field->entrants[field->count - 1];
     for (int32_t i = field->count - 2; i >= 0; i--)
         if (beats(&field->entrants[i], winner))
@@ -69,7 +68,7 @@ const entrant *contest_winner(const contest *field)
 entrant *contest_challenger(contest *field)
 {
     bool newest = field->rule != HIGHEST_LOWER_BOUND;
-    return &field->entrants[newest ? field->count - 1 : extreme(field, K("ucb", 1), 1)];
+    return &field->entrants[newest ? field->count - 1 : extreme(field, 1, 1)];
 }
 
 static void drop(contest *field, int32_t place)

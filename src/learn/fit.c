@@ -197,6 +197,15 @@ typedef struct pass {
     double *panels;
 } pass;
 
+/* The rows of some states. A row's number in block b is that of pair b, counted from its own first.
+ */
+static row_run rows_of(const regression *fit, span part)
+{
+    const feature_map *map = fit->states->map;
+    return (row_run){states_view(fit->states, part.first).rows, (part.end - part.first) * map->rows,
+                     map->width, (int32_t)fit->blocks};
+}
+
 static void sum_slice(void *context, int64_t slice, int32_t worker)
 {
     (void)worker;
@@ -206,20 +215,10 @@ static void sum_slice(void *context, int64_t slice, int32_t worker)
     double *partial = fit->partial + slice * fit->dimension;
     memset(partial, 0, sizeof *partial * fit->dimension);
     span part = part_of(fit, slice, fit->slices);
-    if (is_rough(fit)) {
-        int32_t width = fit->states->map->width;
-        for (int32_t action = 0; action < actions; action++)
-            kernel_rough_sums(states_view(fit->states, part.first).rows, part.end - part.first,
-                              width, work->in + (int64_t)part.first * actions + action, actions,
-                              partial + (int64_t)action * width);
-        return;
-    }
-    for (int32_t state = part.first; state < part.end; state++) {
-        state_view view = states_view(fit->states, state);
-        const double *sums = work->in + (int64_t)state * actions;
-        for (int32_t action = 0; action < actions; action++)
-            if (sums[action] != 0)
-                view_add(&view, action, sums[action], partial);
+    for (int64_t block = 0; block < fit->blocks; block++) {
+        row_run run = rows_of(fit, part);
+        (is_rough(fit) ? kernel_rough_sums : kernel_sums)(
+            run, work->in + (int64_t)part.first * actions + block, partial + block * run.width);
     }
 }
 
@@ -298,23 +297,18 @@ static void predict_slice(void *context, int64_t slice, int32_t worker)
 {
     (void)worker;
     const pass *work = context;
-    int32_t actions = work->fit->states->shape.actions;
-    span part = part_of(work->fit, slice, work->fit->slices);
-    if (is_rough(work->fit)) {
-        int32_t width = work->fit->states->map->width;
-        for (int32_t first = part.first; first < part.end; first += TILE_STATES)
-            for (int32_t action = 0; action < actions; action++)
-                kernel_rough_scores(states_view(work->fit->states, first).rows,
-                                    MIN(TILE_STATES, part.end - first), width,
-                                    work->fit->rough + (int64_t)action * width,
-                                    work->out + (int64_t)first * actions + action, actions);
-        return;
-    }
-    for (int32_t state = part.first; state < part.end; state++) {
-        state_view view = states_view(work->fit->states, state);
-        double *values = work->out + (int64_t)state * actions;
-        for (int32_t action = 0; action < actions; action++)
-            values[action] = view.mask[action] ? view_dot(&view, action, work->in) : 0;
+    const regression *fit = work->fit;
+    int32_t actions = fit->states->shape.actions;
+    span part = part_of(fit, slice, fit->slices);
+    for (int32_t first = part.first; first < part.end; first += TILE_STATES) {
+        row_run run = rows_of(fit, (span){first, MIN(first + TILE_STATES, part.end)});
+        for (int64_t block = 0; block < fit->blocks; block++) {
+            double *scores = work->out + (int64_t)first * actions + block;
+            if (is_rough(fit))
+                kernel_rough_scores(run, fit->rough + block * run.width, scores);
+            else
+                kernel_scores(run, work->in + block * run.width, scores);
+        }
     }
 }
 

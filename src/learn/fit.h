@@ -45,7 +45,7 @@ opsdp_status regression_fit_whole(const state_table *states, const double *count
                                   const double *sums, double ridge, pool *workers, double *weights,
                                   opsdp_error *error);
 
-/* phi . weights for each available pair. */
+/* phi . weights for each pair. */
 void regression_predict(const regression *fit, const double *weights, double *values);
 
 /* phi^T Sigma^-1 phi for each pair. */

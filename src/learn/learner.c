@@ -117,7 +117,12 @@ allowance allowance_after(const opsdp_learner *learner, const sample_totals *tot
 {
     const budget *ceiling = &learner->ceiling;
     int64_t lanes = environment_lanes(learner->world);
-    int64_t episodes = (ceiling->episodes ? ceiling->episodes : MOST_COUNT) - totals->episodes;
+    /* A ceiling on steps alone bounds the episodes too, or those that end at once would never stop.
+     */
+    int64_t most = ceiling->episodes ? ceiling->episodes
+                   : ceiling->steps  ? ceiling->episodes_before + ceiling->steps
+                                     : MOST_COUNT;
+    int64_t episodes = most - totals->episodes;
     int64_t steps = ((ceiling->steps ? ceiling->steps : MOST_COUNT) - totals->steps) / lanes;
     int64_t whole = MIN(episodes, steps / learner_horizon(learner) * lanes);
     return (allowance){episodes, steps, MAX(0, whole)};

@@ -1,13 +1,11 @@
 #include "learn/pacing.h"
 
-#include "core/knob.h"
-
 /* Shares of the episodes so far. */
-#define BATCH_SHARE K("grow", 0.05)
-#define TRIAL_SHARE 0.02
+static const double BATCH_SHARE = 0.05;
+static const double TRIAL_SHARE = 0.02;
 
 /* A step is taken to cost as much as this much of a refit's work, some 10 microseconds. */
-#define WORK_OF_STEP K("w0", 2000)
+static const double WORK_OF_STEP = 2000;
 
 /* Batches stay below this many steps if refits are cheap, so that checkpoints can come between. */
 static const double LONGEST_BATCH = 1e5;
@@ -22,11 +20,11 @@ typedef struct pace {
 
 static pace pace_of(const opsdp_learner *learner)
 {
-    bool built = feature_is_built(&learner->world->features);
-    if (is_approximate(learner))
-        return (pace){K("aenter", 1.1),        K("agap", 2), K("aclose", 0.2), 2000, 30000, 100000,
-                      built ? 100000 : 1000000};
-    return (pace){1.25, 8, 0.04, 2000, 200000, 100000, 5000000};
+    pace fitting = {1.25, 8, 0.04, 2000, 200000, 100000, 5000000};
+    pace approximate = {1.1, 2, 0.2, 2000, 30000, 100000, 1000000};
+    if (feature_is_built(&learner->world->features))
+        approximate.most_steps = 100000;
+    return is_approximate(learner) ? approximate : fitting;
 }
 
 static int64_t share_of_episodes(const opsdp_learner *learner, double share)
@@ -61,9 +59,7 @@ int64_t exploring_batch(const opsdp_learner *learner, double work)
     const replay_state *replay = learner->state;
     double steps = fmax(work / WORK_OF_STEP, replay->novel ? 0 : LONGEST_BATCH);
     double episodes = fmin(steps / mean_length(learner), ceil(episodes_until_closing(learner)));
-    return (int64_t)fmax(
-        1, fmin(episodes, (double)share_of_episodes(
-                              learner, is_approximate(learner) ? K("agrow", 0.05) : BATCH_SHARE)));
+    return (int64_t)fmax(1, fmin(episodes, (double)share_of_episodes(learner, BATCH_SHARE)));
 }
 
 int64_t trial_batch(const opsdp_learner *learner)

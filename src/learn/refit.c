@@ -2,7 +2,6 @@
 
 #include <string.h>
 
-#include "core/knob.h"
 #include "learn/backup.h"
 #include "learn/precondition.h"
 #include "policy/listing.h"
@@ -21,6 +20,14 @@ enum {
     QUIET_PASSES = 8
 };
 
+/* For approximate features: the ridge towards the actions' common fit, and that fit's own. */
+static const double ACTION_RIDGE = 1, COMMON_RIDGE = 0.02;
+
+enum {
+    EXPLORING_SWEEPS = 12,
+    ACTING_SWEEPS = 24
+};
+
 void refit_free(refit *result)
 {
     opsdp_policy_free(result->policy);
@@ -33,11 +40,18 @@ static ridges ridge_for(const backup *work)
 {
     opsdp_features kind = work->map->spec.kind;
     if (work->approximate)
-        return kind == OPSDP_GENERAL ? (ridges){K("sridge", 0.02), 0}
-                                     : (ridges){K("ridge", 1), K("sridge", 0.02)};
+        return kind == OPSDP_GENERAL ? (ridges){COMMON_RIDGE, 0}
+                                     : (ridges){ACTION_RIDGE, COMMON_RIDGE};
     if (work->settings->purpose == FOR_EXPLORING)
-        return (ridges){work->settings->scale * K("kappa", 0.5) / work->horizon, 0};
+        return (ridges){work->settings->scale / (2 * work->horizon), 0};
     return (ridges){kind == OPSDP_ONE_HOT ? 1e-9 : 1.0 / work->horizon, 0};
+}
+
+/* H times the largest reward would be safe, but where episodes end early it is so far above any
+ * return that the rarest untried pair would draw every episode. Only large scales come near it. */
+static double hope_for(const episode_log *log, double unit, double scale)
+{
+    return fmin(log->horizon, fmax(1, log->largest_return * unit) * fmax(1, 4 * scale * scale));
 }
 
 static void mark_truncated(const opsdp_learner *learner, int32_t number, backup *work,
@@ -120,7 +134,7 @@ static void run_pass(backup *work, int32_t step, refit_pass *pass, refit *result
 static opsdp_status run_sweeps(backup *work, refit *result, watch *caller, opsdp_error *error)
 {
     int64_t dimension = feature_dimension(work->map);
-    int32_t sweeps = work->settings->purpose == FOR_EXPLORING ? K("edepth", 12) : K("depth", 24);
+    int32_t sweeps = work->settings->purpose == FOR_EXPLORING ? EXPLORING_SWEEPS : ACTING_SWEEPS;
     double *mean = NEW(&result->memory, double, dimension);
     refit_pass pass = {.weights = NEW(&result->memory, double, dimension)};
     TRY(arena_status(&result->memory, error));
@@ -204,7 +218,7 @@ opsdp_status refit_run(opsdp_learner *learner, episode_log *log, const refit_set
                    .horizon = log->horizon,
                    .following = settings->follow > 0 || settings->sweeping ||
                                 settings->purpose == FOR_CHECKING};
-    work.hope = fmin(log->horizon, fmax(1, log->largest_return * unit) * fmax(1, pow(K("hs", 2) * settings->scale, 2)));
+    work.hope = hope_for(log, unit, settings->scale);
     work.ridge = ridge_for(&work);
     SCRATCH(scratch);
     SCRATCH_LISTING(list, learner->map);

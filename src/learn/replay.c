@@ -4,7 +4,6 @@
 
 #include <string.h>
 
-#include "core/knob.h"
 #include "learn/audit.h"
 #include "learn/explore.h"
 #include "learn/pacing.h"
@@ -12,6 +11,7 @@
 
 enum {
     LONG_HORIZON = 50,      /* past this, approximate features are fitted by sweeps */
+    LARGE_RUN = 2000,       /* episodes */
     FIRST_AUDIT = 16,       /* episodes */
     CONTINUOUS_AFTER = 500, /* steps in which hardly a state has come twice */
     /* Once nothing is new, bonuses leave poor actions too rare for the check to judge. */
@@ -64,23 +64,23 @@ static bool calibration_is_due(const opsdp_learner *learner)
  * by up to 8. */
 static double bonus_scale(const opsdp_learner *learner, random_stream *random)
 {
-    double shrink = sqrt(K("large", 2000) / ((double)learner->totals.episodes + 1));
+    double shrink = sqrt(LARGE_RUN / ((double)learner->totals.episodes + 1));
     return ldexp(fmax(0.125, fmin(shrink, 1)), (int)random_below(random, 6) - 3);
 }
 
-/* Built features are drawn anew for each refit, and greedy fits vary their bandwidth, for the trials to choose among. */
+/* Built features are drawn anew for each refit, and greedy fits vary their bandwidth, for the
+ * trials to choose among. */
 static opsdp_status fit_log(opsdp_learner *learner, refit_purpose purpose, refit *fit,
                             opsdp_error *error)
 {
-    const double stretches[] = {K("s0", 0.77), 1, K("s2", 1.3)};
+    const double stretches[] = {0.85, 1.15, 1.55};
     random_stream random =
         random_open(learner->options.seed, RANDOM_BONUS, (uint64_t)learner->rounds);
-    refit_settings settings = {
-        .purpose = purpose,
-        .scale = bonus_scale(learner, &random),
-        .follow = follow_of(learner),
-        .skip_truncated = learner->options.follow < 0,
-        .sweeping = is_sweeping(learner)};
+    refit_settings settings = {.purpose = purpose,
+                               .scale = bonus_scale(learner, &random),
+                               .follow = follow_of(learner),
+                               .skip_truncated = learner->options.follow < 0,
+                               .sweeping = is_sweeping(learner)};
     if (feature_is_built(&learner->world->features))
         TRY(calibrate(learner, purpose == FOR_ACTING ? stretches[random_below(&random, 3)] : 1,
                       error));
@@ -101,7 +101,7 @@ static opsdp_status explore(opsdp_learner *learner, opsdp_error *error)
 {
     replay_state *replay = learner->state;
     SCOPED_REFIT(fit);
-    batch request = {.deviation_period = replay->novel ? 0 : (int)K("dev", DEVIATION_PERIOD)};
+    batch request = {.deviation_period = replay->novel ? 0 : DEVIATION_PERIOD};
     if (learner->map && learner->without_bonuses) {
         TRY(fit_log(learner, FOR_ACTING, &fit, error));
         request = (batch){.policy = fit.policy, .deviation_period = 1};
@@ -198,7 +198,7 @@ static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
         return audit(learner, error);
     if (is_closing(learner) || !can_play(learner))
         return close_run(learner, error);
-    if (is_approximate(learner) && learner->field.count > 1 && !replay->retried && K("retry", 1))
+    if (is_approximate(learner) && learner->field.count > 1 && !replay->retried)
         return retry(learner, trial_batch(learner), error);
     if (learner->map && trial_is_due(learner))
         return enter_greedy(learner, error);

@@ -68,9 +68,38 @@ TEST(a_refused_checkpoint_changes_nothing)
     opsdp_problem_free(other);
 }
 
+/* The samples were written by the release that brought in their version. They never change. */
+static void open_sample(const char *path, const char *source, opsdp_mode mode, int64_t episodes)
+{
+    opsdp_problem *problem = run_open(source);
+    opsdp_options options = opsdp_defaults();
+    options.mode = mode;
+    opsdp_learner *learner;
+    assert_ok(opsdp_learner_create(problem, &options, &learner, &last_error));
+    assert_ok(opsdp_learner_resume(learner, path, &last_error));
+    assert_int_equal(run_count(learner, "episodes"), episodes);
+    assert_true(run_shortfall(problem, learner) <= 1);
+    assert_ok(opsdp_learn(learner, 3 * episodes, 0, &last_error));
+    assert_true(run_count(learner, "episodes") > 2 * episodes);
+    assert_true(run_shortfall(problem, learner) <= 1);
+    opsdp_learner_free(learner);
+    opsdp_problem_free(problem);
+}
+
+#define SAMPLE(name) PROJECT_DIR "/tests/c/samples/checkpoint-" name ".bin"
+
+TEST(checkpoints_of_version_1_open_and_go_on)
+{
+    open_sample(SAMPLE("1-replay-one-hot"), "deep-sea:size=4", OPSDP_REPLAY, 30);
+    open_sample(SAMPLE("1-replay-dense"), "corridors:stages=1", OPSDP_REPLAY, 100);
+    open_sample(SAMPLE("1-paper-one-hot"), "deep-sea:size=3", OPSDP_PAPER, 4965);
+    open_sample(SAMPLE("1-paper-dense"), "corridors:stages=1", OPSDP_PAPER, 4975);
+}
+
 int main(void)
 {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(a_resumed_run_ends_with_the_same_bits),
+    const struct CMUnitTest tests[] = {cmocka_unit_test(checkpoints_of_version_1_open_and_go_on),
+                                       cmocka_unit_test(a_resumed_run_ends_with_the_same_bits),
                                        cmocka_unit_test(a_refused_checkpoint_changes_nothing)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

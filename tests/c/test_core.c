@@ -60,6 +60,41 @@ TEST(kernels_give_the_bits_of_their_plain_references)
     }
 }
 
+TEST(rough_kernels_match_their_plain_references)
+{
+    enum {
+        ROWS = 301,
+        WIDTH = 72,
+        STRIDE = 3
+    };
+    random_stream random = random_open(3, RANDOM_ANALYSIS, 0);
+    static float rows[ROWS][WIDTH], weights[WIDTH];
+    static double factors[ROWS][STRIDE], scores[ROWS][STRIDE], sums[WIDTH], expected[WIDTH];
+    double total = 0;
+    for (int i = 0; i < WIDTH; i++)
+        weights[i] = (float)random_normal(&random);
+    for (int row = 0; row < ROWS; row++) {
+        total += factors[row][0] = row % 3 ? random_normal(&random) : 0;
+        for (int i = 0; i < WIDTH; i++) {
+            rows[row][i] = (float)random_normal(&random);
+            expected[i] += factors[row][0] * rows[row][i];
+        }
+    }
+    row_run run = {(float *)rows, ROWS, WIDTH, STRIDE};
+    kernel_rough_scores(run, weights, (double *)scores);
+    kernel_rough_sums(run, (double *)factors, sums);
+    assert_near(kernel_total((double *)factors, ROWS * STRIDE), total, 1e-12);
+    for (int i = 0; i < WIDTH; i++)
+        assert_near(sums[i], expected[i], 1e-4);
+    for (int row = 0; row < ROWS; row++) {
+        double score = 0;
+        for (int i = 0; i < WIDTH; i++)
+            score += (double)rows[row][i] * weights[i];
+        assert_near(scores[row][0], score, 1e-4);
+        assert_true(scores[row][1] == 0);
+    }
+}
+
 TEST(an_ellipsoid_acts_as_its_dense_matrix)
 {
     enum {
@@ -150,6 +185,7 @@ int main(void)
         cmocka_unit_test(keys_are_numbered_in_order_of_arrival),
         cmocka_unit_test(streams_depend_on_seed_purpose_and_index_alone),
         cmocka_unit_test(kernels_give_the_bits_of_their_plain_references),
+        cmocka_unit_test(rough_kernels_match_their_plain_references),
         cmocka_unit_test(an_ellipsoid_acts_as_its_dense_matrix),
         cmocka_unit_test(quantiles_match_the_tables),
         cmocka_unit_test(intervals_cover_rare_and_common_outcomes),

@@ -117,7 +117,8 @@ static const double *check_fit_of(arena *memory, const state_table *states, int3
         counts[pair] = pair % 5;
     sums[PAIR] = 1;
     regression fit;
-    assert_ok(regression_factor(memory, states, counts, (ridges){0.5, 0}, &workers, &fit, &last_error));
+    assert_ok(
+        regression_factor(memory, states, counts, (ridges){0.5, 0}, &workers, &fit, &last_error));
     double weights[ACTIONS * INPUTS], product[ACTIONS * INPUTS] = {0}, scratch[INPUTS];
     regression_solve(&fit, sums, weights);
     regression_predict(&fit, weights, fitted);
@@ -156,12 +157,36 @@ TEST(the_fit_solves_its_equations_with_the_same_bits_on_any_threads)
     }
 }
 
+/* One state with the feature 1. Action 0 has 3 samples of 2, action 1 one of 6, and action 2 none.
+ */
+TEST(a_common_ridge_pulls_each_action_to_the_fit_of_all)
+{
+    SCRATCH(memory);
+    watch caller = {0};
+    SCOPED_POOL(workers, 1, &caller);
+    double one = 1, counts[] = {3, 1, 0}, sums[] = {6, 6, 0}, weights[ACTIONS];
+    feature_map *map = calibrated(OPSDP_PER_ACTION, 1, &one, 1);
+    state_table states = states_open((sighting_shape){8, 1, ACTIONS, false});
+    assert_int_equal(states_add(&states, &one), 0);
+    assert_ok(states_describe(&states, map, &workers, &last_error));
+    regression fit;
+    assert_ok(
+        regression_factor(&memory, &states, counts, (ridges){1, 2}, &workers, &fit, &last_error));
+    regression_solve(&fit, sums, weights);
+    double common = 12.0 / (4 + 2);
+    for (int action = 0; action < ACTIONS; action++)
+        assert_near(weights[action], (sums[action] + common) / (counts[action] + 1), 1e-9);
+    states_free(&states);
+    feature_map_release(map);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(fourier_features_match_the_maths_library),
         cmocka_unit_test(built_features_do_not_depend_on_units),
         cmocka_unit_test(only_a_column_far_out_of_scale_is_rescaled),
+        cmocka_unit_test(a_common_ridge_pulls_each_action_to_the_fit_of_all),
         cmocka_unit_test(the_fit_solves_its_equations_with_the_same_bits_on_any_threads),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
