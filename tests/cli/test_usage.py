@@ -91,7 +91,9 @@ def test_the_bar_is_drawn_on_a_terminal(chain, flags, drawn):
     words = ["train", f"{chain}:pause=1000", "--episodes", 60, "--eval-episodes", 0, *flags]
     result = finish(start(*words, stderr=terminal, env={**os.environ, "TERM": "xterm"}))
     os.write(terminal, b"end")
-    shown = os.read(screen, 1 << 16)
+    shown = b""
+    while not shown.endswith(b"end"):
+        shown += os.read(screen, 1 << 16)
     os.close(screen)
     os.close(terminal)
     assert bool(re.search(rb"\rlearning \[#* *\] +\d+%", shown)) == drawn
