@@ -5,14 +5,14 @@
 #include "support/trial.h"
 
 static const variant variants[] = {
-    {"Default", OPSDP_REPLAY, -1, false, 1, false},
-    {"follow = 0", OPSDP_REPLAY, 0, false, 1, false},
-    {"follow = 1", OPSDP_REPLAY, 1, false, 1, false},
-    {"No bonuses", OPSDP_REPLAY, 1, true, 1, false},
-    {"Paper mode", OPSDP_PAPER, -1, false, 1, false},
-    {"Rewards × 10⁴", OPSDP_REPLAY, -1, false, 1e4, false},
-    {"Rewards × 10⁻⁴", OPSDP_REPLAY, -1, false, 1e-4, false},
-    {"Rotated", OPSDP_REPLAY, -1, false, 1, true},
+    {"Default", -1, 1, OPSDP_REPLAY, false, false},
+    {"follow = 0", 0, 1, OPSDP_REPLAY, false, false},
+    {"follow = 1", 1, 1, OPSDP_REPLAY, false, false},
+    {"No bonuses", 1, 1, OPSDP_REPLAY, true, false},
+    {"Paper mode", -1, 1, OPSDP_PAPER, false, false},
+    {"Rewards × 10⁴", -1, 1e4, OPSDP_REPLAY, false, false},
+    {"Rewards × 10⁻⁴", -1, 1e-4, OPSDP_REPLAY, false, false},
+    {"Rotated", -1, 1, OPSDP_REPLAY, false, true},
 };
 enum {
     VARIANTS = sizeof variants / sizeof *variants

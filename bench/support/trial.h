@@ -13,14 +13,12 @@ typedef struct task {
 
 typedef struct variant {
     const char *name;
+    double follow, reward_factor;
     opsdp_mode mode;
-    double follow;
-    bool without_bonuses;
-    double reward_factor;
-    bool rotated;
+    bool without_bonuses, rotated;
 } variant;
 
-#define DEFAULT_VARIANT ((variant){"default", OPSDP_REPLAY, -1, false, 1, false})
+#define DEFAULT_VARIANT ((variant){"default", -1, 1, OPSDP_REPLAY, false, false})
 
 typedef struct trial {
     bool ran; /* false if the learner refused the budget or the size */

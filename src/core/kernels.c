@@ -108,6 +108,7 @@ KERNEL_BODY void sum_columns(const float *const *row, const float *factor, int32
     lanes sum[8] = {{0}};
     for (int32_t r = 0; r < used; r++)
         for (int k = 0; k < columns; k++)
+            /* NOLINTNEXTLINE(clang-analyzer-core.*): it loses track of how `used` was counted */
             sum[k] += factor[r] * *(const lanes *)(row[r] + start + k * ROUGH_LANES);
     for (int k = 0; k < columns; k++)
         for (int lane = 0; lane < ROUGH_LANES; lane++)
