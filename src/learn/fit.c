@@ -215,7 +215,7 @@ static void sum_slice(void *context, int64_t slice, int32_t worker)
     double *partial = fit->partial + slice * fit->dimension;
     memset(partial, 0, sizeof *partial * fit->dimension);
     span part = part_of(fit, slice, fit->slices);
-    for (int64_t block = 0; block < fit->blocks; block++) {
+    for (int64_t block = 0; part.first < part.end && block < fit->blocks; block++) {
         row_run run = rows_of(fit, part);
         (is_rough(fit) ? kernel_rough_sums : kernel_sums)(
             run, work->in + (int64_t)part.first * actions + block, partial + block * run.width);
