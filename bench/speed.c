@@ -1,5 +1,6 @@
 /* Paper mode's steps a second beside a bare loop over the same simulator, and a dense refit's flop
- * rate beside OpenBLAS's dgemm, on one thread and on two. Each figure is the best of three. */
+ * rate beside OpenBLAS's dgemm, on one thread and on two. Each figure is the best of five. Two
+ * copies of the bare work at once show what the machine's second core is worth. */
 #include <cblas.h>
 #include <stdio.h>
 
@@ -9,20 +10,56 @@
 #include "support/trial.h"
 
 enum {
-    REPEATS = 3,
+    REPEATS = 5,
+    BARE_EPISODES = 1000000,
     WIDTH = 512,
     ACTIONS = 4,
     HORIZON = 2,
     EPISODES = 20000
 };
 
-/* Resets, observes and steps with random actions, and keeps nothing. */
-static double bare_rate(const opsdp_simulator *simulator, int64_t episodes)
+typedef struct rates {
+    double bare, bare_twice, one, two;
+} rates;
+
+typedef struct copies {
+    double (*rate)(const void *context);
+    const void *context;
+    double rates[2];
+} copies;
+
+static void run_copy(void *context, int64_t index, int32_t worker)
 {
+    (void)worker;
+    copies *work = context;
+    work->rates[index] = work->rate(work->context);
+}
+
+static void measure_bare(double (*rate)(const void *), const void *context, rates *best)
+{
+    watch caller = {0};
+    SCOPED_POOL(workers, 2, &caller);
+    copies work = {rate, context, {0}};
+    best->bare = fmax(best->bare, rate(context));
+    pool_run(&workers, 2, run_copy, &work);
+    best->bare_twice = fmax(best->bare_twice, work.rates[0] + work.rates[1]);
+}
+
+static void print_rates(const rates *best, double unit)
+{
+    printf(" %.1f | %.1f | %.1f | %.0f%% | %.2f | %.2f |\n", best->bare / unit, best->one / unit,
+           best->two / unit, 100 * best->one / best->bare, best->two / best->one,
+           best->bare_twice / best->bare);
+}
+
+/* Resets, observes and steps with random actions, and keeps nothing. */
+static double bare_rate(const void *context)
+{
+    const opsdp_simulator *simulator = context;
     SCRATCH(memory);
-    void *state = arena_allocate(&memory, 1, simulator->state_size);
+    void *state = arena_allocate(&memory, 1, simulator->state_size + 128); /* own cache lines */
     double start = seconds_now(), steps = 0, observation, reward;
-    for (int64_t number = 0; number < episodes; number++) {
+    for (int64_t number = 0; number < BARE_EPISODES; number++) {
         random_stream random = random_open(0, RANDOM_LEARNING, (uint64_t)number);
         opsdp_outcome outcome = simulator->reset(simulator->context, state, &random.public);
         for (int32_t step = 0; step < simulator->horizon && outcome == OPSDP_CONTINUE; step++) {
@@ -53,14 +90,14 @@ static void print_rollouts(const char *source, int64_t episodes)
     opsdp_problem *problem;
     opsdp_error error;
     bench_require(opsdp_problem_open(source, &options, &problem, &error), &error);
-    double bare = 0, one = 0, two = 0;
+    rates best = {0};
     for (int repeat = 0; repeat < REPEATS; repeat++) {
-        bare = fmax(bare, bare_rate(&problem_environment(problem)->simulator, episodes / 4));
-        one = fmax(one, paper_rate(problem, episodes, 1));
-        two = fmax(two, paper_rate(problem, episodes, 2));
+        measure_bare(bare_rate, &problem_environment(problem)->simulator, &best);
+        best.one = fmax(best.one, paper_rate(problem, episodes, 1));
+        best.two = fmax(best.two, paper_rate(problem, episodes, 2));
     }
-    printf("| Paper mode on `%s` | million steps a second | %.1f | %.1f | %.1f | %.0f%% | %.2f |\n",
-           source, bare / 1e6, one / 1e6, two / 1e6, 100 * one / bare, two / one);
+    printf("| Paper mode on `%s` | million steps a second |", source);
+    print_rates(&best, 1e6);
     opsdp_problem_free(problem);
 }
 
@@ -86,8 +123,9 @@ static void show_state(void *context, const void *state, double *observation)
     cblas_dcopy(WIDTH, state, 1, observation, 1);
 }
 
-static double dgemm_rate(void)
+static double dgemm_rate(const void *context)
 {
+    (void)context;
     SCRATCH(memory);
     enum {
         SIZE = 1536,
@@ -146,14 +184,14 @@ static void print_refits(void)
     opsdp_error error;
     bench_require(opsdp_problem_create(&simulator, &problem, &error), &error);
     bench_require(opsdp_learner_create(problem, NULL, &learner, &error), &error);
-    double dgemm = 0, one = 0, two = 0;
+    rates best = {0};
     for (int repeat = 0; repeat < REPEATS; repeat++) {
-        dgemm = fmax(dgemm, dgemm_rate());
-        one = fmax(one, refit_rate(learner, 1));
-        two = fmax(two, refit_rate(learner, 2));
+        measure_bare(dgemm_rate, NULL, &best);
+        best.one = fmax(best.one, refit_rate(learner, 1));
+        best.two = fmax(best.two, refit_rate(learner, 2));
     }
-    printf("| A refit at width %d | Gflop a second | %.1f | %.1f | %.1f | %.0f%% | %.2f |\n", WIDTH,
-           dgemm / 1e9, one / 1e9, two / 1e9, 100 * one / dgemm, two / one);
+    printf("| A refit at width %d | Gflop a second |", WIDTH);
+    print_rates(&best, 1e9);
     opsdp_learner_free(learner);
     opsdp_problem_free(problem);
 }
@@ -161,9 +199,8 @@ static void print_refits(void)
 int main(void)
 {
     SERIAL_BLAS();
-    puts(
-        "| Work | Unit | Bare loop or dgemm | One thread | Two threads | One ÷ bare | Two ÷ one |\n"
-        "| --- | --- | --- | --- | --- | --- | --- |");
+    puts("| Work | Unit | Bare loop or dgemm | One thread | Two threads | One ÷ bare | Two ÷ one | "
+         "The same for the bare work |\n| --- | --- | --- | --- | --- | --- | --- | --- |");
     print_rollouts("riverswim", 4000000);
     print_rollouts("deep-sea:size=10", 8000000);
     print_refits();

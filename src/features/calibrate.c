@@ -7,16 +7,16 @@
 
 enum {
     FOURIER_WIDTH = 128,
-    TILE_WIDTH = 512,
+    TILE_WIDTH = 256,
     DISTANCE_SAMPLES = 2048
 };
 
 /* A column this many times larger or smaller than the median one is taken to be in other units. */
 static const double ODD_COLUMN = 16;
 
-/* The bandwidth is this many times the distance within which a small share of pairs lie, and at
- * most this many times the median one. A tile is some bandwidths wide. */
-static const double NEAR_SHARE = 0.02, NEAR_TIMES = 4.5, MEDIAN_TIMES = 1.5, TILE_TIMES = 2.5;
+/* The bandwidth is a multiple of the geometric mean of two distances: the median one, and that
+ * within which a small share of pairs lie. A tile is some bandwidths wide. */
+static const double NEAR_SHARE = 0.02, BAND_TIMES = 1.65, TILE_TIMES = 2.5;
 
 static int by_value(const void *left, const void *right)
 {
@@ -88,7 +88,7 @@ static void standardise(feature_map *map, const double *observations, int64_t co
 }
 
 /* Data that fill few dimensions have near pairs, and so get fine features; data that fill many get
- * features that generalise. The cap keeps a few distinct observations apart. */
+ * features that generalise. The median keeps a dense cluster from setting the scale alone. */
 static double bandwidth(const feature_map *map, const double *observations, int64_t count,
                         random_stream *random)
 {
@@ -102,7 +102,7 @@ static double bandwidth(const feature_map *map, const double *observations, int6
     }
     double near = sqrt(positive_quantile(distances, DISTANCE_SAMPLES, NEAR_SHARE));
     double typical = sqrt(positive_quantile(distances, DISTANCE_SAMPLES, 0.5));
-    return fmin(NEAR_TIMES * near, MEDIAN_TIMES * typical);
+    return BAND_TIMES * sqrt(near * typical);
 }
 
 static void build(feature_map *map, const double *observations, int64_t count, feature_draw draw)

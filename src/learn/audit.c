@@ -9,6 +9,7 @@ enum {
     WINDOW_GROWTH = 4, /* returns are checked over windows of 1, 4, 16 ... steps */
     LONGEST_WINDOW = 64,
     FEWEST_SAMPLES = 32,
+    MOST_SAMPLES = 1 << 18,     /* where all steps share a layer; more would only cost memory */
     SETS = 2,                   /* the two sides of the half-space */
     MOST_UPDATES = 32,          /* of one layer's W in one audit */
     WIDEST_PRECONDITIONER = 256 /* truncating in more dimensions would take thousands of updates */
@@ -69,15 +70,15 @@ static void step_episodes(auditor *work, int32_t step)
 }
 
 /* Takes the layer's step of each episode. Where all steps share the layer it takes one in every
- * `window`, so that no two samples share a residual. */
-static void select_steps(const auditor *work, int32_t window, selection *chosen)
+ * `spacing`. */
+static void select_steps(const auditor *work, int32_t spacing, selection *chosen)
 {
     const episode_log *log = work->log;
     for (int64_t i = 0; i < log->episodes; i++) {
         int64_t previous = work->previous[i];
         int32_t step = chosen->layer;
         for (const transition *at = work->at[i]; at; at = log_next(log, at, step++)) {
-            if (log->layers > 1 || (step + i / 2) % window == 0) {
+            if (log->layers > 1 || (step + i / 2) % spacing == 0) {
                 int64_t place = chosen->count++;
                 chosen->samples[place] = (check_sample){at->state, 0, (int16_t)at->action, i % 2};
                 chosen->transitions[place] = at;
@@ -97,8 +98,10 @@ static opsdp_status open_selection(const auditor *work, int32_t window, double n
     const episode_log *log = work->log;
     const log_layer *layer = &log->layer[chosen->layer];
     const state_table *before = &log->layer[MAX(0, chosen->layer - 1)].states;
+    /* At a window's spacing, no two samples share a residual. */
+    int32_t spacing = MAX(window, layer->size / MOST_SAMPLES + 1);
     int64_t room =
-        log->layers > 1 ? layer->size : MIN(layer->size, layer->size / window + log->episodes);
+        log->layers > 1 ? layer->size : MIN(layer->size, layer->size / spacing + log->episodes);
     arena *memory = &chosen->memory;
     chosen->samples = NEW(memory, check_sample, room);
     chosen->transitions = NEW(memory, const transition *, room);
@@ -110,7 +113,7 @@ static opsdp_status open_selection(const auditor *work, int32_t window, double n
         NEW(memory, double, feature_blocks(before->map, states_count(before)) * before->map->width);
     double *counts = NEW(memory, double, states_pairs(before));
     TRY(arena_status(memory, error));
-    select_steps(work, window, chosen);
+    select_steps(work, spacing, chosen);
     for (int64_t i = 0; i < chosen->count; i++)
         if (chosen->previous[i] >= 0 && !chosen->samples[i].held_out)
             counts[chosen->previous[i]]++;

@@ -5,15 +5,20 @@
 #include "policy/policy.h"
 
 enum {
-    RECENT_STEPS = 256 /* how far back an episode looks for pairs that it has tried itself */
+    RECENT_STEPS = 256, /* how far back an episode looks for pairs that it has tried itself */
+    LONGEST_DASH = 16
 };
 
 static const double NOVEL_LEVERAGE = 0.9;
+
+/* The chance of a dash of each length at the horizon. It rises evenly from 0 at the first step. */
+static const double DASH_CHANCE = 0.2;
 
 typedef struct player_plan {
     const batch *request;
     const feature_map *map;
     sighting_shape shape;
+    uint64_t seed;
     int32_t horizon;
     buffer episodes;
 } player_plan;
@@ -89,6 +94,23 @@ static bool deviates(const player_plan *plan, const episode *so_far)
                             (uint64_t)so_far->length;
 }
 
+/* Approximate values have false peaks, on which a fixed plan would sit out its episode. So half of
+ * the episodes make dashes: one random action, held for 1, 2, 4 ... steps. Returns -1 outside one.
+ */
+static int32_t dash_action(const player_plan *plan, const episode *so_far, const bool *mask)
+{
+    uint64_t own = hash_bytes(plan->seed, &so_far->number, sizeof so_far->number);
+    double chance = own >> 63 ? DASH_CHANCE * so_far->length / plan->horizon : 0;
+    for (int32_t length = LONGEST_DASH; length > 0; length /= 2) {
+        int32_t stretch[] = {length, so_far->length / length};
+        uint64_t draw = hash_bytes(own, stretch, sizeof stretch);
+        int32_t action = (int32_t)((uint32_t)draw % (uint32_t)plan->shape.actions);
+        if ((double)(draw >> 32) < chance * 0x1p32 && (!mask || mask[action]))
+            return action;
+    }
+    return -1;
+}
+
 static int32_t act(const void *context, void *scratch, int32_t group, episode *so_far,
                    const double *sighting, random_stream *random)
 {
@@ -100,9 +122,10 @@ static int32_t act(const void *context, void *scratch, int32_t group, episode *s
         return uniform_action(mask, plan->shape.actions, random);
     if (request->optimist && plan->map->spec.kind == OPSDP_ONE_HOT)
         return explore_table(plan, scratch, so_far, sighting, random);
-    if (request->optimist)
-        return explore_dense(plan, scratch, so_far, sighting, random);
-    return policy_choose(request->policy, sighting, so_far->length, mask);
+    if (!request->optimist)
+        return policy_choose(request->policy, sighting, so_far->length, mask);
+    int32_t dash = request->optimist->approximate ? dash_action(plan, so_far, mask) : -1;
+    return dash >= 0 ? dash : explore_dense(plan, scratch, so_far, sighting, random);
 }
 
 static size_t action_bytes(int32_t length)
@@ -207,7 +230,7 @@ opsdp_status play_batch(opsdp_learner *learner, episode_log *log, batch *request
                         opsdp_error *error)
 {
     player_plan plan = {request, learner->map, sighting_shape_of(learner->world),
-                        .horizon = learner_horizon(learner)};
+                        learner->options.seed, .horizon = learner_horizon(learner)};
     opsdp_status status = play_and_log(learner, log, &plan, request, error);
     buffer_free(&plan.episodes);
     return status;

@@ -114,6 +114,7 @@ static opsdp_status prepare(opsdp_learner *learner, episode_log *log, backup *wo
     }
     TRY(limit_check_memory("a refit", bytes, error));
     result->log = log;
+    result->approximate = work->approximate;
     result->layers = NEW(&result->memory, refit_layer, log->layers);
     result->passes = NEW(&result->memory, refit_pass, log->horizon);
     TRY(arena_status(&result->memory, error));

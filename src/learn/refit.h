@@ -56,6 +56,7 @@ typedef struct refit {
     refit_layer *layers;
     refit_pass *passes;
     int32_t depth;
+    bool approximate;     /* the features are built, or the refit is by sweeps */
     double start_value;   /* the mean V of first states, in the problem's units */
     double work;          /* the refit's cost, in visits to a pair of a table */
     opsdp_policy *policy; /* if for acting */

@@ -73,7 +73,7 @@ static double bonus_scale(const opsdp_learner *learner, random_stream *random)
 static opsdp_status fit_log(opsdp_learner *learner, refit_purpose purpose, refit *fit,
                             opsdp_error *error)
 {
-    const double stretches[] = {0.85, 1.15, 1.55};
+    const double stretches[] = {0.5, 1, 1.5};
     random_stream random =
         random_open(learner->options.seed, RANDOM_BONUS, (uint64_t)learner->rounds);
     refit_settings settings = {.purpose = purpose,
