@@ -27,6 +27,7 @@ typedef struct alarm_counts {
     int runs, warned, updated;
     int64_t vectors, valid;
     int64_t corridors, truncated_corridors, truncated_cores;
+    double truncated_range; /* the largest true range of a truncated state */
 } alarm_counts;
 
 static int64_t number_at(const json_t *object, const char *field)
@@ -54,6 +55,9 @@ static void count_against_truth(const opsdp_problem *problem, const char *run, a
         counts->corridors += i % 2 ? number_at(item, "reachable") : 0;
         *(i % 2 ? &counts->truncated_corridors : &counts->truncated_cores) +=
             number_at(item, "truncated_states");
+        counts->truncated_range =
+            fmax(counts->truncated_range,
+                 json_number_value(json_object_get(item, "largest_truncated_range")));
     }
     json_decref(truth);
     opsdp_text_free(text);
@@ -89,9 +93,10 @@ static void print_alarms(const bench_flags *flags, const alarm_task *row)
     for (int i = 0; i < row->seeds * flags->seeds; i++)
         count_run(flags, row, flags->first_seed + i, &counts);
     printf("| %s | `%s` | %d | %d | %d | %" PRId64 " of %" PRId64 " | %" PRId64 " of %" PRId64
-           " | %" PRId64 " |\n",
+           " | %" PRId64 " | %.3f |\n",
            row->name, row->job.source, counts.runs, counts.warned, counts.updated, counts.valid,
-           counts.vectors, counts.truncated_corridors, counts.corridors, counts.truncated_cores);
+           counts.vectors, counts.truncated_corridors, counts.corridors, counts.truncated_cores,
+           counts.truncated_range);
 }
 
 static void print_intervals(const bench_flags *flags, const task *job)
@@ -124,8 +129,8 @@ int main(int count, char **arguments)
 {
     bench_flags flags = bench_parse(count, arguments);
     puts("| Mode | Problem | Runs | Warned | Updated W | Valid vectors | Corridors truncated | "
-         "Cores "
-         "truncated |\n| --- | --- | --- | --- | --- | --- | --- | --- |");
+         "Cores truncated | Their largest range |\n"
+         "| --- | --- | --- | --- | --- | --- | --- | --- | --- |");
     for (size_t i = 0; i < sizeof alarm_tasks / sizeof *alarm_tasks; i++)
         if (bench_wants(&flags, alarm_tasks[i].name, &alarm_tasks[i].job))
             print_alarms(&flags, &alarm_tasks[i]);

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import ctypes
+import os
+import warnings
 from ctypes import c_char_p, c_int32, c_int64, c_void_p
 from typing import Any, Literal
 
@@ -16,6 +18,11 @@ from ._watch import Watch
 # The call is too short to be worth releasing the interpreter's lock.
 _act = ctypes.PYFUNCTYPE(c_int32, c_void_p, c_char_p, c_int64, c_char_p)(
     ("opsdp_policy_act", _native.library)
+)
+
+_NO_IDS = (
+    "without `env`, this policy counts states and actions from 0 and knows no ids; "
+    "if it was learned on an MDP file, pass that FiniteMDP"
 )
 
 
@@ -41,11 +48,19 @@ class Policy:
 
         `mask` has a flag for each action, true where it is allowed.
         """
-        values = self._encode(observation)
+        try:
+            values = self._encode(observation)
+        except InputError:
+            raise
+        except (LookupError, TypeError, ValueError) as error:
+            raise InputError(f"cannot read the observation {observation!r}: {error!r}") from error
         flags = None if mask is None else self._codec.actions.encode_mask(mask)
         if self._own_mask is not None:
             flags = self._own_mask(values, flags)
-        number = _act(self._address, values, step, flags)
+        try:
+            number = _act(self._address, values, step, flags)
+        except ctypes.ArgumentError:
+            raise InputError(f"the step must be a whole number, not {step!r}") from None
         if number >= 0:
             return self._decode(number)
         if step < 0:
@@ -59,13 +74,15 @@ class Policy:
         _storage.write(path, self._handle, self._codec)
 
     def export(
-        self, path: PathLike, format: Literal["c", "csv"] = "c", *, prefix: str = "policy"
+        self, path: PathLike, format: Literal["c", "csv"] | None = None, *, prefix: str = "policy"
     ) -> None:
         """Writes a C99 header whose names start with `prefix`, or rows of step,idstate,idaction.
 
         The header takes observations and gives actions as numbers: see docs/python.md. CSV is for
-        a policy that was learned on a finite MDP.
+        a policy that was learned on a finite MDP, and is the default if the name ends in .csv.
         """
+        if format is None:
+            format = "csv" if os.fsdecode(path).lower().endswith(".csv") else "c"
         if _native.choice("format", format, ("c", "csv")) == 0:
             name = _native.c_path(prefix)
             text = _native.fetch_bytes("bridge_export_c", self._handle, self._problem, name)
@@ -91,6 +108,8 @@ class Policy:
         with _storage.reading(path) as saved:
             if env is None:
                 handle = saved.policy(None)
+                if not saved.field and _native.shape_of("policy", handle).states:
+                    warnings.warn(_NO_IDS, stacklevel=2)
                 return cls(handle, saved.codec(handle, features))
             horizon = saved.document["horizon"]
             problem = open_problem(env, horizon, saved.features(features), False, Watch())

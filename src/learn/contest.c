@@ -9,14 +9,15 @@ static const double CLEAR_LEAD = 3;
 
 /* The deviation of one return about its policy's mean. One imagined return, as far off as any two
  * seen, keeps a few equal returns from passing for certainty. */
-static double pooled_deviation(const entrant *const *entrants, int32_t count)
+static double pooled_deviation(const contest *field)
 {
     moments all = {0};
     double squares = 0, freedom = 1;
-    for (int32_t i = 0; i < count; i++) {
-        moments_merge(&all, &entrants[i]->returns);
-        squares += entrants[i]->returns.squares;
-        freedom += fmax(entrants[i]->returns.count - 1, 0);
+    for (int32_t i = 0; i < field->count; i++) {
+        const moments *returns = &field->entrants[i].returns;
+        moments_merge(&all, returns);
+        squares += returns->squares;
+        freedom += fmax(returns->count - 1, 0);
     }
     return sqrt((squares + pow(all.most - all.least, 2)) / freedom);
 }
@@ -25,13 +26,10 @@ static double pooled_deviation(const entrant *const *entrants, int32_t count)
  * `side` is -1. Later entrants win ties. One that has not played is infinitely uncertain. */
 static int32_t extreme(const contest *field, double errors, double side)
 {
-    const entrant *all[MOST_ENTRANTS];
-    for (int32_t i = 0; i < field->count; i++)
-        all[i] = &field->entrants[i];
-    double deviation = pooled_deviation(all, field->count), highest = -INFINITY;
+    double deviation = pooled_deviation(field), highest = -INFINITY;
     int32_t found = 0;
     for (int32_t i = 0; i < field->count; i++) {
-        const moments *returns = &all[i]->returns;
+        const moments *returns = &field->entrants[i].returns;
         double bound = returns->count > 0
                            ? returns->mean + errors * deviation / sqrt(returns->count)
                            : copysign(INFINITY, errors);
@@ -43,32 +41,40 @@ static int32_t extreme(const contest *field, double errors, double side)
     return found;
 }
 
-static bool beats(const entrant *one, const entrant *other)
+/* Each mean's error includes one imagined return that is far off. Otherwise a short trial that
+ * missed a rare penalty would pass for a clear lead. */
+static bool beats(const contest *field, int32_t one, int32_t other)
 {
-    const moments *a = &one->returns, *b = &other->returns;
+    const moments *a = &field->entrants[one].returns, *b = &field->entrants[other].returns;
     if (a->count == 0 || b->count == 0)
         return false;
-    double deviation = pooled_deviation((const entrant *[]){one, other}, 2);
-    return a->mean - b->mean > CLEAR_LEAD * deviation * sqrt(1 / a->count + 1 / b->count);
+    double far = fmax(field->span, fmax(a->most, b->most) - fmin(a->least, b->least));
+    double variance = (a->squares + far * far) / (a->count * a->count) +
+                      (b->squares + far * far) / (b->count * b->count);
+    return a->mean - b->mean > CLEAR_LEAD * sqrt(variance);
+}
+
+static int32_t leader(const contest *field)
+{
+    int32_t found = field->count - 1;
+    for (int32_t i = found - 1; i >= 0; i--)
+        if (beats(field, i, found))
+            found = i;
+    return found;
 }
 
 const entrant *contest_winner(const contest *field)
 {
     if (field->count == 0)
         return NULL;
-    if (field->rule == HIGHEST_LOWER_BOUND)
-        return &field->entrants[extreme(field, -1, 1)];
-    const entrant *winner = &field->entrants[field->count - 1];
-    for (int32_t i = field->count - 2; i >= 0; i--)
-        if (beats(&field->entrants[i], winner))
-            winner = &field->entrants[i];
-    return winner;
+    bool swinging = field->rule == HIGHEST_LOWER_BOUND;
+    return &field->entrants[swinging ? extreme(field, -1, 1) : leader(field)];
 }
 
 entrant *contest_challenger(contest *field)
 {
-    bool newest = field->rule != HIGHEST_LOWER_BOUND;
-    return &field->entrants[newest ? field->count - 1 : extreme(field, 1, 1)];
+    bool swinging = field->rule == HIGHEST_LOWER_BOUND;
+    return &field->entrants[swinging ? extreme(field, 1, 1) : leader(field)];
 }
 
 static void drop(contest *field, int32_t place)

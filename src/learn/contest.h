@@ -28,6 +28,7 @@ typedef struct entrant {
 typedef struct contest {
     contest_rule rule;
     int32_t count;
+    double span; /* by how much an outcome that a trial has missed might move a return */
     entrant entrants[MOST_ENTRANTS]; /* the oldest first */
 } contest;
 

@@ -118,7 +118,8 @@ void note_value(opsdp_learner *learner, double fitted)
     const moments *returns = &contest_winner(&learner->field)->returns;
     double count = fmax(returns->count, 1), deviation = sqrt(returns->squares / count);
     double value = is_approximate(learner) ? returns->mean : fitted;
-    double tolerance = 0.01 * fmax(fabs(value), deviation);
+    double tolerance =
+        0.01 * fmax(fmax(fabs(value), deviation), 0.01 * reward_scale(&learner->totals));
     if (is_approximate(learner))
         tolerance += 2 * deviation / sqrt(count);
     if (fabs(value - replay->steady_value) > tolerance) {

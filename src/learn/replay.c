@@ -92,6 +92,7 @@ static opsdp_status play(opsdp_learner *learner, batch *request, opsdp_error *er
     replay_state *replay = learner->state;
     request->episodes = MIN(request->episodes, episodes_before_stop(learner));
     TRY(play_batch(learner, &replay->log, request, error));
+    update_span(learner);
     if (request->novel && !is_approximate(learner))
         replay->steady_since = learner->totals.episodes;
     return OPSDP_OK;

@@ -36,6 +36,12 @@ static inline double follow_of(const opsdp_learner *learner)
     return is_approximate(learner) ? 0.9 : 0;
 }
 
+/* The span of the rewards, which the contest needs and a checkpoint does not hold. */
+static inline void update_span(opsdp_learner *learner)
+{
+    learner->field.span = learner->totals.reward_high - learner->totals.reward_low;
+}
+
 opsdp_status replay_create(opsdp_learner *learner, opsdp_error *error);
 void replay_destroy(opsdp_learner *learner);
 opsdp_status replay_transfer(opsdp_learner *learner, archive *file);

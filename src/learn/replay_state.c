@@ -43,6 +43,7 @@ opsdp_status replay_transfer(opsdp_learner *learner, archive *file)
     TRY(archive_int(file, &replay->misfit_step, -1, learner_horizon(learner) - 1));
     TRY(archive_reals(file, &replay->steady_value, 1));
     TRY(log_transfer(&replay->log, &learner->world->features, file));
+    update_span(learner);
     return learner->map || replay->calibrated_at == 0 ? OPSDP_OK : archive_damaged(file);
 }
 

@@ -19,7 +19,8 @@ int64_t planned_rounds(const opsdp_learner *learner)
     return MAX(MAX(rank + rank / 2 + 2, settled), paper->least_rounds);
 }
 
-double round_cost(const opsdp_learner *learner, int32_t stage)
+/* Episodes in the rest of the current round for each roll-out, from `stage` on. */
+static double round_cost(const opsdp_learner *learner, int32_t stage)
 {
     int32_t horizon = learner_horizon(learner);
     double cost = 1;

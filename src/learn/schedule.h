@@ -7,9 +7,6 @@
 /* T as far as it is known: it grows with the rank of the features that one step has shown. */
 int64_t planned_rounds(const opsdp_learner *learner);
 
-/* Episodes in the rest of the current round for each roll-out, from `stage` on. */
-double round_cost(const opsdp_learner *learner, int32_t stage);
-
 /* Sets n for the next round, or ends the run. */
 opsdp_status schedule_round(opsdp_learner *learner, opsdp_error *error);
 

@@ -4,7 +4,6 @@
  *     builder_add(&rows, from, action, to, probability, reward);   for each row
  *     builder_start(&rows, state, weight);                          optional
  *     TRY(builder_finish(&rows, horizon, &mdp, error));
- *     status = finite_set_features(mdp, ...);                       optional; finite_free if not OK
  *     TRY(problem_from_finite(mdp, layered, &problem, error));
  *
  * The result depends neither on the order of the rows nor on ids beyond their order. Rows that

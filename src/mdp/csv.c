@@ -183,7 +183,7 @@ static opsdp_status split(csv_reader *reader, char separator, opsdp_error *error
     }
 }
 
-static bool is_named(csv_cell cell, const char *name)
+bool csv_is_named(csv_cell cell, const char *name)
 {
     for (size_t i = 0; i < cell.length; i++) {
         int letter =
@@ -199,7 +199,7 @@ static bool is_named(csv_cell cell, const char *name)
 static int64_t find_column(const csv_reader *reader, const char *name, int64_t start)
 {
     for (size_t column = (size_t)start; column < reader->count; column++)
-        if (is_named(reader->cells[column], name))
+        if (csv_is_named(reader->cells[column], name))
             return (int64_t)column;
     return -1;
 }
@@ -225,7 +225,7 @@ static opsdp_status try_header(csv_reader *reader, const char *const *wanted, in
         if (*separator == ' ' && strpbrk(reader->record.data, ",;|"))
             continue;
         TRY(split(reader, *separator, error));
-        if (*separator == ' ' && required == 1 && !is_named(reader->cells[0], wanted[0]))
+        if (*separator == ' ' && required == 1 && !csv_is_named(reader->cells[0], wanted[0]))
             continue; /* a title that mentions the column */
         candidate row = {0, reader->line, NULL};
         for (int i = required - 1; i >= 0; i--) {
@@ -325,10 +325,11 @@ opsdp_status csv_next_row(csv_reader *reader, bool *found, opsdp_error *error)
         if (reader->count == 0)
             continue;
         if (reader->count > reader->columns)
-            return BAD_INPUT(error, "line %" PRId64 ": %zu cells, and the header has %zu%s",
+            return BAD_INPUT(error, "line %" PRId64 ": %zu cells, and the header has %zu%s%s",
                              reader->line, reader->count, reader->columns,
-                             reader->separator == ',' ? "; a number with a comma needs quotes"
-                                                      : "");
+                             reader->separator == ',' ? "; a number with a comma needs quotes" : "",
+                             reader->count == reader->columns + 1 ? "; row names need a heading"
+                                                                  : "");
         while (reader->count < reader->columns)
             reader->cells[reader->count++] = (csv_cell){"", 0};
         if (!repeats_header(reader))

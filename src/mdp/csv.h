@@ -58,4 +58,7 @@ void csv_describe_cell(const csv_reader *reader, size_t column, const char *want
 /* After the last row: refuses a file in which a number such as 1,000 stayed ambiguous. */
 opsdp_status csv_check_marks(const csv_reader *reader, opsdp_error *error);
 
+/* Whether the cell's letters and digits spell `name`, which is in lower case. */
+bool csv_is_named(csv_cell cell, const char *name);
+
 #endif

@@ -58,6 +58,16 @@ static int compare_columns(const void *left, const void *right)
     return (a->place > b->place) - (a->place < b->place);
 }
 
+/* A number, or a flag as data frames and spreadsheets write it. */
+static bool read_feature(csv_reader *reader, size_t place, double *value)
+{
+    csv_cell cell = reader->cells[place];
+    if (csv_number(reader, place, value))
+        return true;
+    *value = csv_is_named(cell, "true");
+    return *value == 1 || csv_is_named(cell, "false");
+}
+
 /* The first row tells features from labels. Features named f1, f2, ... go in that order. */
 static opsdp_status choose_columns(feature_file *file, opsdp_error *error)
 {
@@ -73,7 +83,7 @@ static opsdp_status choose_columns(feature_file *file, opsdp_error *error)
             continue;
         double value;
         int64_t number = feature_number(reader->names[place]);
-        if (number < 0 && !csv_number(reader, place, &value)) {
+        if (number < 0 && !read_feature(reader, place, &value)) {
             file->labels[file->label_count++] = place;
             continue;
         }
@@ -105,7 +115,7 @@ static opsdp_status read_values(feature_file *file, opsdp_error *error)
     csv_reader *reader = file->reader;
     for (int32_t i = 0; i < file->table->width; i++) {
         size_t place = file->features[i].place;
-        if (!csv_number(reader, place, &file->values[i]) || !isfinite(file->values[i])) {
+        if (!read_feature(reader, place, &file->values[i]) || !isfinite(file->values[i])) {
             csv_describe_cell(reader, place, "a finite number", error);
             return OPSDP_BAD_INPUT;
         }

@@ -188,6 +188,8 @@ TEST(feature_files)
                 clean);
     assert_true(fingerprint(parse_features("Features by idstate\n;F2;name;IdAction;f1;idstate\n"
                                            "0;0,5;a;0;1;0\n1;-2;;1;0;0\n2;4;c;1;3;1\n")) == clean);
+    uint64_t flags = fingerprint(parse_features("idstate,x,y\n0,2,0\n1,3,1\n"));
+    assert_true(fingerprint(parse_features("idstate,x,y\n0,2,False\n1,3,TRUE\n")) == flags);
     assert_ok(parse_features("idstate,\"=a\"\"*/\nb\",caf\xe9\n0,1,2\n1,3,4\n"));
     assert_true(mdp->features->per_action);
     assert_string_equal(mdp->features->names[0], "=a\"*/\nb");

@@ -1,5 +1,5 @@
 #include "support/runs.h"
-#include "support/testing.h"
+#include "support/tables.h"
 
 #include "learn/refit.h"
 #include "learn/replay.h"
@@ -35,6 +35,44 @@ TEST(the_stopping_rule_ends_a_run_and_is_named)
     assert_string_equal(json_string_value(json_object_get(report, "stopped_by")), "rule");
     assert_non_null(strstr(json_string_value(json_object_get(report, "stop_reason")), "doubled"));
     json_decref(report);
+    opsdp_learner_free(learner);
+    opsdp_problem_free(problem);
+}
+
+/* One action pays 0. The other pays 1, or with probability `risk` a loss that makes its mean -1. */
+static opsdp_problem *open_gamble(double risk)
+{
+    SCRATCH_BUILDER(rows);
+    builder_add(&rows, 0, 0, 1, 1 - risk, 1);
+    builder_add(&rows, 0, 0, 1, risk, 1 - 2 / risk);
+    builder_add(&rows, 0, 1, 1, 1, 0);
+    finite_mdp *mdp;
+    opsdp_problem *problem;
+    assert_ok(builder_finish(&rows, 1, &mdp, &last_error));
+    assert_ok(problem_from_finite(mdp, false, &problem, &last_error));
+    return problem;
+}
+
+TEST(a_lucky_trial_does_not_hide_a_rare_penalty)
+{
+    opsdp_problem *problem = open_gamble(0.02);
+    opsdp_options options = opsdp_defaults();
+    for (options.seed = 0; options.seed < 10; options.seed++) {
+        opsdp_learner *learner = run_learn(problem, &options, 5000);
+        opsdp_policy *policy;
+        assert_ok(opsdp_learner_policy(learner, &policy, &last_error));
+        assert_int_equal(opsdp_policy_act(policy, &(double){0}, 0, NULL), 1);
+        opsdp_policy_free(policy);
+        opsdp_learner_free(learner);
+    }
+    opsdp_problem_free(problem);
+}
+
+TEST(the_stopping_rule_ends_a_run_whose_value_is_zero)
+{
+    opsdp_problem *problem = open_gamble(1);
+    opsdp_learner *learner = run_learn(problem, NULL, 0);
+    assert_true(run_count(learner, "episodes") < 5000);
     opsdp_learner_free(learner);
     opsdp_problem_free(problem);
 }
@@ -145,6 +183,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_defaults_solve_problems_of_each_kind),
         cmocka_unit_test(the_stopping_rule_ends_a_run_and_is_named),
+        cmocka_unit_test(a_lucky_trial_does_not_hide_a_rare_penalty),
+        cmocka_unit_test(the_stopping_rule_ends_a_run_whose_value_is_zero),
         cmocka_unit_test(bootstrapping_fails_where_real_returns_do_not),
         cmocka_unit_test(a_refit_is_dynamic_programming_on_the_log),
         cmocka_unit_test(the_check_tells_the_three_kinds_of_problem_apart),

@@ -101,7 +101,8 @@ def test_a_plain_policy_file_acts_but_cannot_go_on(tmp_path, saved):
     path.write_text(json.dumps(document))
     agent = opsdp.Agent.load(path, firm_lake())
     assert agent.evaluate().estimate == 1
-    assert lake_actions(opsdp.Policy.load(path)) == lake_actions(agent.policy)
+    with pytest.warns(UserWarning, match="knows no ids"):
+        assert lake_actions(opsdp.Policy.load(path)) == lake_actions(agent.policy)
     agent.save(path)
     assert opsdp.Agent.load(path, firm_lake()).evaluate().estimate == 1
     with pytest.warns(opsdp.LearningWarning, match="starts afresh"):
