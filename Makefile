@@ -13,6 +13,7 @@ CMAKE_FLAGS ?=
 MAKEFLAGS += --no-print-directory
 CONFIGURE = cmake -S . -B $(BUILD) --log-level=WARNING $(CMAKE_FLAGS)
 COMPILE = cmake --build $(BUILD) --parallel $(JOBS)
+PYTEST = $(VENV)/bin/python -m pytest -q --numprocesses $(JOBS) --maxprocesses 4
 EVERYTHING = -DOPSDP_TESTS=ON -DOPSDP_BENCH=ON -DOPSDP_PYTHON=ON
 export JOBS
 
@@ -41,8 +42,8 @@ test: packages-test $(VENV)/ready
 	@$(CONFIGURE) $(EVERYTHING)
 	@$(COMPILE)
 	cd $(BUILD) && ctest --output-on-failure --parallel $(JOBS)
-	OPSDP_BUILD=$(BUILD) $(VENV)/bin/python -m pytest -q tests/cli
-	PYTHONPATH=$(abspath $(BUILD))/python $(VENV)/bin/python -m pytest -q tests/python
+	OPSDP_BUILD=$(BUILD) $(PYTEST) tests/cli
+	PYTHONPATH=$(abspath $(BUILD))/python $(PYTEST) tests/python
 
 lint: packages-lint $(VENV)/ready
 	@$(CONFIGURE) $(EVERYTHING)
