@@ -10,11 +10,19 @@ from numpy.typing import NDArray
 
 
 class Estimate(NamedTuple):
-    """A mean return and its 95% confidence interval."""
+    """A mean return and its 95% confidence interval.
+
+    If all returns were equal the interval has no width, and says nothing of a rarer outcome.
+    """
 
     estimate: float
     low: float
     high: float
+
+    def __str__(self) -> str:
+        if self.high - self.low <= 4e-12 * abs(self.estimate):  # round-off alone
+            return f"{self.estimate:.6g} in every episode played"
+        return f"{self.estimate:.6g}, 95% interval {self.low:.6g} to {self.high:.6g}"
 
 
 @dataclass(frozen=True)

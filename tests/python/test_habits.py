@@ -49,6 +49,12 @@ def test_the_interval_holds_the_exact_value():
     assert len(set(intervals)) > 1
 
 
+def test_equal_returns_are_not_printed_as_a_sharp_interval():
+    env = Scripted(1, 1, lambda *_: (0, 1, False, False))
+    assert str(opsdp.Agent(env, horizon=3).evaluate()) == "3 in every episode played"
+    assert str(opsdp.Estimate(0.5, 0.25, 0.75)) == "0.5, 95% interval 0.25 to 0.75"
+
+
 def test_without_a_ceiling_a_rule_ends_the_run():
     env = Scripted(1, 2, lambda _, action, __: (0, action, False, False))
     agent = opsdp.Agent(env, horizon=3).learn()
