@@ -154,7 +154,7 @@ static double refit_rate(opsdp_learner *learner, int32_t threads)
     if (!learner->map) {
         bench_require(play_batch(learner, log, &(batch){.episodes = EPISODES}, &error), &error);
         const state_table *seen = &log->layer->states;
-        bench_require(learner_calibrate(learner, &seen, 1, 1, &error), &error);
+        bench_require(learner_calibrate(learner, &seen, 1, USUAL_DRAW, &error), &error);
     }
     SCOPED_REFIT(fit);
     double start = seconds_now();

@@ -127,8 +127,8 @@ opsdp_status feature_calibrate(const feature_spec *spec, const double *observati
                                feature_draw draw, feature_map **map, opsdp_error *error)
 {
     feature_map *made;
-    TRY(feature_map_create(spec, spec->kind == OPSDP_TILES ? TILE_WIDTH : FOURIER_WIDTH, &made,
-                           error));
+    int32_t width = spec->kind == OPSDP_TILES ? TILE_WIDTH : FOURIER_WIDTH * (1 + draw.wide);
+    TRY(feature_map_create(spec, width, &made, error));
     opsdp_status status = OPSDP_OK;
     if (feature_is_built(spec))
         build(made, observations, count, draw);

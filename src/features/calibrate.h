@@ -15,7 +15,10 @@ static inline bool feature_needs_data(const feature_spec *spec)
 typedef struct feature_draw {
     uint64_t seed, index;
     double stretch;
+    bool wide; /* twice the Fourier features */
 } feature_draw;
+
+#define USUAL_DRAW ((feature_draw){.stretch = 1})
 
 /* Makes the map for `count` observations, which lie one after another. */
 opsdp_status feature_calibrate(const feature_spec *spec, const double *observations, int64_t count,

@@ -5,6 +5,10 @@
 /* A sweep looks about this many steps ahead: its discount is 1 - 1 / REACH. */
 static const double REACH = 100;
 
+/* A greedy sweep takes this share of a pair's shortfall off its target (advantage learning). That
+ * keeps the best action and its value, and widens the gaps that the fit's error must not bridge. */
+static const double WIDENING = 0.9;
+
 /* A one-hot policy takes this many standard errors off each pair's mean. Among many pairs that were
  * tried a few times, the highest mean is mostly luck. */
 static const double CAUTION = 0.4;
@@ -66,11 +70,16 @@ static void sum_transitions(backup *work, const log_layer *layer, const refit_la
     int32_t actions = work->map->spec.actions;
     bool sweeping = work->settings->sweeping;
     double discount = sweeping ? 1 - 1.0 / REACH : 1, unit = work->unit;
+    bool widening = sweeping && work->settings->purpose == FOR_ACTING;
     for (int32_t i = layer->size - 1; i >= 0; i--) {
         const transition *at = &layer->transitions[i];
         int64_t pair = transition_pair(at, actions);
         double target =
             at->reward * unit + discount * (work->values[at->next_state] + work->carried[at->next]);
+        if (widening) {
+            int64_t best = (int64_t)at->state * actions + work->greedy[at->state];
+            target -= WIDENING * (work->fitted[best] - work->fitted[pair]);
+        }
         work->targets[i] = target;
         work->sums[pair] += target;
         work->squares[pair] += target * target;

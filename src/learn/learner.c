@@ -27,10 +27,11 @@ void learner_set_map(opsdp_learner *learner, feature_map *map)
 }
 
 opsdp_status learner_calibrate(opsdp_learner *learner, const state_table *const *tables,
-                               int32_t count, double stretch, opsdp_error *error)
+                               int32_t count, feature_draw draw, opsdp_error *error)
 {
     feature_map *map;
-    feature_draw draw = {learner->options.seed, (uint64_t)learner->rounds, stretch};
+    draw.seed = learner->options.seed;
+    draw.index = (uint64_t)learner->rounds;
     TRY(states_calibrate(tables, count, &learner->world->features, draw, &map, error));
     learner_set_map(learner, map);
     return OPSDP_OK;
@@ -50,7 +51,7 @@ static opsdp_status set_up(opsdp_learner *learner, opsdp_error *error)
         return NO_MEMORY(error);
     if (feature_needs_data(&learner->world->features))
         return OPSDP_OK;
-    return learner_calibrate(learner, NULL, 0, 1, error);
+    return learner_calibrate(learner, NULL, 0, USUAL_DRAW, error);
 }
 
 opsdp_status opsdp_learner_create(const opsdp_problem *problem, const opsdp_options *options,
@@ -212,8 +213,7 @@ opsdp_status opsdp_learner_policy(const opsdp_learner *learner, opsdp_policy **p
         return OPSDP_OK;
     }
     feature_map *map;
-    TRY(feature_calibrate(&learner->world->features, NULL, 0, (feature_draw){.stretch = 1}, &map,
-                          error));
+    TRY(feature_calibrate(&learner->world->features, NULL, 0, USUAL_DRAW, &map, error));
     opsdp_status status = policy_create_blank(map, learner_horizon(learner), policy, error);
     feature_map_release(map);
     return status;

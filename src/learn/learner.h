@@ -71,9 +71,10 @@ static inline int32_t learner_horizon(const opsdp_learner *learner)
 /* Takes over the reference to `map`, and starts the preconditioners afresh. */
 void learner_set_map(opsdp_learner *learner, feature_map *map);
 
-/* Fits a new map to the observations in `tables`, which are none for one-hot or table features. */
+/* Fits a new map to the observations in `tables`, which are none for one-hot or table features.
+ * The learner supplies the draw's seed and index. */
 opsdp_status learner_calibrate(opsdp_learner *learner, const state_table *const *tables,
-                               int32_t count, double stretch, opsdp_error *error);
+                               int32_t count, feature_draw draw, opsdp_error *error);
 
 /* A job of one group that numbers its episodes after those already played. */
 sample_job learner_job(const opsdp_learner *learner, int64_t rollouts, void *context);

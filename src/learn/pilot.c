@@ -45,7 +45,7 @@ opsdp_status calibrate_by_pilot(opsdp_learner *learner, opsdp_error *error)
     job.take = take;
     sample_totals totals = learner->totals;
     TRY(sample(learner->source, &job, &totals, error));
-    TRY(learner_calibrate(learner, (const state_table *[]){&seen}, 1, 1, error));
+    TRY(learner_calibrate(learner, (const state_table *[]){&seen}, 1, USUAL_DRAW, error));
     learner->totals = totals;
     return OPSDP_OK;
 }

@@ -29,7 +29,7 @@ static bool is_sweeping(const opsdp_learner *learner)
     return is_approximate(learner) && can_sweep(learner);
 }
 
-static opsdp_status calibrate(opsdp_learner *learner, double stretch, opsdp_error *error)
+static opsdp_status calibrate(opsdp_learner *learner, feature_draw draw, opsdp_error *error)
 {
     replay_state *replay = learner->state;
     SCRATCH(scratch);
@@ -37,7 +37,7 @@ static opsdp_status calibrate(opsdp_learner *learner, double stretch, opsdp_erro
     TRY(arena_status(&scratch, error));
     for (int32_t layer = 0; layer < learner->layers; layer++)
         tables[layer] = &replay->log.layer[layer].states;
-    TRY(learner_calibrate(learner, tables, learner->layers, stretch, error));
+    TRY(learner_calibrate(learner, tables, learner->layers, draw, error));
     replay->calibrated_at = replay->log.steps;
     if (can_sweep(learner) && replay->log.steps >= CONTINUOUS_AFTER &&
         states_count(tables[0]) > 0.9 * (double)replay->log.steps)
@@ -68,8 +68,8 @@ static double bonus_scale(const opsdp_learner *learner, random_stream *random)
     return ldexp(fmax(0.125, fmin(shrink, 1)), (int)random_below(random, 6) - 3);
 }
 
-/* Built features are drawn anew for each refit, and greedy fits vary their bandwidth, for the
- * trials to choose among. */
+/* Built features are drawn anew for each refit. Greedy fits are few, and so can afford more
+ * features. They vary their bandwidth, for the trials to choose among. */
 static opsdp_status fit_log(opsdp_learner *learner, refit_purpose purpose, refit *fit,
                             opsdp_error *error)
 {
@@ -81,9 +81,9 @@ static opsdp_status fit_log(opsdp_learner *learner, refit_purpose purpose, refit
                                .follow = follow_of(learner),
                                .skip_truncated = learner->options.follow < 0,
                                .sweeping = is_sweeping(learner)};
+    feature_draw greedy = {.stretch = stretches[random_below(&random, 3)], .wide = true};
     if (feature_is_built(&learner->world->features))
-        TRY(calibrate(learner, purpose == FOR_ACTING ? stretches[random_below(&random, 3)] : 1,
-                      error));
+        TRY(calibrate(learner, purpose == FOR_ACTING ? greedy : USUAL_DRAW, error));
     return refit_run(learner, &((replay_state *)learner->state)->log, &settings, fit, error);
 }
 
@@ -194,7 +194,7 @@ static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
 {
     const replay_state *replay = learner->state;
     if (calibration_is_due(learner))
-        return calibrate(learner, 1, error);
+        return calibrate(learner, USUAL_DRAW, error);
     if (audit_is_due(learner))
         return audit(learner, error);
     if (is_closing(learner) || !can_play(learner))

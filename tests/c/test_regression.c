@@ -25,7 +25,7 @@ static feature_map *calibrated(opsdp_features kind, int32_t inputs, const double
 {
     feature_map *map;
     assert_ok(feature_calibrate(&(feature_spec){kind, ACTIONS, 0, inputs, NULL}, observations,
-                                count, (feature_draw){7, 0, 1}, &map, &last_error));
+                                count, (feature_draw){7, 0, 1, false}, &map, &last_error));
     return map;
 }
 

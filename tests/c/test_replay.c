@@ -1,6 +1,7 @@
 #include "support/runs.h"
 #include "support/tables.h"
 
+#include "learn/explore.h"
 #include "learn/refit.h"
 #include "learn/replay.h"
 
@@ -111,6 +112,62 @@ TEST(a_refit_is_dynamic_programming_on_the_log)
     opsdp_problem_free(problem);
 }
 
+static opsdp_outcome begin(void *context, void *state, opsdp_random *random)
+{
+    (void)context, (void)state, (void)random;
+    return OPSDP_CONTINUE;
+}
+
+static opsdp_outcome pay_once(void *context, void *state, int32_t action, opsdp_random *random,
+                              double *reward)
+{
+    (void)context, (void)state, (void)random;
+    *reward = action ? 0.5 : 1;
+    return OPSDP_TERMINATED;
+}
+
+static void show_one(void *context, const void *state, double *observation)
+{
+    (void)context, (void)state;
+    *observation = 1;
+}
+
+/* After k sweeps the gap of 1/2 has grown to (1 + 0.9 + ... + 0.9^(k-1)) / 2. The result is the
+ * mean of sweeps 13 to 24. The check needs real returns, so its gap stays. */
+TEST(greedy_sweeps_widen_the_gap_and_keep_the_best_value)
+{
+    opsdp_simulator simulator = {.version = OPSDP_SIMULATOR_VERSION,
+                                 .horizon = 60,
+                                 .actions = 2,
+                                 .features = OPSDP_PER_ACTION,
+                                 .width = 1,
+                                 .reset = begin,
+                                 .step = pay_once,
+                                 .observe = show_one};
+    opsdp_problem *problem;
+    assert_ok(opsdp_problem_create(&simulator, &problem, &last_error));
+    opsdp_learner *learner = run_learn(problem, NULL, 10);
+    watch caller = {0};
+    SCOPED_POOL(workers, 1, &caller);
+    learner->source = &(sampler){learner->world, .workers = &workers};
+    learner->ceiling = (budget){0};
+    episode_log *log = &((replay_state *)learner->state)->log;
+    assert_ok(play_batch(learner, log, &(batch){.episodes = 20000}, &last_error));
+    double widened = 0;
+    for (int sweep = 13; sweep <= 24; sweep++)
+        widened += 5 * (1 - pow(0.9, sweep)) / 12;
+    for (refit_purpose purpose = FOR_ACTING; purpose <= FOR_CHECKING; purpose++) {
+        SCOPED_REFIT(fit);
+        refit_settings settings = {.purpose = purpose, .sweeping = true};
+        assert_ok(refit_run(learner, log, &settings, &fit, &last_error));
+        const double *weights = fit.passes[0].weights;
+        assert_near(weights[0], 1, 0.01);
+        assert_near(weights[0] - weights[1], purpose == FOR_ACTING ? widened : 0.5, 0.01);
+    }
+    opsdp_learner_free(learner);
+    opsdp_problem_free(problem);
+}
+
 static void assert_check_finds(const char *source, int64_t warnings, bool updates)
 {
     opsdp_problem *problem = run_open(source);
@@ -187,6 +244,7 @@ int main(void)
         cmocka_unit_test(the_stopping_rule_ends_a_run_whose_value_is_zero),
         cmocka_unit_test(bootstrapping_fails_where_real_returns_do_not),
         cmocka_unit_test(a_refit_is_dynamic_programming_on_the_log),
+        cmocka_unit_test(greedy_sweeps_widen_the_gap_and_keep_the_best_value),
         cmocka_unit_test(the_check_tells_the_three_kinds_of_problem_apart),
         cmocka_unit_test(a_ceiling_on_steps_is_met_exactly_with_any_features),
         cmocka_unit_test(a_simulator_fault_names_its_episode_and_step),
