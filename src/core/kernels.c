@@ -50,10 +50,60 @@ double kernel_total(const double *values, int64_t count)
     return sum;
 }
 
+enum {
+    TOGETHER = 4, /* rows that share each load of the weights */
+    RUN = 128     /* rows that are summed in single precision before they join the doubles */
+};
+
+typedef double quad __attribute__((vector_size(sizeof(double) * 4), aligned(8), may_alias));
+
+/* Adds four terms of each row's product to that row's partial sums. */
+KERNEL_BODY void add_terms(quad partial[TOGETHER], const float *values, int64_t width,
+                           const double *weights)
+{
+    for (int k = 0; k < TOGETHER; k++) {
+        const float *four = values + k * width;
+        partial[k] += (quad){four[0], four[1], four[2], four[3]} * *(const quad *)weights;
+    }
+}
+
+/* total[k] += the entries of partial[k], one after another. */
+KERNEL_BODY void add_entries(quad *total, const quad partial[TOGETHER])
+{
+    quad even_low = __builtin_shufflevector(partial[0], partial[1], 0, 4, 2, 6);
+    quad odd_low = __builtin_shufflevector(partial[0], partial[1], 1, 5, 3, 7);
+    quad even_high = __builtin_shufflevector(partial[2], partial[3], 0, 4, 2, 6);
+    quad odd_high = __builtin_shufflevector(partial[2], partial[3], 1, 5, 3, 7);
+    *total += __builtin_shufflevector(even_low, even_high, 0, 1, 4, 5);
+    *total += __builtin_shufflevector(odd_low, odd_high, 0, 1, 4, 5);
+    *total += __builtin_shufflevector(even_low, even_high, 2, 3, 6, 7);
+    *total += __builtin_shufflevector(odd_low, odd_high, 2, 3, 6, 7);
+}
+
+/* Adding up the eight partial sums is most of a narrow row's cost, so rows do it side by side. A
+ * row's last terms run on into the next rows, under weights of 0. The final rows go one by one. */
 KERNEL_BODY void scores_body(row_run run, const double *weights, double *restrict scores)
 {
-    for (int64_t row = 0; row < run.count; row++)
-        scores[row * run.stride] = dot_body(run.rows + row * run.width, weights, run.width);
+    int64_t width = run.width, whole = width - width % 8, row = 0;
+    int64_t overrun = whole < width ? whole + 8 - width : 0;
+    double last[8] = {0};
+    for (int64_t i = whole; i < width; i++)
+        last[i - whole] = weights[i];
+    for (; row + TOGETHER <= run.count && (run.count - row - TOGETHER) * width >= overrun;
+         row += TOGETHER) {
+        quad low[TOGETHER] = {{0}}, high[TOGETHER] = {{0}}, total = {0};
+        for (int64_t i = 0; i < width; i += 8) {
+            const double *eight = i < whole ? weights + i : last;
+            add_terms(low, run.rows + row * width + i, width, eight);
+            add_terms(high, run.rows + row * width + i + 4, width, eight + 4);
+        }
+        add_entries(&total, low);
+        add_entries(&total, high);
+        for (int k = 0; k < TOGETHER; k++)
+            scores[(row + k) * run.stride] = total[k];
+    }
+    for (; row < run.count; row++)
+        scores[row * run.stride] = dot_body(run.rows + row * width, weights, run.width);
 }
 
 KERNEL_BODY void sums_body(row_run run, const double *factors, double *sums)
@@ -70,11 +120,6 @@ KERNEL(kernel_sums, sums_body, (row_run run, const double *factors, double *sums
 
 typedef float lanes
     __attribute__((vector_size(sizeof(float) * ROUGH_LANES), aligned(4), may_alias));
-
-enum {
-    TOGETHER = 4, /* rows that share each load of the weights or sums */
-    RUN = 128     /* rows that are summed in single precision before they join the doubles */
-};
 
 KERNEL_BODY void rough_scores_body(row_run run, const float *weights, double *scores)
 {

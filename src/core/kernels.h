@@ -20,13 +20,13 @@ typedef struct row_run {
     int32_t stride; /* between two rows' numbers */
 } row_run;
 
-/* scores[row * stride] = kernel_dot(row, weights) */
+/* scores[row * stride] = kernel_dot(row, weights). All rows must be finite. */
 void kernel_scores(row_run run, const double *weights, double *scores);
 
 /* kernel_add(sums, row, factors[row * stride]) for each row. A factor of 0 costs little. */
 void kernel_sums(row_run run, const double *factors, double *sums);
 
-/* The same two in single precision, which is three times as fast, and good to about 1e-6 of the
+/* The same two in single precision, which is about twice as fast, and good to about 1e-6 of the
  * terms' sizes. The width is a multiple of ROUGH_LANES. */
 enum {
     ROUGH_LANES = 8

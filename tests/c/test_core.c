@@ -60,6 +60,40 @@ TEST(kernels_give_the_bits_of_their_plain_references)
     }
 }
 
+/* Each array ends where its allocation does, so that a sanitizer sees any overrun. */
+static void check_run(int32_t count, int32_t width, random_stream *random)
+{
+    SCRATCH(memory);
+    int32_t size = count * width;
+    float *rows = NEW(&memory, float, size);
+    double *weights = NEW(&memory, double, width), *sums = NEW(&memory, double, width);
+    double scores[20][2] = {{0}}, factors[20][2] = {{0}}, expected[40] = {0};
+    for (int i = 0; i < width; i++)
+        weights[i] = random_normal(random);
+    for (int i = 0; i < size; i++)
+        rows[i] = (float)random_normal(random);
+    for (int row = 0; row < count; row++)
+        factors[row][0] = row % 3 ? random_normal(random) : 0;
+    row_run run = {rows, count, width, 2};
+    kernel_scores(run, weights, (double *)scores);
+    kernel_sums(run, (double *)factors, sums);
+    for (int64_t row = 0; row < count; row++) {
+        assert_true(scores[row][0] == kernel_dot(rows + row * width, weights, width));
+        assert_true(scores[row][1] == 0);
+        kernel_add(expected, rows + row * width, factors[row][0], width);
+    }
+    assert_true(scores[count][0] == 0);
+    assert_memory_equal(sums, expected, sizeof *sums * width);
+}
+
+TEST(many_rows_give_the_bits_of_one_row_at_a_time)
+{
+    random_stream random = random_open(4, RANDOM_ANALYSIS, 0);
+    for (int32_t count = 0; count < 20; count++)
+        for (int32_t width = 1; width <= 40; width++)
+            check_run(count, width, &random);
+}
+
 TEST(rough_kernels_match_their_plain_references)
 {
     enum {
@@ -185,6 +219,7 @@ int main(void)
         cmocka_unit_test(keys_are_numbered_in_order_of_arrival),
         cmocka_unit_test(streams_depend_on_seed_purpose_and_index_alone),
         cmocka_unit_test(kernels_give_the_bits_of_their_plain_references),
+        cmocka_unit_test(many_rows_give_the_bits_of_one_row_at_a_time),
         cmocka_unit_test(rough_kernels_match_their_plain_references),
         cmocka_unit_test(an_ellipsoid_acts_as_its_dense_matrix),
         cmocka_unit_test(quantiles_match_the_tables),
