@@ -35,7 +35,7 @@ include(GNUInstallDirs)
 include(cmake/dependencies.cmake)
 
 # The command, the tests and the Python bridge link this archive, and so reach internal headers.
-file(GLOB sources CONFIGURE_DEPENDS src/*/*.c)
+file(GLOB sources CONFIGURE_DEPENDS src/*/*.c src/*/*/*.c)
 add_library(opsdp_internal STATIC ${sources})
 target_include_directories(opsdp_internal PUBLIC include src)
 target_compile_definitions(opsdp_internal PUBLIC _GNU_SOURCE OPSDP_VERSION="${PROJECT_VERSION}")

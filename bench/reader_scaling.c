@@ -15,7 +15,7 @@
 #include <unistd.h>
 
 #include "core/buffer.h"
-#include "mdp/read.h"
+#include "formats/read.h"
 
 enum {
     COPIES = 10,

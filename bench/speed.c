@@ -5,8 +5,8 @@
 #include <stdio.h>
 
 #include "core/linalg.h"
-#include "learn/explore.h"
-#include "learn/replay.h"
+#include "replay/play.h"
+#include "replay/replay.h"
 #include "support/trial.h"
 
 enum {
@@ -149,7 +149,7 @@ static double refit_rate(opsdp_learner *learner, int32_t threads)
     SCOPED_POOL(workers, threads, &caller);
     sampler source = {learner->world, 0, &workers, NULL, 0};
     learner->source = &source;
-    episode_log *log = &((replay_state *)learner->state)->log;
+    transition_table *log = &((replay_state *)learner->state)->log;
     opsdp_error error;
     if (!learner->map) {
         bench_require(play_batch(learner, log, &(batch){.episodes = EPISODES}, &error), &error);

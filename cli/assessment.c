@@ -1,6 +1,6 @@
 #include "assessment.h"
 
-#include "learn/fronts.h"
+#include "learner/fronts.h"
 #include "mdp/problem.h"
 #include "output.h"
 #include "progress.h"

@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 
 #include "core/file.h"
-#include "policy/file.h"
+#include "policy/policy_file.h"
 #include "problems/plugin.h"
 
 bool path_is_file(const char *path)

@@ -7,8 +7,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "learn/learner.h"
 #include "problems/transform.h"
+#include "run/run.h"
 
 const task replay_tasks[] = {
     {"deep-sea:size=10", 60, 0, NULL},

@@ -71,8 +71,8 @@ OPSDP_API opsdp_status bridge_problem_from_lanes(shared_lanes *shared, int32_t h
                              .width = kind == OPSDP_ONE_HOT ? 0 : (int32_t)MIN(size, INT32_MAX),
                              .layered = layered,
                              .single_thread = true};
-    lane_simulator lockstep = {(int32_t)shared->lanes, shared, reset_lanes, step_lanes};
-    return problem_from_lanes(&shape, &lockstep, problem, error);
+    vector_simulator lockstep = {(int32_t)shared->lanes, shared, reset_lanes, step_lanes};
+    return problem_from_vector(&shape, &lockstep, problem, error);
 }
 
 /* The progress callback of opsdp_options, with a shared_progress as its context. */

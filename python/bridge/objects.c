@@ -1,7 +1,7 @@
 /* What Python needs to know of problems, policies and learners, and their bytes. */
 #include "core/file.h"
-#include "learn/fronts.h"
-#include "policy/file.h"
+#include "learner/fronts.h"
+#include "policy/policy_file.h"
 
 /* Mirrored in _native.py. */
 typedef struct object_shape {

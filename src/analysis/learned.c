@@ -5,7 +5,7 @@
 
 #include "core/limits.h"
 #include "core/linalg.h"
-#include "learn/precondition.h"
+#include "misfit/precondition.h"
 
 static opsdp_status read_numbers(const json_t *array, const char *name, int64_t count,
                                  double *values, opsdp_error *error)

@@ -4,7 +4,7 @@
 
 #include "analysis/optimal_design.h"
 #include "analysis/projection.h"
-#include "analysis/sweep.h"
+#include "analysis/value_sweep.h"
 
 /* Starts as {0}. */
 typedef struct survey {

@@ -79,13 +79,13 @@ opsdp_status opsdp_problem_create(const opsdp_simulator *simulator, opsdp_proble
     return make_problem(simulator, NULL, problem, error);
 }
 
-opsdp_status problem_from_lanes(const opsdp_simulator *shape, const lane_simulator *lockstep,
-                                opsdp_problem **problem, opsdp_error *error)
+opsdp_status problem_from_vector(const opsdp_simulator *shape, const vector_simulator *lockstep,
+                                 opsdp_problem **problem, opsdp_error *error)
 {
     TRY(check_shape(shape, error));
-    TRY(limit_check("the number of lanes", lockstep->lanes, INT32_MAX, error));
+    TRY(limit_check("the number of copies", lockstep->copies, INT32_MAX, error));
     if (!lockstep->reset || !lockstep->step)
-        return BAD_INPUT(error, "the lanes need a reset and a step function");
+        return BAD_INPUT(error, "the copies need a reset and a step function");
     TRY(make_problem(shape, NULL, problem, error));
     (*problem)->world.lockstep = *lockstep;
     return OPSDP_OK;

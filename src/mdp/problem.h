@@ -13,8 +13,8 @@ opsdp_status problem_require_finite(const opsdp_problem *problem, const char *pu
                                     const finite_mdp **mdp, opsdp_error *error);
 
 /* As opsdp_problem_create, but the episodes come from `lockstep`; `shape` needs no functions. */
-opsdp_status problem_from_lanes(const opsdp_simulator *shape, const lane_simulator *lockstep,
-                                opsdp_problem **problem, opsdp_error *error);
+opsdp_status problem_from_vector(const opsdp_simulator *shape, const vector_simulator *lockstep,
+                                 opsdp_problem **problem, opsdp_error *error);
 
 /* The problem that plays `mdp`, whose observation is the state's number. It takes over `mdp`, and
  * frees it on failure too. `layered` forces that property. */

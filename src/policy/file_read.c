@@ -1,5 +1,5 @@
 /* Reads the policy file. Whatever it accepts is safe to act on. */
-#include "policy/file.h"
+#include "policy/policy_file.h"
 
 #include <inttypes.h>
 #include <jansson.h>
@@ -9,7 +9,7 @@
 #include "core/limits.h"
 #include "core/text.h"
 #include "features/tiles.h"
-#include "mdp/text.h"
+#include "formats/text_input.h"
 
 /* What a read holds until it ends. */
 typedef struct reader {

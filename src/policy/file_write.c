@@ -1,5 +1,5 @@
 /* Writes the policy file. The text is laid out by hand, with one layer or state to a line. */
-#include "policy/file.h"
+#include "policy/policy_file.h"
 
 #include <inttypes.h>
 #include <stdio.h>

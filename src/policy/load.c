@@ -1,6 +1,6 @@
 /* opsdp_policy_load. */
 #include "core/file.h"
-#include "policy/file.h"
+#include "policy/policy_file.h"
 
 opsdp_status opsdp_policy_load(const char *path, const opsdp_problem *problem,
                                opsdp_policy **policy, opsdp_error *error)

@@ -4,7 +4,7 @@
 
 #include "core/buffer.h"
 #include "core/limits.h"
-#include "mdp/read.h"
+#include "formats/read.h"
 #include "problems/builtin.h"
 #include "problems/plugin.h"
 

@@ -7,42 +7,43 @@
 /* Larger rewards are refused, so that squared returns cannot overflow. */
 #define MAX_REWARD 1e100
 
-/* A sighting is all that is seen of one state: its observation and then, if the simulator has
+/* An observation is stored as its numbers and then, if the simulator has
  * masks, a byte for each action, padded to a multiple of 8. */
-typedef struct sighting_shape {
+typedef struct observation_shape {
     size_t bytes;
     int64_t numbers;
     int32_t actions;
     bool masked;
-} sighting_shape;
+} observation_shape;
 
-static inline sighting_shape sighting_shape_of(const environment *world)
+static inline observation_shape observation_shape_of(const environment *world)
 {
     int64_t numbers = feature_observation_size(&world->features);
     int32_t actions = world->features.actions;
-    bool masked = world->simulator.available || world->lockstep.lanes > 0;
+    bool masked = world->simulator.available || world->lockstep.copies > 0;
     size_t words = (size_t)numbers + (masked ? ((size_t)actions + 7) / 8 : 0);
-    return (sighting_shape){8 * words, numbers, actions, masked};
+    return (observation_shape){8 * words, numbers, actions, masked};
 }
 
 /* NULL if every action is available. */
-static inline bool *sighting_mask(const sighting_shape *shape, const double *sighting)
+static inline bool *observation_mask(const observation_shape *shape, const double *observation)
 {
-    return shape->masked ? (bool *)(sighting + shape->numbers) : NULL;
+    return shape->masked ? (bool *)(observation + shape->numbers) : NULL;
 }
 
-/* Sighting number `index` of a run of them. */
-static inline double *sighting_at(const sighting_shape *shape, const double *run, int64_t index)
+/* Observation number `index` of a run of them. */
+static inline double *observation_at(const observation_shape *shape, const double *run,
+                                     int64_t index)
 {
     return (double *)run + (size_t)index * (shape->bytes / 8);
 }
 
 typedef struct episode {
-    int64_t number;    /* in the whole run; it names the episode's random stream */
-    int32_t length;    /* steps taken so far */
-    bool terminated;   /* if so, there is no sighting after the last step */
-    bool marked;       /* false at first; the acting function's to set */
-    double *sightings; /* [length + 1] */
+    int64_t number;       /* in the whole run; it names the episode's random stream */
+    int32_t length;       /* steps taken so far */
+    bool terminated;      /* if so, there is no observation after the last step */
+    bool marked;          /* false at first; the acting function's to set */
+    double *observations; /* [length + 1] */
     int32_t *actions;
     double *rewards;
 } episode;

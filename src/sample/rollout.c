@@ -11,17 +11,17 @@ static void *own_block(arena *owner, size_t count, size_t size)
 
 double player_memory(const sampler *source, const sample_job *job)
 {
-    double step_bytes = (double)sighting_shape_of(source->world).bytes + 12;
-    return environment_lanes(source->world) * step_bytes * (job->step_limit + 2) +
+    double step_bytes = (double)observation_shape_of(source->world).bytes + 12;
+    return environment_copies(source->world) * step_bytes * (job->step_limit + 2) +
            (double)job->scratch_size + (double)source->world->simulator.state_size;
 }
 
 player *player_create(arena *owner, const sampler *source, const sample_job *job, int32_t worker)
 {
-    size_t lanes = (size_t)environment_lanes(source->world), steps = (size_t)job->step_limit;
-    sighting_shape shape = sighting_shape_of(source->world);
+    size_t copies = (size_t)environment_copies(source->world), steps = (size_t)job->step_limit;
+    observation_shape shape = observation_shape_of(source->world);
     player *self = own_block(owner, 1, sizeof *self);
-    episode *episodes = own_block(owner, lanes, sizeof *episodes);
+    episode *episodes = own_block(owner, copies, sizeof *episodes);
     if (!self || !episodes)
         return NULL;
     *self = (player){.source = source,
@@ -33,20 +33,20 @@ player *player_create(arena *owner, const sampler *source, const sample_job *job
                      .episodes = episodes,
                      .countdown = 1,
                      .stride = 1};
-    for (size_t lane = 0; lane < lanes; lane++) {
-        episodes[lane].sightings = own_block(owner, steps + 1, shape.bytes);
-        episodes[lane].actions = own_block(owner, steps, sizeof(int32_t));
-        episodes[lane].rewards = own_block(owner, steps, sizeof(double));
+    for (size_t copy = 0; copy < copies; copy++) {
+        episodes[copy].observations = own_block(owner, steps + 1, shape.bytes);
+        episodes[copy].actions = own_block(owner, steps, sizeof(int32_t));
+        episodes[copy].rewards = own_block(owner, steps, sizeof(double));
     }
-    if (source->world->lockstep.lanes == 0)
+    if (source->world->lockstep.copies == 0)
         return self;
-    self->streams = NEW(owner, random_stream, lanes);
-    self->seeds = NEW(owner, uint64_t, lanes);
-    self->actions = NEW(owner, int32_t, lanes);
-    self->outcomes = NEW(owner, int32_t, lanes);
-    self->rewards = NEW(owner, double, lanes);
-    self->observations = own_block(owner, lanes * shape.numbers, sizeof(double));
-    self->masks = own_block(owner, lanes * shape.actions, sizeof(bool));
+    self->streams = NEW(owner, random_stream, copies);
+    self->seeds = NEW(owner, uint64_t, copies);
+    self->actions = NEW(owner, int32_t, copies);
+    self->outcomes = NEW(owner, int32_t, copies);
+    self->rewards = NEW(owner, double, copies);
+    self->observations = own_block(owner, copies * shape.numbers, sizeof(double));
+    self->masks = own_block(owner, copies * shape.actions, sizeof(bool));
     return self;
 }
 
@@ -86,15 +86,15 @@ static opsdp_status fault(const player *self, const episode *played, int32_t ste
                 played->number, MAX(step, 0), step < 0 ? " (the reset)" : "", cause);
 }
 
-/* What is wrong with a sighting, or NULL. */
-static inline const char *sighting_flaw(const player *self, const double *sighting)
+/* What is wrong with an observation, or NULL. */
+static inline const char *observation_flaw(const player *self, const double *observation)
 {
     const feature_spec *spec = &self->source->world->features;
-    if (!feature_observation_valid(spec, sighting))
-        return spec->states > 0 && isfinite(sighting[0])
+    if (!feature_observation_valid(spec, observation))
+        return spec->states > 0 && isfinite(observation[0])
                    ? "the observation is not the number of one of the declared states"
                    : "the observation holds a NaN or an infinity";
-    const bool *mask = sighting_mask(&self->shape, sighting);
+    const bool *mask = observation_mask(&self->shape, observation);
     if (mask && !memchr(mask, true, (size_t)spec->actions))
         return "no action is available: the action count is 0 in a state that is not terminal";
     return NULL;
@@ -137,20 +137,20 @@ static opsdp_status play_alone(player *self, int32_t group, int64_t number, samp
     if (outcome != OPSDP_CONTINUE && outcome != OPSDP_TERMINATED && outcome != OPSDP_CUT_OFF)
         return fault(self, played, -1, "the simulator's reset failed", error);
     played->terminated = outcome == OPSDP_TERMINATED;
-    for (double *sighting = played->sightings; !played->terminated;
-         sighting = sighting_at(&self->shape, sighting, 1)) {
-        simulator->observe(simulator->context, self->state, sighting);
+    for (double *observation = played->observations; !played->terminated;
+         observation = observation_at(&self->shape, observation, 1)) {
+        simulator->observe(simulator->context, self->state, observation);
         if (simulator->available)
             simulator->available(simulator->context, self->state,
-                                 sighting_mask(&self->shape, sighting));
-        const char *flaw = sighting_flaw(self, sighting);
+                                 observation_mask(&self->shape, observation));
+        const char *flaw = observation_flaw(self, observation);
         if (flaw)
             return fault(self, played, played->length - 1, flaw, error);
         if (--self->countdown == 0 && should_stop(self))
             return watch_stop(error);
         if (outcome == OPSDP_CUT_OFF || played->length == job->step_limit)
             break;
-        int32_t action = job->act(job->context, self->scratch, group, played, sighting, &random);
+        int32_t action = job->act(job->context, self->scratch, group, played, observation, &random);
         double reward = 0;
         outcome = simulator->step(simulator->context, self->state, action, &random.public, &reward);
         flaw = enter_step(played, action, reward, (int32_t)outcome, totals);
@@ -161,49 +161,51 @@ static opsdp_status play_alone(player *self, int32_t group, int64_t number, samp
     return OPSDP_OK;
 }
 
-/* Takes in what a lane showed, and picks its next action: -1 once its episode is over. */
-static opsdp_status advance_lane(player *self, int32_t group, int32_t lane, opsdp_error *error)
+/* Takes in what a copy showed, and picks its next action: -1 once its episode is over. */
+static opsdp_status advance_copy(player *self, int32_t group, int32_t copy, opsdp_error *error)
 {
-    const sighting_shape *shape = &self->shape;
+    const observation_shape *shape = &self->shape;
     const sample_job *job = self->job;
-    episode *played = &self->episodes[lane];
-    self->actions[lane] = -1;
+    episode *played = &self->episodes[copy];
+    self->actions[copy] = -1;
     if (played->terminated)
         return OPSDP_OK;
-    double *sighting = sighting_at(shape, played->sightings, played->length);
-    memcpy(sighting, self->observations + lane * shape->numbers, sizeof(double) * shape->numbers);
-    memcpy(sighting + shape->numbers, self->masks + (int64_t)lane * shape->actions, shape->actions);
-    const char *flaw = sighting_flaw(self, sighting);
+    double *observation = observation_at(shape, played->observations, played->length);
+    memcpy(observation, self->observations + copy * shape->numbers,
+           sizeof(double) * shape->numbers);
+    memcpy(observation + shape->numbers, self->masks + (int64_t)copy * shape->actions,
+           shape->actions);
+    const char *flaw = observation_flaw(self, observation);
     if (flaw)
         return fault(self, played, played->length - 1, flaw, error);
-    if (self->outcomes[lane] == OPSDP_CONTINUE && played->length < job->step_limit)
-        self->actions[lane] =
-            job->act(job->context, self->scratch, group, played, sighting, &self->streams[lane]);
+    if (self->outcomes[copy] == OPSDP_CONTINUE && played->length < job->step_limit)
+        self->actions[copy] =
+            job->act(job->context, self->scratch, group, played, observation, &self->streams[copy]);
     return OPSDP_OK;
 }
 
-/* Plays one episode in each of the first `used` lanes. */
+/* Plays one episode in each of the first `used` copies. */
 static opsdp_status play_in_lockstep(player *self, int32_t group, int64_t first, int32_t used,
                                      sample_totals *totals, opsdp_error *error)
 {
-    const lane_simulator *lockstep = &self->source->world->lockstep;
-    size_t mask_bytes = (size_t)lockstep->lanes * self->shape.actions;
-    for (int32_t lane = 0; lane < lockstep->lanes; lane++) {
-        self->streams[lane] = begin(self, &self->episodes[lane], first + lane);
-        self->seeds[lane] = random_bits(&self->streams[lane]);
-        self->outcomes[lane] = OPSDP_CONTINUE;
-        self->actions[lane] = lane < used ? 0 : -1;
+    const vector_simulator *lockstep = &self->source->world->lockstep;
+    size_t mask_bytes = (size_t)lockstep->copies * self->shape.actions;
+    for (int32_t copy = 0; copy < lockstep->copies; copy++) {
+        self->streams[copy] = begin(self, &self->episodes[copy], first + copy);
+        self->seeds[copy] = random_bits(&self->streams[copy]);
+        self->outcomes[copy] = OPSDP_CONTINUE;
+        self->actions[copy] = copy < used ? 0 : -1;
     }
     memset(self->masks, true, mask_bytes);
     if (!lockstep->reset(lockstep->context, self->seeds, self->observations, self->masks))
         return fault(self, self->episodes, -1, "the simulator's reset failed", error);
     for (;;) {
         const episode *running = NULL;
-        for (int32_t lane = used - 1; lane >= 0; lane--) {
-            if (self->actions[lane] >= 0)
-                TRY(advance_lane(self, group, lane, error));
-            if (self->actions[lane] >= 0)
-                running = &self->episodes[lane];
+        for (int32_t copy = used - 1; copy >= 0; copy--) {
+            if (self->actions[copy] >= 0)
+                TRY(advance_copy(self, group, copy, error));
+            if (self->actions[copy] >= 0)
+                running = &self->episodes[copy];
         }
         if (!running)
             return OPSDP_OK;
@@ -213,13 +215,13 @@ static opsdp_status play_in_lockstep(player *self, int32_t group, int64_t first,
         if (!lockstep->step(lockstep->context, self->actions, self->observations, self->masks,
                             self->rewards, self->outcomes))
             return fault(self, running, running->length, "the simulator's step failed", error);
-        totals->steps += lockstep->lanes;
-        for (int32_t lane = 0; lane < used; lane++) {
-            episode *played = &self->episodes[lane];
-            const char *flaw = self->actions[lane] < 0
+        totals->steps += lockstep->copies;
+        for (int32_t copy = 0; copy < used; copy++) {
+            episode *played = &self->episodes[copy];
+            const char *flaw = self->actions[copy] < 0
                                    ? NULL
-                                   : enter_step(played, self->actions[lane], self->rewards[lane],
-                                                self->outcomes[lane], totals);
+                                   : enter_step(played, self->actions[copy], self->rewards[copy],
+                                                self->outcomes[copy], totals);
             if (flaw)
                 return fault(self, played, played->length - 1, flaw, error);
         }
@@ -230,15 +232,15 @@ opsdp_status player_run(player *self, int32_t group, int64_t first, int64_t coun
                         sample_totals *totals, opsdp_error *error)
 {
     const sample_job *job = self->job;
-    int32_t lanes = environment_lanes(self->source->world);
-    for (int64_t done = 0; done < count; done += lanes) {
-        int32_t used = (int32_t)MIN(lanes, count - done);
+    int32_t copies = environment_copies(self->source->world);
+    for (int64_t done = 0; done < count; done += copies) {
+        int32_t used = (int32_t)MIN(copies, count - done);
         if (self->streams)
             TRY(play_in_lockstep(self, group, first + done, used, totals, error));
         else
             TRY(play_alone(self, group, first + done, totals, error));
-        for (int32_t lane = 0; lane < used; lane++)
-            job->record(job->context, self->scratch, group, &self->episodes[lane], out);
+        for (int32_t copy = 0; copy < used; copy++)
+            job->record(job->context, self->scratch, group, &self->episodes[copy], out);
         totals->episodes += used;
     }
     return buffer_status(out, error);

@@ -8,11 +8,11 @@
 typedef struct player {
     const sampler *source;
     const sample_job *job;
-    sighting_shape shape;
+    observation_shape shape;
     int32_t worker;
     void *scratch, *state;
 
-    episode *episodes; /* one for each lane */
+    episode *episodes; /* one for each copy */
     random_stream *streams;
     uint64_t *seeds;
     int32_t *actions, *outcomes;

@@ -58,14 +58,14 @@ static opsdp_status run_prepare(run *work, opsdp_error *error)
 {
     const sampler *source = work->source;
     const sample_job *job = work->job;
-    int64_t lanes = environment_lanes(source->world);
+    int64_t copies = environment_copies(source->world);
     int64_t size = MIN(job->groups * job->rollouts / FEWEST_CHUNKS + 1, MOST_IN_CHUNK);
-    work->chunk_size = (size + lanes - 1) / lanes * lanes;
+    work->chunk_size = (size + copies - 1) / copies * copies;
     work->chunks_in_group = (job->rollouts + work->chunk_size - 1) / work->chunk_size;
     work->chunks = work->chunks_in_group * job->groups;
     work->rank = source->ranks ? source->ranks->rank : 0;
     work->ranks = source->ranks ? source->ranks->ranks : 1;
-    bool alone = source->world->simulator.single_thread || source->world->lockstep.lanes > 0;
+    bool alone = source->world->simulator.single_thread || source->world->lockstep.copies > 0;
     work->workers = alone || work->chunks == 1 ? 1 : source->workers->workers;
     work->first_failure = INT64_MAX;
 

@@ -1,4 +1,4 @@
-/* "Run these policies for these episodes": the one place where threads, ranks and lanes differ.
+/* "Run these policies for these episodes": the one place where threads, ranks and copies differ.
  *
  * Episodes are played in chunks, whose bounds depend on the job alone. Each chunk boils its
  * episodes down to bytes, and the learner gets those in chunk order on every rank. So no result
@@ -32,9 +32,9 @@ typedef struct sample_job {
 
     void *context;
     size_t scratch_size;
-    /* An available action for the latest sighting, number so_far->length. */
+    /* An available action for the latest observation, number so_far->length. */
     int32_t (*act)(const void *context, void *scratch, int32_t group, episode *so_far,
-                   const double *sighting, random_stream *random);
+                   const double *observation, random_stream *random);
     /* Adds to the chunk's bytes, a multiple of 8, or changes those it added before. */
     void (*record)(const void *context, void *scratch, int32_t group, const episode *played,
                    buffer *out);

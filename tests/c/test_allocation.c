@@ -1,10 +1,10 @@
 /* Fails each of the library's allocations in turn, through the linker's --wrap. Under
  * AddressSanitizer this also finds whatever such a failure leaks. */
 #include "core/file.h"
-#include "learn/fronts.h"
+#include "learner/fronts.h"
 #include "opsdp/inspect.h"
 #include "policy/export.h"
-#include "policy/file.h"
+#include "policy/policy_file.h"
 #include "support/testing.h"
 
 static int64_t countdown = -1; /* allocations until the one that fails */

@@ -1,7 +1,7 @@
 #include "support/runs.h"
 #include "support/testing.h"
 
-#include "learn/fronts.h"
+#include "learner/fronts.h"
 
 /* Breaks the simulator every `stride` steps, and each time goes on from a checkpoint. */
 static void compare_with_broken_run(opsdp_mode mode, opsdp_features features, int64_t episodes,

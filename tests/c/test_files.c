@@ -3,7 +3,7 @@
 
 #include "core/buffer.h"
 #include "core/limits.h"
-#include "mdp/read.h"
+#include "formats/read.h"
 #include "support/tables.h"
 
 #define HEADER "idstatefrom,idaction,idstateto,probability,reward\n"

@@ -3,7 +3,7 @@
 #include "analysis/survey.h"
 #include "core/formulas.h"
 #include "core/linalg.h"
-#include "learn/precondition.h"
+#include "misfit/precondition.h"
 #include "support/tables.h"
 
 enum {

@@ -2,10 +2,10 @@
 #include "support/testing.h"
 
 #include "core/linalg.h"
-#include "learn/paper.h"
-#include "learn/precondition.h"
 #include "mdp/problem.h"
+#include "misfit/precondition.h"
 #include "opsdp/fit.h"
+#include "paper/paper_state.h"
 
 #define SMALL_DECOY "decoy:d=5,actions=3,horizon=4,states=6"
 enum {

@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "core/file.h"
-#include "policy/file.h"
+#include "policy/policy_file.h"
 #include "support/random_policy.h"
 #include "support/testing.h"
 

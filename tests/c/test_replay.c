@@ -1,9 +1,9 @@
 #include "support/runs.h"
 #include "support/tables.h"
 
-#include "learn/explore.h"
-#include "learn/refit.h"
-#include "learn/replay.h"
+#include "replay/planners/refit.h"
+#include "replay/play.h"
+#include "replay/replay.h"
 
 static void assert_solved(const char *source, int64_t episodes)
 {
@@ -104,7 +104,7 @@ TEST(a_refit_is_dynamic_programming_on_the_log)
     for (int half = 0; half <= 2; half++) {
         SCOPED_REFIT(fit);
         refit_settings settings = {.purpose = FOR_ACTING, .follow = half / 2.0};
-        episode_log *log = &((replay_state *)learner->state)->log;
+        transition_table *log = &((replay_state *)learner->state)->log;
         assert_ok(refit_run(learner, log, &settings, &fit, &last_error));
         assert_near(fit.start_value, optimal, 1e-6);
     }
@@ -151,7 +151,7 @@ TEST(greedy_sweeps_widen_the_gap_and_keep_the_best_value)
     SCOPED_POOL(workers, 1, &caller);
     learner->source = &(sampler){learner->world, .workers = &workers};
     learner->ceiling = (budget){0};
-    episode_log *log = &((replay_state *)learner->state)->log;
+    transition_table *log = &((replay_state *)learner->state)->log;
     assert_ok(play_batch(learner, log, &(batch){.episodes = 20000}, &last_error));
     double widened = 0;
     for (int sweep = 13; sweep <= 24; sweep++)

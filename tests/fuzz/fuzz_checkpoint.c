@@ -5,7 +5,7 @@
 #include "core/file.h"
 #include "core/hash.h"
 #include "core/watch.h"
-#include "learn/fronts.h"
+#include "learner/fronts.h"
 
 enum {
     PROBLEMS = 2,

@@ -2,7 +2,7 @@
 #include "support.h"
 
 #include "policy/export.h"
-#include "policy/file.h"
+#include "policy/policy_file.h"
 
 static void act(const opsdp_policy *policy)
 {

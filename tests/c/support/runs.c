@@ -1,6 +1,6 @@
 #include "support/runs.h"
 
-#include "policy/file.h"
+#include "policy/policy_file.h"
 #include "support/testing.h"
 
 opsdp_problem *run_open(const char *source)

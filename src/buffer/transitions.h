@@ -1,0 +1,75 @@
+/* Every step that replay mode has played. A layered problem has a layer for each step; in any other
+ * all steps share layer 0. */
+#ifndef OPSDP_BUFFER_TRANSITIONS_H
+#define OPSDP_BUFFER_TRANSITIONS_H
+
+#include "core/archive.h"
+#include "regression/states.h"
+
+/* `next_state` and `next` number a state and a transition of the following layer. The first is -1
+ * where nothing more can be earned, and the second wherever the episode ends. */
+typedef struct transition {
+    double reward;
+    int32_t state, action, next_state, next;
+} transition;
+
+/* Equal transitions, merged. They serve a fit that follows no episode beyond one step. */
+typedef struct edge_key {
+    int32_t state, action, next_state;
+} edge_key;
+
+typedef struct edge_sums {
+    double count, rewards, squares;
+} edge_sums;
+
+typedef struct transition_layer {
+    state_table states;
+    double *counts; /* [pairs] */
+    transition *transitions;
+    int32_t size;
+    key_set edges;
+    edge_sums *sums; /* [edges.count] */
+    size_t count_capacity, transition_capacity, sum_capacity;
+} transition_layer;
+
+typedef struct transition_table {
+    int32_t layers, horizon;
+    transition_layer *layer;
+    int32_t *starts; /* each episode's first transition */
+    size_t start_capacity;
+    int64_t episodes, steps;
+    double largest_return; /* in size */
+} transition_table;
+
+opsdp_status transitions_open(transition_table *log, const environment *world, opsdp_error *error);
+void transitions_free(transition_table *log);
+
+static inline transition_layer *layer_at(const transition_table *log, int32_t step)
+{
+    return &log->layer[log->layers > 1 ? MIN(step, log->layers - 1) : 0];
+}
+
+/* The transition after one at `step`, or NULL. */
+static inline const transition *transition_after(const transition_table *log, const transition *at,
+                                                 int32_t step)
+{
+    return at->next < 0 ? NULL : &layer_at(log, step + 1)->transitions[at->next];
+}
+
+static inline int64_t transition_pair(const transition *at, int32_t actions)
+{
+    return (int64_t)at->state * actions + at->action;
+}
+
+/* Adds all of the episode's steps or none. *untried says whether it took a pair for the first time.
+ */
+opsdp_status transitions_add(transition_table *log, const episode *played, bool *untried,
+                             opsdp_error *error);
+
+/* distinct[h] = the number of different pairs taken at step h. */
+opsdp_status transitions_coverage(const transition_table *log, int64_t *distinct,
+                                  opsdp_error *error);
+
+opsdp_status transitions_serialise(transition_table *log, const feature_spec *spec, archive *file);
+
+#endif

@@ -1,0 +1,248 @@
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/limits.h"
+#include "formats/csv.h"
+#include "formats/read.h"
+#include "mdp/number.h"
+
+enum {
+    STATE,
+    ACTION,
+    ID_COLUMNS
+};
+
+typedef struct feature_column {
+    size_t place;
+    int64_t number; /* the 7 of "f7", or -1 */
+} feature_column;
+
+typedef struct feature_file {
+    csv_reader *reader;
+    const finite_mdp *mdp;
+    int64_t places[ID_COLUMNS];
+    arena memory;
+    feature_column *features; /* [table->width] */
+    size_t *labels;           /* columns that held no number in the first row */
+    size_t label_count;
+    int64_t first_line;
+    feature_table *table;
+    int64_t *lines; /* where each row of the table was read, or 0 */
+    double *values;
+} feature_file;
+
+/* A data frame's row numbers come in a column that has no name, or is "index" or "#". */
+static bool is_candidate(const feature_file *file, size_t place)
+{
+    const char *name = file->reader->names[place];
+    return (int64_t)place != file->places[STATE] && (int64_t)place != file->places[ACTION] &&
+           *name && strcmp(name, "index") != 0 && strcmp(name, "#") != 0 &&
+           strncmp(name, "Unnamed: ", strlen("Unnamed: ")) != 0;
+}
+
+static int64_t feature_number(const char *name)
+{
+    int64_t number;
+    bool numbered =
+        (*name == 'f' || *name == 'F') && number_parse_id(name + 1, strlen(name + 1), &number);
+    return numbered ? number : -1;
+}
+
+static int compare_columns(const void *left, const void *right)
+{
+    const feature_column *a = left, *b = right;
+    if (a->number != b->number)
+        return a->number < b->number ? -1 : 1;
+    return (a->place > b->place) - (a->place < b->place);
+}
+
+/* A number, or a flag as data frames and spreadsheets write it. */
+static bool read_feature(csv_reader *reader, size_t place, double *value)
+{
+    csv_cell cell = reader->cells[place];
+    if (csv_number(reader, place, value))
+        return true;
+    *value = csv_is_named(cell, "true");
+    return *value == 1 || csv_is_named(cell, "false");
+}
+
+/* The first row tells features from labels. Features named f1, f2, ... go in that order. */
+static opsdp_status choose_columns(feature_file *file, opsdp_error *error)
+{
+    csv_reader *reader = file->reader;
+    file->first_line = reader->line;
+    file->features = NEW(&file->memory, feature_column, reader->columns);
+    file->labels = NEW(&file->memory, size_t, reader->columns);
+    TRY(arena_status(&file->memory, error));
+    size_t width = 0;
+    bool numbered = true;
+    for (size_t place = 0; place < reader->columns; place++) {
+        if (!is_candidate(file, place))
+            continue;
+        double value;
+        int64_t number = feature_number(reader->names[place]);
+        if (number < 0 && !read_feature(reader, place, &value)) {
+            file->labels[file->label_count++] = place;
+            continue;
+        }
+        file->features[width++] = (feature_column){place, number};
+        numbered &= number >= 0;
+    }
+    if (width == 0)
+        return BAD_INPUT(error, "line %" PRId64 ": no column besides the ids holds a number",
+                         reader->line);
+    if (numbered)
+        qsort(file->features, width, sizeof *file->features, compare_columns);
+    TRY(feature_table_create(file->mdp->states, file->mdp->actions, file->places[ACTION] < 0,
+                             (int64_t)width, &file->table, error));
+    feature_table *table = file->table;
+    int64_t rows = table->states * table->rows;
+    file->lines = NEW(&file->memory, int64_t, rows);
+    file->values = NEW(&file->memory, double, width);
+    table->names = NEW(&table->memory, char *, width);
+    for (size_t i = 0; table->names && i < width; i++) {
+        const char *name = reader->names[file->features[i].place];
+        table->names[i] = text_copy(&table->memory, name, strlen(name));
+    }
+    TRY(arena_status(&file->memory, error));
+    return arena_status(&table->memory, error);
+}
+
+static opsdp_status read_values(feature_file *file, opsdp_error *error)
+{
+    csv_reader *reader = file->reader;
+    for (int32_t i = 0; i < file->table->width; i++) {
+        size_t place = file->features[i].place;
+        if (!read_feature(reader, place, &file->values[i]) || !isfinite(file->values[i])) {
+            csv_describe_cell(reader, place, "a finite number", error);
+            return OPSDP_BAD_INPUT;
+        }
+        file->values[i] += 0.0; /* no negative zero */
+    }
+    for (size_t i = 0; i < file->label_count; i++) {
+        double value;
+        if (csv_number(reader, file->labels[i], &value))
+            return BAD_INPUT(error,
+                             "%.60s is a number here but not on line %" PRId64
+                             "; a feature needs a number in every row",
+                             reader->names[file->labels[i]], file->first_line);
+    }
+    return OPSDP_OK;
+}
+
+/* The table's row for these ids, or -1 if the MDP has no use for them. */
+static int64_t find_row(const feature_file *file, const int64_t *ids)
+{
+    const finite_mdp *mdp = file->mdp;
+    int32_t state = finite_find_id(mdp->state_ids, mdp->states, ids[STATE]);
+    if (state < 0 || !finite_is_live(mdp, state))
+        return -1;
+    if (file->table->per_action)
+        return state;
+    int32_t action = finite_find_id(mdp->action_ids, mdp->actions, ids[ACTION]);
+    return finite_pair(mdp, state, action) < 0 ? -1 : (int64_t)state * mdp->actions + action;
+}
+
+static opsdp_status store_values(feature_file *file, int64_t row, opsdp_error *error)
+{
+    if (row < 0)
+        return OPSDP_OK;
+    double *stored = file->table->values + row * file->table->width;
+    for (int32_t i = 0; i < file->table->width; i++) {
+        if (file->lines[row] && stored[i] != file->values[i])
+            return BAD_INPUT(error, "line %" PRId64 " already gave it other features",
+                             file->lines[row]);
+        stored[i] = file->values[i];
+    }
+    file->lines[row] = file->reader->line;
+    return OPSDP_OK;
+}
+
+static void name_row(const feature_file *file, const int64_t *ids, opsdp_error *error)
+{
+    if (file->table->per_action)
+        error_prefix(error, "state %" PRId64, ids[STATE]);
+    else
+        error_prefix(error, "state %" PRId64 ", action %" PRId64, ids[STATE], ids[ACTION]);
+}
+
+static opsdp_status read_row(feature_file *file, opsdp_error *error)
+{
+    int64_t ids[ID_COLUMNS] = {0};
+    for (int i = 0; i < ID_COLUMNS; i++)
+        if (file->places[i] >= 0)
+            TRY(csv_id(file->reader, file->places[i], &ids[i], error));
+    if (read_values(file, error) == OPSDP_OK &&
+        store_values(file, find_row(file, ids), error) == OPSDP_OK)
+        return OPSDP_OK;
+    name_row(file, ids, error);
+    error_prefix(error, "line %" PRId64, file->reader->line);
+    return OPSDP_BAD_INPUT;
+}
+
+static opsdp_status check_complete(const feature_file *file, opsdp_error *error)
+{
+    const finite_mdp *mdp = file->mdp;
+    for (int32_t state = 0; state < mdp->states; state++) {
+        if (mdp->first_step[state] < 0)
+            continue;
+        for (int64_t pair = mdp->first_pair[state]; pair < mdp->first_pair[state + 1]; pair++) {
+            int64_t ids[] = {mdp->state_ids[state], mdp->action_ids[mdp->pair_action[pair]]};
+            if (file->lines[find_row(file, ids)])
+                continue;
+            error_write(error, "no row gives its features, and it can be reached at step %d",
+                        mdp->first_step[state]);
+            name_row(file, ids, error);
+            return OPSDP_BAD_INPUT;
+        }
+    }
+    return OPSDP_OK;
+}
+
+static opsdp_status read_rows(feature_file *file, opsdp_error *error)
+{
+    static const char *const names[ID_COLUMNS] = {"idstate", "idaction"};
+    bool found;
+    TRY(csv_read_header(file->reader, names, ID_COLUMNS, 1, file->places, error));
+    TRY(csv_next_row(file->reader, &found, error));
+    if (!found)
+        return BAD_INPUT(error, "there are no rows of features");
+    TRY(choose_columns(file, error));
+    while (found) {
+        TRY(read_row(file, error));
+        TRY(csv_next_row(file->reader, &found, error));
+    }
+    TRY(csv_check_marks(file->reader, error));
+    return check_complete(file, error);
+}
+
+static opsdp_status read_table(csv_reader *reader, finite_mdp *mdp, opsdp_error *error)
+{
+    feature_file file = {.reader = reader, .mdp = mdp};
+    opsdp_status status = read_rows(&file, error);
+    arena_free(&file.memory);
+    feature_table_release(status == OPSDP_OK ? mdp->features : file.table);
+    if (status == OPSDP_OK)
+        mdp->features = file.table;
+    return status;
+}
+
+opsdp_status features_read(const char *path, finite_mdp *mdp, opsdp_error *error)
+{
+    SCRATCH_CSV(reader);
+    opsdp_status status = text_open(&reader.input, path, error);
+    if (status == OPSDP_OK)
+        status = read_table(&reader, mdp, error);
+    if (status != OPSDP_OK)
+        error_prefix(error, "%s", path);
+    return status;
+}
+
+opsdp_status features_parse(const void *bytes, size_t size, finite_mdp *mdp, opsdp_error *error)
+{
+    SCRATCH_CSV(reader);
+    text_open_bytes(&reader.input, bytes, size);
+    return read_table(&reader, mdp, error);
+}

@@ -1,0 +1,158 @@
+/* The public learner: making it, running its stages, and taking its policy. */
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/file.h"
+#include "core/linalg.h"
+#include "features/calibrate.h"
+#include "learner/fronts.h"
+#include "paper/paper_state.h"
+#include "policy/policy.h"
+#include "replay/replay.h"
+#include "run/options.h"
+
+/* By default a checkpoint is written this often, or less often if that would take more than this
+ * share of the run. */
+static const double CHECKPOINT_SECONDS = 10, CHECKPOINT_SHARE = 0.05;
+
+static opsdp_status set_up(opsdp_learner *learner, opsdp_error *error)
+{
+    learner->totals = totals_before_playing(learner->world);
+    if (learner->options.checkpoint) {
+        learner->options.checkpoint = strdup(learner->options.checkpoint);
+        if (!learner->options.checkpoint)
+            return NO_MEMORY(error);
+    }
+    TRY(learner->mode->create(learner, error));
+    learner->preconditioners = calloc((size_t)learner->layers, sizeof(ellipsoid));
+    if (!learner->preconditioners)
+        return NO_MEMORY(error);
+    if (feature_needs_data(&learner->world->features))
+        return OPSDP_OK;
+    return learner_calibrate(learner, NULL, 0, USUAL_DRAW, error);
+}
+
+opsdp_status opsdp_learner_create(const opsdp_problem *problem, const opsdp_options *options,
+                                  opsdp_learner **learner, opsdp_error *error)
+{
+    opsdp_options settings;
+    TRY(options_adopt(options, &settings, error));
+    opsdp_learner *made = malloc(sizeof *made);
+    if (!made)
+        return NO_MEMORY(error);
+    *made = (opsdp_learner){.problem = problem,
+                            .world = problem_environment(problem),
+                            .options = settings,
+                            .mode = settings.mode == OPSDP_PAPER ? &paper_mode : &replay_mode};
+    opsdp_status status = set_up(made, error);
+    if (status == OPSDP_OK)
+        *learner = made;
+    else
+        opsdp_learner_free(made);
+    return status;
+}
+
+void opsdp_learner_free(opsdp_learner *learner)
+{
+    if (!learner)
+        return;
+    if (learner->state)
+        learner->mode->destroy(learner);
+    for (int32_t layer = 0; learner->preconditioners && layer < learner->layers; layer++)
+        ellipsoid_free(&learner->preconditioners[layer]);
+    free(learner->preconditioners);
+    feature_map_release(learner->map);
+    selection_free(&learner->selection);
+    free(learner->history.points);
+    free((char *)learner->options.checkpoint);
+    free(learner);
+}
+
+void learner_join(opsdp_learner *learner, const cluster *ranks)
+{
+    learner->ranks = ranks;
+}
+
+static bool report_progress(void *context)
+{
+    const opsdp_learner *learner = context;
+    const curve *history = &learner->history;
+    opsdp_progress progress = {
+        learner->totals.episodes + learner->source->episodes_done, learner->totals.steps,
+        learner->rounds, history->count ? history->points[history->count - 1].returns.mean : NAN};
+    return learner->options.progress(learner->options.progress_context, &progress);
+}
+
+static bool keeps_checkpoints(const opsdp_learner *learner)
+{
+    return learner->options.checkpoint && (!learner->ranks || learner->ranks->rank == 0);
+}
+
+static opsdp_status run_stages(opsdp_learner *learner, watch *caller, opsdp_error *error)
+{
+    double every = learner->options.checkpoint_every;
+    double due = seconds_now() + (every < 0 ? CHECKPOINT_SECONDS : every);
+    for (;;) {
+        TRY(watch_check(caller, error));
+        TRY(curve_reserve(&learner->history, error));
+        TRY(learner->mode->advance(learner, error));
+        if (learner->ended)
+            return OPSDP_OK;
+        double start = seconds_now();
+        if (!keeps_checkpoints(learner) || start < due)
+            continue;
+        TRY(opsdp_learner_save(learner, learner->options.checkpoint, error));
+        double end = seconds_now();
+        due =
+            end + (every < 0 ? fmax(CHECKPOINT_SECONDS, (end - start) / CHECKPOINT_SHARE) : every);
+    }
+}
+
+opsdp_status opsdp_learn(opsdp_learner *learner, int64_t episodes, int64_t steps,
+                         opsdp_error *error)
+{
+    if (episodes < 0 || steps < 0)
+        return BAD_INPUT(error, "a ceiling on episodes or steps cannot be negative: %" PRId64,
+                         MIN(episodes, steps));
+    if (keeps_checkpoints(learner))
+        TRY(file_check_writable(learner->options.checkpoint, error));
+    episodes = MIN(episodes, MOST_COUNT);
+    steps = MIN(steps, MOST_COUNT);
+    if (episodes != learner->ceiling.episodes || steps != learner->ceiling.steps)
+        learner->ceiling =
+            (budget){episodes, steps, learner->totals.episodes, learner->totals.steps};
+    learner->ended = NOT_ENDED;
+
+    SERIAL_BLAS();
+    watch caller = {learner->options.progress ? report_progress : NULL, learner,
+                    .deferred = learner->ranks != NULL};
+    SCOPED_POOL(workers, learner->options.threads, &caller);
+    sampler source = {learner->world, learner->options.seed, &workers, learner->ranks, 0};
+    learner->source = &source;
+    opsdp_status status = run_stages(learner, &caller, error);
+    if (status == OPSDP_OK && learner->options.progress)
+        report_progress(learner);
+    learner->source = NULL;
+
+    if (status != OPSDP_OK)
+        learner->ended = status == OPSDP_STOPPED ? ENDED_BY_CALLER : ENDED_BY_ERROR;
+    if (learner->ended != ENDED_BY_ERROR && keeps_checkpoints(learner))
+        TRY(opsdp_learner_save(learner, learner->options.checkpoint, error));
+    return status;
+}
+
+opsdp_status opsdp_learner_policy(const opsdp_learner *learner, opsdp_policy **policy,
+                                  opsdp_error *error)
+{
+    const candidate *winner = selection_winner(&learner->selection);
+    if (winner) {
+        *policy = policy_share(winner->policy);
+        return OPSDP_OK;
+    }
+    feature_map *map;
+    TRY(feature_calibrate(&learner->world->features, NULL, 0, USUAL_DRAW, &map, error));
+    opsdp_status status = policy_create_blank(map, learner_horizon(learner), policy, error);
+    feature_map_release(map);
+    return status;
+}

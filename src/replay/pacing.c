@@ -1,0 +1,138 @@
+#include "replay/pacing.h"
+
+/* Shares of the episodes so far. */
+static const double BATCH_SHARE = 0.05;
+static const double EVALUATION_SHARE = 0.02;
+
+/* A step is taken to cost as much as this much of a refit's work, some 10 microseconds. */
+static const double WORK_OF_STEP = 2000;
+
+/* Batches stay below this many steps if refits are cheap, so that checkpoints can come between. */
+static const double LONGEST_BATCH = 1e5;
+
+typedef struct pace {
+    double evaluation_growth; /* of the episodes, from one greedy fit to the next */
+    double evaluation_gap;    /* and this many more */
+    double closing_share;
+    /* Without a budget, a run has either of the first two, and ends by either of the others. */
+    int64_t least_episodes, least_steps, most_episodes, most_steps;
+} pace;
+
+static pace pace_of(const opsdp_learner *learner)
+{
+    pace fitting = {1.25, 8, 0.04, 2000, 200000, 100000, 5000000};
+    pace approximate = {1.1, 2, 0.2, 2000, 30000, 100000, 1000000};
+    if (feature_is_built(&learner->world->features))
+        approximate.most_steps = 100000;
+    return is_approximate(learner) ? approximate : fitting;
+}
+
+static int64_t share_of_episodes(const opsdp_learner *learner, double share)
+{
+    return MAX(1, (int64_t)(share * (double)learner->totals.episodes));
+}
+
+static double mean_length(const opsdp_learner *learner)
+{
+    return ((double)learner->totals.steps + 1) / ((double)learner->totals.episodes + 1);
+}
+
+/* Episodes of the usual length that remain before the closing share of the latest call's budget. */
+static double episodes_until_closing(const opsdp_learner *learner)
+{
+    const budget *ceiling = &learner->ceiling;
+    double share = pace_of(learner).closing_share, left = INFINITY;
+    if (ceiling->episodes)
+        left = (double)(ceiling->episodes - learner->totals.episodes) -
+               floor(share * (double)(ceiling->episodes - ceiling->episodes_before));
+    if (ceiling->steps) {
+        double steps = (double)(ceiling->steps - learner->totals.steps) -
+                       share * (double)(ceiling->steps - ceiling->steps_before);
+        left = fmin(left, steps / mean_length(learner));
+    }
+    return left;
+}
+
+/* After something new, refit as soon as the refit's own cost allows; else after some growth. */
+int64_t exploring_batch(const opsdp_learner *learner, double work)
+{
+    const replay_state *replay = learner->state;
+    double steps = fmax(work / WORK_OF_STEP, replay->novel ? 0 : LONGEST_BATCH);
+    double episodes = fmin(steps / mean_length(learner), ceil(episodes_until_closing(learner)));
+    return (int64_t)fmax(1, fmin(episodes, (double)share_of_episodes(learner, BATCH_SHARE)));
+}
+
+int64_t evaluation_batch(const opsdp_learner *learner)
+{
+    double longest = fmax(1, LONGEST_BATCH / mean_length(learner));
+    return (int64_t)fmin((double)share_of_episodes(learner, EVALUATION_SHARE), longest);
+}
+
+bool evaluation_is_due(const opsdp_learner *learner)
+{
+    const replay_state *replay = learner->state;
+    pace speed = pace_of(learner);
+    return replay->explored &&
+           (double)learner->totals.episodes >=
+               speed.evaluation_growth * (double)replay->entered_at + speed.evaluation_gap;
+}
+
+static bool has_settled(const opsdp_learner *learner)
+{
+    const sample_totals *totals = &learner->totals;
+    pace speed = pace_of(learner);
+    return (totals->episodes >= speed.least_episodes || totals->steps >= speed.least_steps) &&
+           totals->episodes >= 2 * MAX(10, ((const replay_state *)learner->state)->steady_since);
+}
+
+static bool is_too_long(const opsdp_learner *learner)
+{
+    pace speed = pace_of(learner);
+    return learner->totals.episodes >= speed.most_episodes ||
+           learner->totals.steps >= speed.most_steps;
+}
+
+bool is_closing(opsdp_learner *learner)
+{
+    replay_state *replay = learner->state;
+    if (has_budget(learner)) {
+        replay->stop_at = 0;
+        return episodes_until_closing(learner) <= 0;
+    }
+    if (replay->stop_at == 0 && (has_settled(learner) || is_too_long(learner)))
+        replay->stop_at =
+            learner->totals.episodes + share_of_episodes(learner, pace_of(learner).closing_share);
+    return replay->stop_at > 0;
+}
+
+int64_t episodes_before_stop(const opsdp_learner *learner)
+{
+    int64_t stop_at = ((const replay_state *)learner->state)->stop_at;
+    return stop_at > 0 ? stop_at - learner->totals.episodes : INT64_MAX;
+}
+
+/* Approximate fits say little of their policy's value, so there the winner's evaluations stand in.
+ */
+void note_value(opsdp_learner *learner, double fitted)
+{
+    replay_state *replay = learner->state;
+    const moments *returns = &selection_winner(&learner->selection)->returns;
+    double count = fmax(returns->count, 1), deviation = sqrt(returns->squares / count);
+    double value = is_approximate(learner) ? returns->mean : fitted;
+    double tolerance =
+        0.01 * fmax(fmax(fabs(value), deviation), 0.01 * reward_scale(&learner->totals));
+    if (is_approximate(learner))
+        tolerance += 2 * deviation / sqrt(count);
+    if (fabs(value - replay->steady_value) > tolerance) {
+        replay->steady_value = value;
+        replay->steady_since = learner->totals.episodes;
+    }
+}
+
+const char *rule_reason(const opsdp_learner *learner)
+{
+    if (is_too_long(learner))
+        return "the longest run without a budget was reached; give a budget to go on";
+    return "the episodes had doubled since anything new was met, and since the policy's estimated "
+           "value had moved by 1%";
+}

@@ -1,0 +1,26 @@
+/* Playing a batch of replay mode's episodes into its log. */
+#ifndef OPSDP_REPLAY_PLAY_H
+#define OPSDP_REPLAY_PLAY_H
+
+#include "replay/planners/refit.h"
+
+typedef struct batch {
+    /* At most one of these is set. With neither, actions are random. */
+    const refit *optimist;
+    const opsdp_policy *policy;
+    /* Unless 0, one episode in this many takes a random action at one step, as PSDP does. */
+    int32_t deviation_period;
+    int64_t episodes; /* wanted; the ceilings may allow fewer */
+
+    moments returns; /* of the episodes that the budget did not cut short */
+    bool novel;      /* a step had a leverage near 1 or above */
+} batch;
+
+/* False once the ceilings allow no further step. */
+bool can_play(const opsdp_learner *learner);
+
+/* Adds the episodes to the log and to the learner's totals. */
+opsdp_status play_batch(opsdp_learner *learner, transition_table *log, batch *request,
+                        opsdp_error *error);
+
+#endif

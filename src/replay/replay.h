@@ -1,0 +1,52 @@
+/* Replay mode's variables. */
+#ifndef OPSDP_REPLAY_REPLAY_H
+#define OPSDP_REPLAY_REPLAY_H
+
+#include "buffer/transitions.h"
+#include "run/run.h"
+
+typedef struct replay_state {
+    transition_table log;
+    bool novel;            /* the latest exploring batch met something new */
+    bool explored;         /* since the latest candidate */
+    bool retried;          /* likewise */
+    int32_t misfit_step;   /* where the check found that returns do not fit, or -1 */
+    int64_t entered_at;    /* episodes before the latest candidate's evaluation */
+    int64_t tested_at;     /* episodes in the log at the latest test */
+    int64_t calibrated_at; /* steps in the log when the map was last fitted */
+    budget closed;         /* the ceilings for which the closing fit has been made */
+
+    /* The stopping rule: the value has stayed near `steady_value` since `steady_since` episodes. */
+    double steady_value;
+    int64_t steady_since;
+    int64_t stop_at; /* episodes at which the run ends, once the rule has fired; else 0 */
+} replay_state;
+
+/* True once the features are known, or bound, to be only an approximation. Real returns are then
+ * followed, and successive fits swing, so that only evaluations can tell the best. */
+static inline bool is_approximate(const opsdp_learner *learner)
+{
+    return learner->selection.rule == HIGHEST_LOWER_BOUND;
+}
+
+static inline double follow_of(const opsdp_learner *learner)
+{
+    if (learner->options.follow >= 0)
+        return learner->options.follow;
+    return is_approximate(learner) ? 0.9 : 0;
+}
+
+/* The span of the rewards, which the selection needs and a checkpoint does not hold. */
+static inline void update_span(opsdp_learner *learner)
+{
+    learner->selection.span = learner->totals.reward_high - learner->totals.reward_low;
+}
+
+extern const learning_mode replay_mode;
+
+opsdp_status replay_create(opsdp_learner *learner, opsdp_error *error);
+void replay_destroy(opsdp_learner *learner);
+opsdp_status replay_serialise(opsdp_learner *learner, archive *file);
+bool replay_describe(const opsdp_learner *learner, json_t *report);
+
+#endif

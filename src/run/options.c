@@ -1,0 +1,59 @@
+#include "run/options.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "core/limits.h"
+#include "core/memory.h"
+
+void opsdp_options_init(opsdp_options *options, size_t size)
+{
+    opsdp_options defaults = {.size = size,
+                              .mode = OPSDP_REPLAY,
+                              .checkpoint_every = -1,
+                              .follow = -1,
+                              .suboptimality = 0.1,
+                              .ridge = 1e-6,
+                              .design_ridge = 1e-7,
+                              .confidence = 0.05,
+                              .range_threshold = 0.05,
+                              .range_floor = 1e-6,
+                              .oracle_method = OPSDP_REDUCTION};
+    memset(options, 0, size);
+    memcpy(options, &defaults, MIN(size, sizeof defaults));
+}
+
+static opsdp_status within(const char *name, double value, double least, double most,
+                           opsdp_error *error)
+{
+    if (value >= least && value <= most)
+        return OPSDP_OK;
+    return BAD_INPUT(error, "%s is %g, and must be from %g to %g", name, value, least, most);
+}
+
+opsdp_status options_adopt(const opsdp_options *given, opsdp_options *options, opsdp_error *error)
+{
+    opsdp_options_init(options, sizeof *options);
+    if (!given)
+        return OPSDP_OK;
+    if (given->size < offsetof(opsdp_options, oracle_context) || given->size > sizeof *options)
+        return BAD_INPUT(error, "the options did not come from this release's opsdp_defaults()");
+    memcpy(options, given, given->size);
+    TRY(within("the mode", options->mode, OPSDP_REPLAY, OPSDP_PAPER, error));
+    TRY(within("the oracle method", options->oracle_method, OPSDP_REDUCTION, OPSDP_EXACT, error));
+    TRY(within("the number of threads", options->threads, 0, MAX_THREADS, error));
+    TRY(within("the number of iterations (T)", (double)options->iterations, 0, 1e6, error));
+    TRY(within("the number of roll-outs (n)", (double)options->rollouts, 0, 1e9, error));
+    if (!(options->checkpoint_every < 0))
+        TRY(within("the time between checkpoints", options->checkpoint_every, 0, INFINITY, error));
+    if (options->follow < 0)
+        options->follow = -1;
+    else
+        TRY(within("follow", options->follow, 0, 1, error));
+    TRY(within("epsilon", options->suboptimality, 1e-100, 1, error));
+    TRY(within("delta", options->confidence, 1e-100, 1, error));
+    TRY(within("lambda", options->ridge, 1e-100, 1e100, error));
+    TRY(within("beta", options->design_ridge, 1e-100, 1e100, error));
+    TRY(within("mu", options->range_threshold, 1e-100, 1e100, error));
+    return within("nu", options->range_floor, 1e-100, 1e100, error);
+}

@@ -1,0 +1,127 @@
+#include "select/selection.h"
+
+#include <string.h>
+
+#include "policy/policy_file.h"
+
+/* Standard errors by which an older policy must lead to beat the newest. */
+static const double CLEAR_LEAD = 3;
+
+/* The deviation of one return about its policy's mean. One imagined return, as far off as any two
+ * seen, keeps a few equal returns from passing for certainty. */
+static double pooled_deviation(const policy_selection *selection)
+{
+    moments all = {0};
+    double squares = 0, freedom = 1;
+    for (int32_t i = 0; i < selection->count; i++) {
+        const moments *returns = &selection->candidates[i].returns;
+        moments_merge(&all, returns);
+        squares += returns->squares;
+        freedom += fmax(returns->count - 1, 0);
+    }
+    return sqrt((squares + pow(all.most - all.least, 2)) / freedom);
+}
+
+/* The candidate with the highest mean + errors * standard error, or the one with the lowest if
+ * `side` is -1. Later candidates win ties. One that has not played is infinitely uncertain. */
+static int32_t extreme(const policy_selection *selection, double errors, double side)
+{
+    double deviation = pooled_deviation(selection), highest = -INFINITY;
+    int32_t found = 0;
+    for (int32_t i = 0; i < selection->count; i++) {
+        const moments *returns = &selection->candidates[i].returns;
+        double bound = returns->count > 0
+                           ? returns->mean + errors * deviation / sqrt(returns->count)
+                           : copysign(INFINITY, errors);
+        if (side * bound > highest || (side * bound == highest && side > 0)) {
+            highest = side * bound;
+            found = i;
+        }
+    }
+    return found;
+}
+
+/* Each mean's error includes one imagined return that is far off. Otherwise a short evaluation that
+ * missed a rare penalty would pass for a clear lead. */
+static bool beats(const policy_selection *selection, int32_t one, int32_t other)
+{
+    const moments *a = &selection->candidates[one].returns,
+                  *b = &selection->candidates[other].returns;
+    if (a->count == 0 || b->count == 0)
+        return false;
+    double far = fmax(selection->span, fmax(a->most, b->most) - fmin(a->least, b->least));
+    double variance = (a->squares + far * far) / (a->count * a->count) +
+                      (b->squares + far * far) / (b->count * b->count);
+    return a->mean - b->mean > CLEAR_LEAD * sqrt(variance);
+}
+
+static int32_t leader(const policy_selection *selection)
+{
+    int32_t found = selection->count - 1;
+    for (int32_t i = found - 1; i >= 0; i--)
+        if (beats(selection, i, found))
+            found = i;
+    return found;
+}
+
+const candidate *selection_winner(const policy_selection *selection)
+{
+    if (selection->count == 0)
+        return NULL;
+    bool swinging = selection->rule == HIGHEST_LOWER_BOUND;
+    return &selection->candidates[swinging ? extreme(selection, -1, 1) : leader(selection)];
+}
+
+candidate *selection_challenger(policy_selection *selection)
+{
+    bool swinging = selection->rule == HIGHEST_LOWER_BOUND;
+    return &selection->candidates[swinging ? extreme(selection, 1, 1) : leader(selection)];
+}
+
+static void drop(policy_selection *selection, int32_t place)
+{
+    opsdp_policy_free(selection->candidates[place].policy);
+    selection->count--;
+    memmove(&selection->candidates[place], &selection->candidates[place + 1],
+            sizeof(candidate) * (size_t)(selection->count - place));
+}
+
+void selection_enter(policy_selection *selection, candidate newcomer)
+{
+    if (selection->count == MOST_CANDIDATES)
+        drop(selection, extreme(selection, -0.0, -1));
+    selection->candidates[selection->count++] = newcomer;
+    if (selection->rule == HIGHEST_MEAN && selection->count > 1)
+        drop(selection, selection->candidates[0].returns.mean < newcomer.returns.mean ? 0 : 1);
+}
+
+void selection_free(policy_selection *selection)
+{
+    while (selection->count > 0)
+        drop(selection, selection->count - 1);
+}
+
+opsdp_status serialise_policy(opsdp_policy **policy, const environment *world, archive *file)
+{
+    SCRATCH_BUFFER(text);
+    if (!archive_reading(file))
+        TRY(policy_write(*policy, &text, file->error));
+    const char *bytes = text.data;
+    size_t size = text.size;
+    TRY(archive_blob(file, &bytes, &size));
+    return archive_reading(file) ? policy_read(bytes, size, world, policy, file->error) : OPSDP_OK;
+}
+
+opsdp_status selection_serialise(policy_selection *selection, const environment *world,
+                                 archive *file)
+{
+    int32_t rule = selection->rule;
+    TRY(archive_int(file, &rule, HIGHEST_MEAN, HIGHEST_LOWER_BOUND));
+    selection->rule = rule;
+    TRY(archive_int(file, &selection->count, 0, MOST_CANDIDATES));
+    for (int32_t i = 0; i < selection->count; i++) {
+        TRY(archive_moments(file, &selection->candidates[i].returns));
+        TRY(serialise_policy(&selection->candidates[i].policy, world, file));
+    }
+    return OPSDP_OK;
+}

@@ -1,0 +1,51 @@
+/* The choice of the best policy by its returns, which is the job of the paper's Evaluate. */
+#ifndef OPSDP_SELECT_SELECTION_H
+#define OPSDP_SELECT_SELECTION_H
+
+#include "core/archive.h"
+#include "mdp/environment.h"
+
+enum {
+    MOST_CANDIDATES = 5
+};
+
+/* Stored in checkpoints: add at the end. */
+typedef enum selection_rule {
+    /* The paper's: every candidate has played enough. */
+    HIGHEST_MEAN,
+    /* For fits that only get better: the newest wins unless another clearly beats it. */
+    NEWEST_UNLESS_BEATEN,
+    /* For fits that swing: the highest mean less a standard error. */
+    HIGHEST_LOWER_BOUND
+} selection_rule;
+
+typedef struct candidate {
+    opsdp_policy *policy;
+    moments returns;
+} candidate;
+
+/* Starts as {.rule = r}. */
+typedef struct policy_selection {
+    selection_rule rule;
+    int32_t count;
+    double span; /* by how much an outcome that an evaluation has missed might move a return */
+    candidate candidates[MOST_CANDIDATES]; /* the oldest first */
+} policy_selection;
+
+/* Takes over the reference to the policy, and drops candidates that are out of the running. */
+void selection_enter(policy_selection *selection, candidate newcomer);
+
+/* NULL if there is no candidate. */
+const candidate *selection_winner(const policy_selection *selection);
+
+/* The candidate that might be the best, as far as the returns tell: the one to play again. */
+candidate *selection_challenger(policy_selection *selection);
+
+void selection_free(policy_selection *selection);
+opsdp_status selection_serialise(policy_selection *selection, const environment *world,
+                                 archive *file);
+
+/* A policy that fits `world`, as the text of its file. Reading makes *policy. */
+opsdp_status serialise_policy(opsdp_policy **policy, const environment *world, archive *file);
+
+#endif
