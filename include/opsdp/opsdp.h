@@ -62,6 +62,13 @@ typedef enum opsdp_mode {
     OPSDP_PAPER = 1
 } opsdp_mode;
 
+/* Whether replay mode learns its features. Paper mode always uses the problem's own. */
+typedef enum opsdp_feature_choice {
+    OPSDP_CHOOSE_FEATURES = 0, /* the problem's own, unless one-hot states turn out too rare */
+    OPSDP_LEARN_FEATURES = 1,  /* a network over the problem's observations */
+    OPSDP_KEEP_FEATURES = 2    /* the problem's own, whatever the data show */
+} opsdp_feature_choice;
+
 /* A mean return with its 95% confidence interval, in the problem's own units. */
 typedef struct opsdp_estimate {
     double estimate, low, high;
@@ -103,6 +110,15 @@ typedef struct opsdp_options {
     opsdp_oracle_method oracle_method;
     opsdp_oracle oracle; /* replaces the built-in oracle, unless NULL */
     void *oracle_context;
+
+    opsdp_feature_choice feature_choice;
+
+    /* With either of these the horizon only cuts episodes, and the policy ignores the step. */
+    bool continuing; /* maximise the reward per step */
+    double discount; /* maximise the discounted return; 0 for none, or for the problem's own */
+
+    bool rewards_bounded; /* a hint that one step's reward lies in [reward_low, reward_high] */
+    double reward_low, reward_high;
 } opsdp_options;
 
 /* Writes the first `size` bytes of the defaults. C callers use opsdp_defaults. */
@@ -126,6 +142,10 @@ OPSDP_API void opsdp_learner_free(opsdp_learner *learner);
  * status, the learner stays whole and holds its best policy so far. */
 OPSDP_API opsdp_status opsdp_learn(opsdp_learner *learner, int64_t episodes, int64_t steps,
                                    opsdp_error *error);
+
+/* The next calls of opsdp_learn also stop once evaluation shows, with 95% confidence, that the best
+ * policy's value is at least `target`. NaN sets no target. */
+OPSDP_API void opsdp_learner_set_target(opsdp_learner *learner, double target);
 
 /* The best policy so far. Before any learning, it takes the first available action. */
 OPSDP_API opsdp_status opsdp_learner_policy(const opsdp_learner *learner, opsdp_policy **policy,
@@ -152,6 +172,17 @@ OPSDP_API opsdp_status opsdp_learner_resume(opsdp_learner *learner, const char *
  * is not finite or not a state, or no action is available. */
 OPSDP_API int32_t opsdp_policy_act(const opsdp_policy *policy, const double *observation,
                                    int64_t step, const bool *mask);
+
+/* Each action's estimated value in the problem's units, and minus infinity where the mask forbids
+ * it. Refused if the policy holds no estimate for this observation and step. */
+OPSDP_API opsdp_status opsdp_policy_values(const opsdp_policy *policy, const double *observation,
+                                           int64_t step, const bool *mask, double *values,
+                                           opsdp_error *error);
+
+/* What the policy maximises, and so what opsdp_evaluate measures: the reward per step if
+ * *continuing, else the discounted return if *discount is above 0, and else the return. */
+OPSDP_API void opsdp_policy_objective(const opsdp_policy *policy, bool *continuing,
+                                      double *discount);
 
 /* Plays fresh episodes, which learning never uses; 0 episodes chooses their number. Of `options`
  * (or NULL) it reads the seed, threads and progress callback. */

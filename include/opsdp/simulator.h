@@ -9,7 +9,7 @@
 #include "status.h"
 
 /* Rises when opsdp_simulator grows. The library accepts every version up to its own. */
-#define OPSDP_SIMULATOR_VERSION 1
+#define OPSDP_SIMULATOR_VERSION 2
 
 /* One episode's random stream. A simulator that draws from nothing else is reproducible on any
  * number of threads or ranks. */
@@ -24,8 +24,15 @@ typedef enum opsdp_features {
     OPSDP_PER_ACTION = 1, /* `width` features of the state; each action gets its own copy */
     OPSDP_GENERAL = 2,    /* `width` features for each action in turn: phi(x, a) itself */
     OPSDP_FOURIER = 3,    /* `width` measurements; opsdp builds random Fourier features */
-    OPSDP_TILES = 4       /* `width` measurements; opsdp builds tile features */
+    OPSDP_TILES = 4,      /* `width` measurements; opsdp builds tile features */
+    OPSDP_LEARNED = 5     /* `width` numbers of any kind; opsdp learns features of them */
 } opsdp_features;
+
+/* What is known of one entry of an observation. */
+typedef struct opsdp_entry {
+    int64_t values;   /* how many whole values it can take, or 0 if that is not known */
+    bool categorical; /* its values are codes, whose order may mean nothing */
+} opsdp_entry;
 
 typedef enum opsdp_outcome {
     OPSDP_CONTINUE = 0,
@@ -38,7 +45,7 @@ typedef enum opsdp_outcome {
  * start as zeros. All threads share `context`, which stays the caller's. */
 typedef struct opsdp_simulator {
     int32_t version; /* OPSDP_SIMULATOR_VERSION */
-    int32_t horizon; /* most steps in an episode */
+    int32_t horizon; /* most steps in an episode; from version 2, 0 if episodes end by themselves */
     int32_t actions;
     opsdp_features features;
     int64_t states; /* for OPSDP_ONE_HOT: at most 2^53; unvisited ones cost nothing in replay */
@@ -60,6 +67,12 @@ typedef struct opsdp_simulator {
     void (*available)(void *context, const void *state, bool *mask);
     /* Optional: called once, when the problem is freed. */
     void (*release)(void *context);
+
+    /* From version 2. Optional, and copied. For OPSDP_ONE_HOT, the state's number is made of these
+     * digits, the last running fastest, so that features can be learned of them if states turn out
+     * too rare. For the other kinds there is one for each of the `width` numbers. */
+    int32_t entry_count;
+    const opsdp_entry *entries;
 } opsdp_simulator;
 
 /* A plug-in defines this function. It gets a zeroed simulator to fill in, and the text after the

@@ -89,6 +89,11 @@ class Options(ctypes.Structure):
         *_fields(c_double, "confidence range_threshold range_floor"),
         ("oracle_method", c_int),
         *_fields(c_void_p, "oracle oracle_context"),
+        ("feature_choice", c_int),
+        ("continuing", c_bool),
+        ("discount", c_double),
+        ("rewards_bounded", c_bool),
+        *_fields(c_double, "reward_low reward_high"),
     )
 
 

@@ -22,6 +22,7 @@ typedef struct environment {
     opsdp_simulator simulator; /* its functions are unused if there are copies */
     vector_simulator lockstep; /* copies is 0 for an ordinary simulator */
     feature_spec features;
+    double discount;      /* the problem's own, or 0 */
     uint64_t fingerprint; /* tells a checkpoint of another problem; holds no path or name */
 } environment;
 
