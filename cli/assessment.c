@@ -6,10 +6,26 @@
 #include "progress.h"
 #include "ranks.h"
 
+#pragma weak opsdp_policy_objective
+
+static void note_objective(const opsdp_policy *policy, assessment *worth)
+{
+    if (opsdp_policy_objective)
+        opsdp_policy_objective(policy, &worth->continuing, &worth->discount);
+}
+
+static const char *measure(const assessment *worth)
+{
+    return worth->continuing     ? "reward per step"
+           : worth->discount > 0 ? "discounted return"
+                                 : "return";
+}
+
 opsdp_status assess_by_play(const opsdp_problem *problem, const opsdp_policy *policy,
                             int64_t episodes, opsdp_options options, bool quiet, assessment *worth,
                             opsdp_error *error)
 {
+    note_objective(policy, worth);
     meter gauge;
     opsdp_estimate fresh;
     meter_start(&gauge, "evaluating", episodes, 0, quiet, &options);
@@ -24,6 +40,7 @@ opsdp_status assess_by_play(const opsdp_problem *problem, const opsdp_policy *po
 opsdp_status assess_exactly(const opsdp_problem *problem, const opsdp_policy *policy,
                             assessment *worth, opsdp_error *error)
 {
+    note_objective(policy, worth);
     if (!problem_finite(problem))
         return OPSDP_OK;
     TRY(opsdp_exact_value(problem, policy, &worth->exact, error));
@@ -42,6 +59,9 @@ opsdp_status assessment_describe(const assessment *worth, json_t *report, opsdp_
                       json_from_number(fresh->low), "high", json_from_number(fresh->high),
                       "episodes", (json_int_t)fresh->episodes, "steps", (json_int_t)fresh->steps);
     int failed = json_object_set_new(report, "value", value);
+    failed |= json_object_set_new(report, "measure", json_string(measure(worth)));
+    if (worth->discount > 0)
+        failed |= json_object_set_new(report, "discount", json_real(worth->discount));
     if (worth->solved) {
         failed |= json_object_set_new(report, "exact_value", json_from_number(worth->exact));
         failed |= json_object_set_new(report, "optimal_value", json_from_number(worth->optimal));
@@ -63,6 +83,10 @@ static void print_estimate(const opsdp_estimate *fresh)
 
 void assessment_print(const assessment *worth)
 {
+    if (worth->continuing)
+        printf(LABEL "%s\n", "Measure", measure(worth));
+    else if (worth->discount > 0)
+        printf(LABEL "%s, with discount %g\n", "Measure", measure(worth), worth->discount);
     if (worth->fresh.episodes > 0)
         print_estimate(&worth->fresh);
     if (!worth->solved)

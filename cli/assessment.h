@@ -12,6 +12,8 @@
 /* Starts as {0}, which knows nothing. */
 typedef struct assessment {
     opsdp_estimate fresh; /* of no episodes if there is no estimate */
+    bool continuing;      /* with `discount`, what the values measure */
+    double discount;
     bool solved;
     double exact, optimal, uniform;
 } assessment;

@@ -46,6 +46,9 @@ typedef struct flag {
 opsdp_status parse_arguments(const invocation *call, flag *flags, opsdp_source_options *source,
                              const char **operands, opsdp_error *error);
 
+/* True after "--features learned", which names no file and so is taken out of `source`. */
+bool take_learned_features(opsdp_source_options *source);
+
 /* How unlike two words are, if one could be a slip for the other; else INT_MAX. */
 int slip_distance(const char *typed, const char *known);
 

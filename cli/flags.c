@@ -9,6 +9,7 @@
 #include <string.h>
 
 #include "core/memory.h"
+#include "files.h"
 #include "output.h"
 #include "problems/builtin.h"
 
@@ -179,6 +180,15 @@ static opsdp_status take_words(const invocation *call, flag *const *tables, cons
     return OPSDP_OK;
 }
 
+bool take_learned_features(opsdp_source_options *source)
+{
+    if (!source->features || strcmp(source->features, "learned") != 0 ||
+        path_is_file(source->features))
+        return false;
+    source->features = NULL;
+    return true;
+}
+
 opsdp_status parse_arguments(const invocation *call, flag *flags, opsdp_source_options *source,
                              const char **operands, opsdp_error *error)
 {
@@ -188,8 +198,8 @@ opsdp_status parse_arguments(const invocation *call, flag *flags, opsdp_source_o
                             .low = 1, .group = group},
                            {"--start", "ID", "first state, or several with weights: 3:0.25,7:0.75",
                             .text = &chosen.start},
-                           {"--features", "FILE",
-                            "feature file (default: the source's own, or one-hot)",
+                           {"--features", "FILE|learned",
+                            "feature file, or a network (default: the source's own)",
                             .text = &chosen.features},
                            {"--outcome", "ID", "one model of a file with an idoutcome column",
                             .text = &chosen.outcome},

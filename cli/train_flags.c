@@ -1,5 +1,8 @@
 #include "train.h"
 
+#include <math.h>
+#include <stdlib.h>
+
 #include "core/limits.h"
 #include "ranks.h"
 
@@ -18,11 +21,29 @@ static opsdp_status check_together(const flag *flags, const train_request *reque
             return BAD_INPUT(error, "%s is for --mode %s, and this run's mode is %s", row->name,
                              paper ? "replay" : "paper", paper ? "paper" : "replay");
     }
+    if (paper && options->feature_choice == OPSDP_LEARN_FEATURES)
+        return BAD_INPUT(
+            error,
+            "--features learned is for --mode replay: paper mode needs features that stay fixed");
     if (request->eval_episodes == 1)
         return BAD_INPUT(error, "--eval-episodes is 1, and an interval needs at least 2");
     if (!options->checkpoint && (request->resume || options->checkpoint_every >= 0))
         return BAD_INPUT(error, "%s needs --checkpoint FILE",
                          request->resume ? "--resume" : "--checkpoint-every");
+    return OPSDP_OK;
+}
+
+static opsdp_status take_reward_range(const char *text, opsdp_options *options, opsdp_error *error)
+{
+    char *comma, *end = NULL;
+    options->reward_low = strtod(text, &comma);
+    if (comma != text && *comma == ',')
+        options->reward_high = strtod(comma + 1, &end);
+    if (!end || end == comma + 1 || *end || !isfinite(options->reward_high - options->reward_low) ||
+        options->reward_low > options->reward_high)
+        return BAD_INPUT(
+            error, "--reward-range takes two numbers in order, as in -1,10, not \"%s\"", text);
+    options->rewards_bounded = true;
     return OPSDP_OK;
 }
 
@@ -33,6 +54,7 @@ opsdp_status train_parse(const invocation *call, train_request *request, opsdp_e
     int mode = OPSDP_REPLAY, oracle = OPSDP_REDUCTION, printed = 0;
     int64_t seed = 0, threads = ranks_threads();
     bool layered = false;
+    const char *reward_range = NULL;
     flag flags[] = {
         {"--mode", "replay|paper", "reuse every episode (default), or follow the paper",
          .choice = &mode},
@@ -42,6 +64,12 @@ opsdp_status train_parse(const invocation *call, train_request *request, opsdp_e
         {"--seed", "S", "equal seeds give equal policies (default: 0)", .whole = &seed},
         {"--threads", "N", "threads (default: all cores)", .whole = &threads, .high = MAX_THREADS},
         {"--layered", NULL, "share no data between steps", .on = &layered},
+        {"--continuing", NULL, "the horizon only cuts episodes: maximise the reward per step",
+         .on = &options->continuing},
+        {"--discount", "G", "the same, but maximise the discounted return",
+         .real = &options->discount, .above = true, .high = 1},
+        {"--reward-range", "LOW,HIGH", "a hint of one step's reward; nothing needs it",
+         .text = &reward_range},
 
         {"--out", "FILE", "save the policy", .text = &request->out, .group = "Results"},
         {"--log", "FILE", "save the learning curve as CSV", .text = &request->log},
@@ -78,6 +106,11 @@ opsdp_status train_parse(const invocation *call, train_request *request, opsdp_e
         {"--beta", "X", "ridge of the design", .real = &options->design_ridge, .above = true},
         {0}};
     TRY(parse_arguments(call, flags, &request->source, &request->name, error));
+    if (reward_range)
+        TRY(take_reward_range(reward_range, options, error));
+    if (take_learned_features(&request->source))
+        options->feature_choice = OPSDP_LEARN_FEATURES;
+    options->continuing &= options->discount == 0; /* a discount says what to maximise */
     request->source.layered = layered;
     options->mode = (opsdp_mode)mode;
     options->oracle_method = (opsdp_oracle_method)oracle;

@@ -60,8 +60,9 @@ static bool step_lanes(void *context, const int32_t *actions, double *observatio
 /* `size` is the number of states for one-hot features, and otherwise their width. */
 OPSDP_API opsdp_status bridge_problem_from_lanes(shared_lanes *shared, int32_t horizon,
                                                  int32_t actions, opsdp_features kind, int64_t size,
-                                                 bool layered, opsdp_problem **problem,
-                                                 opsdp_error *error)
+                                                 bool layered, int32_t entry_count,
+                                                 const opsdp_entry *entries,
+                                                 opsdp_problem **problem, opsdp_error *error)
 {
     opsdp_simulator shape = {.version = OPSDP_SIMULATOR_VERSION,
                              .horizon = horizon,
@@ -70,7 +71,9 @@ OPSDP_API opsdp_status bridge_problem_from_lanes(shared_lanes *shared, int32_t h
                              .states = kind == OPSDP_ONE_HOT ? size : 0,
                              .width = kind == OPSDP_ONE_HOT ? 0 : (int32_t)MIN(size, INT32_MAX),
                              .layered = layered,
-                             .single_thread = true};
+                             .single_thread = true,
+                             .entry_count = entry_count,
+                             .entries = entries};
     vector_simulator lockstep = {(int32_t)shared->lanes, shared, reset_lanes, step_lanes};
     return problem_from_vector(&shape, &lockstep, problem, error);
 }

@@ -19,8 +19,8 @@ from ._codec import Features
 from ._errors import InputError, LearningWarning
 from ._native import PathLike, whole
 from ._policy import Policy
-from ._problem import Environment, open_problem
-from ._results import Estimate, History, history_from
+from ._problem import Environment, open_problem, warn_of_unread_parts
+from ._results import Estimate, History, estimate_from, history_from
 from ._watch import Watch
 
 
@@ -30,11 +30,15 @@ class Agent:
     Args:
         env: An environment or vector environment with finitely many actions, a `FiniteMDP`, or a
             source such as "deep-sea:size=20".
-        horizon: The most steps in an episode. By default, the environment's time limit.
-        features: "auto", "one-hot", "fourier", "tiles", or a function of (observation) or of
-            (observation, action) that returns a vector.
+        horizon: The most steps in an episode. By default the environment's time limit, and with
+            no limit, episodes must end by themselves.
+        features: "auto", "learned", "one-hot", "fourier", "tiles", or a function of (observation)
+            or of (observation, action) that returns a vector.
         mode: "replay", or "paper" for the algorithm as printed.
         seed: Fixes the whole run, the environment's randomness included.
+        continuing: The horizon only cuts episodes: maximise the reward per step.
+        discount: The same, but maximise the discounted return. By default a `FiniteMDP`'s own.
+        reward_range: A hint of the lowest and highest reward of one step. Nothing needs it.
         layered: Share no data between steps, for an environment that changes with the step.
         threads: By default every core. The count changes no result.
         checkpoint: A file that `learn` keeps up to date.
@@ -61,6 +65,9 @@ class Agent:
         mode: Literal["replay", "paper"] = "replay",
         seed: int = 0,
         *,
+        continuing: bool = False,
+        discount: float | None = None,
+        reward_range: tuple[float, float] | None = None,
         layered: bool = False,
         threads: int | None = None,
         checkpoint: PathLike | None = None,
@@ -81,6 +88,9 @@ class Agent:
         settings = _options.checked(
             mode=mode,
             seed=seed,
+            continuing=continuing,
+            discount=discount,
+            reward_range=reward_range,
             threads=threads,
             checkpoint_every=checkpoint_every,
             follow=follow,
@@ -96,28 +106,49 @@ class Agent:
             beta=beta,
         )
         self._settings = {**settings, "layered": bool(layered)}
-        options = self._options = _options.for_c(settings)
-        if checkpoint is not None:
-            options.checkpoint = _native.c_path(os.path.abspath(checkpoint))
-        elif resume or checkpoint_every is not None:
-            raise InputError("`resume` and `checkpoint_every` need a `checkpoint` file")
-
-        self._watch = Watch()
-        self._watch.attach(options)
-        self._problem = open_problem(env, horizon, features, bool(layered), self._watch)
-        problem = self._problem.handle
-        self._learner = _native.create(
-            "opsdp_learner_create",
-            *(problem, byref(options)),
-            free="opsdp_learner_free",
-            parent=problem,
+        self._checkpoint = (
+            None if checkpoint is None else _native.c_path(os.path.abspath(checkpoint))
         )
+        if checkpoint is None and (resume or checkpoint_every is not None):
+            raise InputError("`resume` and `checkpoint_every` need a `checkpoint` file")
+        self._watch = Watch()
         self._lock = threading.Lock()
         self._policy: Policy | None = None
         self._policy_is_borrowed = False
         self._warned: set[str] = set()
+        self._open(env, horizon, features, fixed=mode == "paper")
+        warn_of_unread_parts(self._problem.codec)
         if resume and checkpoint is not None and os.path.exists(checkpoint):
-            _native.call("opsdp_learner_resume", self._learner, options.checkpoint)
+            self._resume(env, horizon)
+
+    def _open(self, env: Environment, horizon: int | None, features: Features, fixed: bool) -> None:
+        """Makes the problem and a new learner."""
+        settings = dict(self._settings)
+        layered = settings.pop("layered")
+        problem = open_problem(env, horizon, features, layered, self._watch, fixed=fixed)
+        options = _options.for_c(settings, problem.codec.name)
+        options.checkpoint = self._checkpoint
+        self._watch.attach(options)
+        self._learner = _native.create(
+            "opsdp_learner_create",
+            *(problem.handle, byref(options)),
+            free="opsdp_learner_free",
+            parent=problem.handle,
+        )
+        self._problem, self._options = problem, options
+
+    def _resume(self, env: Environment, horizon: int | None) -> None:
+        try:
+            _native.call("opsdp_learner_resume", self._learner, self._checkpoint)
+        except InputError as refusal:
+            if self._problem.codec.name != "auto":
+                raise
+            # In a checkpoint of format 1, "auto" meant one-hot or Fourier features.
+            try:
+                self._open(env, horizon, "auto", fixed=True)
+                _native.call("opsdp_learner_resume", self._learner, self._checkpoint)
+            except InputError:
+                raise refusal from None
 
     def __reduce__(self) -> NoReturn:
         self._learner.__reduce__()
@@ -194,6 +225,7 @@ class Agent:
     def evaluate(self, episodes: int = 100, *, seed: int | None = None) -> Estimate:
         """The policy's mean return on fresh episodes, with a 95% interval. It learns nothing.
 
+        With `continuing` or `discount` it measures what they maximise, and the result says so.
         The same `seed`, by default the agent's, plays the same episodes.
         """
         options = _native.Options.from_buffer_copy(self._options)
@@ -203,7 +235,7 @@ class Agent:
         arguments = (self.policy._handle, c_int64(whole("episodes", episodes, 2)), byref(options))
         with self._alone():
             self._watch.call("opsdp_evaluate", self._problem.handle, *arguments, byref(found))
-        return Estimate(found.estimate, found.low, found.high)
+        return estimate_from(found, self.policy._handle)
 
     def predict(
         self,
@@ -246,6 +278,7 @@ class Agent:
             state = _native.fetch_bytes("bridge_checkpoint_write", self._learner)
         more = {
             "options": _saved_part(self._settings),
+            "open_ended": self._problem.open_ended,
             "checkpoint": base64.b64encode(state).decode(),
         }
         _storage.write(path, policy._handle, policy._codec, **more)
@@ -268,13 +301,15 @@ class Agent:
         with _storage.reading(path) as saved:
             agent = cls(
                 env,
-                saved.document["horizon"],
+                saved.horizon,
                 saved.features(features),
                 threads=threads,
                 checkpoint=checkpoint,
                 checkpoint_every=checkpoint_every,
                 **_saved_part(saved.field.get("options", {})),
             )
+            if saved.fixed and agent._problem.codec.kind == _native.Kind.LEARNED:
+                agent._open(env, saved.horizon, "auto", fixed=True)
             problem = agent._problem
             saved.check_spaces(problem.codec)
             agent._policy = Policy(saved.policy(problem.handle), problem.codec, problem.handle)

@@ -20,7 +20,8 @@ from ._spaces import Digit, Space
 Features = str | Callable[..., Any]
 Encoder = Callable[[Any], bytes]
 
-FEATURE_NAMES = {Kind.ONE_HOT: "one-hot", Kind.FOURIER: "fourier", Kind.TILES: "tiles"}
+FEATURE_NAMES = ("auto", "learned", "one-hot", "fourier", "tiles")
+_MEASURED = {"fourier": Kind.FOURIER, "tiles": Kind.TILES}
 MAX_STATES = 2**53
 # An entry of an integer Box with more values than this is taken for a measurement.
 SMALL_RANGE = 64
@@ -33,7 +34,7 @@ class Actions:
 
     def __init__(self, space: Space) -> None:
         digits = _spaces.digits(space)
-        if digits is None:
+        if digits is None or not _spaces.is_numeric(space):
             raise InputError(
                 f"the action space {space} is not finite. Continuous actions must be discretised: "
                 "wrap the environment, as in gymnasium.wrappers.DiscretizeAction(env, bins=5), or "
@@ -80,6 +81,8 @@ class Codec:
     own_mask: Callable[[bytes, bytes | None], bytes] | None = None
     # False if the codec belongs to a problem played in C, and so cannot be rebuilt from spaces.
     from_spaces: bool = True
+    # The fields of opsdp_entry, for each digit of a state or each number.
+    entries: tuple[tuple[int, bool], ...] = ()
 
     def describe(self) -> dict[str, Any] | None:
         """What a file must hold for the codec to be made again."""
@@ -119,13 +122,17 @@ def _state_encoder(space: Space, digits: list[Digit]) -> Encoder:
     return encode_discrete
 
 
+def _wrong_count(what: str, values: bytes, count: int) -> InputError:
+    return InputError(f"{what} has {len(values) // 8} numbers where {count} are expected")
+
+
 def _vector_encoder(what: str, count: int, convert: Callable[[Any], Any] | None) -> Encoder:
     asarray, float64, length = np.asarray, np.float64, 8 * count
 
     def encode(observation: Any) -> bytes:
         values = asarray(convert(observation) if convert else observation, float64).tobytes()
         if len(values) != length:
-            raise InputError(f"{what} has {len(values) // 8} numbers where {count} are expected")
+            raise _wrong_count(what, values, count)
         return values
 
     return encode
@@ -167,30 +174,66 @@ def function_codec(
     return Codec(space, actions, Kind.GENERAL, width, encode_rows, "function")
 
 
-def named_codec(space: Space, actions: Actions, name: str) -> Codec:
-    """A codec for features that the library builds."""
-    choice("features", name, ("auto", *FEATURE_NAMES.values()))
-    if not _spaces.is_numeric(space):
+def _numbers_encoder(space: Space) -> Encoder:
+    count = _spaces.size(space)
+    if space.shape is not None:
+        return _vector_encoder("the observation", count, None)
+    pack, length = _spaces.packer(space), 8 * count
+
+    def encode(observation: Any) -> bytes:
+        values = pack(observation)
+        if len(values) != length:
+            raise _wrong_count("the observation", values, count)
+        return values
+
+    return encode
+
+
+def _check_size(space: Space) -> None:
+    if not _spaces.numeric_leaves(space):
         raise InputError(
             f"opsdp has no features of its own for {space}: pass a function as `features`"
         )
-    digits = _spaces.digits(space) if _spaces.size(space) <= MAX_WIDTH else None
-    states = math.prod(digit.count for digit in digits) if digits is not None else MAX_STATES + 1
-    if digits is not None and states <= MAX_STATES:
-        small = all(digit.count <= SMALL_RANGE for digit in digits if digit.in_box)
-        if name == "one-hot" or (name == "auto" and small):
-            encode = _state_encoder(space, digits)
-            return Codec(space, actions, Kind.ONE_HOT, states, encode, "one-hot")
+    if (size := _spaces.size(space)) > MAX_WIDTH:
+        raise InputError(
+            f"an observation has {size:,} numbers, past the limit of {MAX_WIDTH:,}. Shrink an "
+            "image with gymnasium.wrappers.GrayscaleObservation(env) and then "
+            "ResizeObservation(env, (64, 64)), or pass a function as `features`"
+        )
+
+
+def _numbered(digits: list[Digit], name: str) -> bool:
+    """Whether features of this name take a finite space's observations as states' numbers."""
+    if name in _MEASURED or math.prod(digit.count for digit in digits) > MAX_STATES:
+        return False
+    most = {"one-hot": MAX_STATES, "auto": SMALL_RANGE, "learned": 0}[name]
+    return all(digit.count <= most for digit in digits if digit.in_box)
+
+
+def named_codec(space: Space, actions: Actions, name: str) -> Codec:
+    """A codec for features that the library builds or learns."""
+    choice("features", name, FEATURE_NAMES)
+    _check_size(space)
+    entries = tuple(
+        (digit.count, digit.categorical) if digit and digit.count <= MAX_STATES else (0, False)
+        for digit in _spaces.entries(space)
+    )
+    if (digits := _spaces.digits(space)) is not None and _numbered(digits, name):
+        states, encode = math.prod(digit.count for digit in digits), _state_encoder(space, digits)
+        return Codec(space, actions, Kind.ONE_HOT, states, encode, name, entries=entries)
     if name == "one-hot":
         raise InputError(
             f"one-hot features need a finite space of at most 2^53 observations, not {space}: "
-            'use "fourier" or "tiles"'
+            'use "learned"'
         )
-    size = _spaces.size(space)
-    flatten = _spaces.flattener(space) if space.shape is None else None
-    kind = Kind.TILES if name == "tiles" else Kind.FOURIER
-    encode = _vector_encoder("the observation", size, flatten)
-    return Codec(space, actions, kind, size, encode, FEATURE_NAMES[kind])
+    kind, encode = _MEASURED.get(name, Kind.LEARNED), _numbers_encoder(space)
+    return Codec(space, actions, kind, len(entries), encode, name, entries=entries)
+
+
+def fixed_codec(space: Space, actions: Actions) -> Codec:
+    """What "auto" means where features are not learned."""
+    numbered = named_codec(space, actions, "auto").kind == Kind.ONE_HOT
+    return named_codec(space, actions, "one-hot" if numbered else "fourier")
 
 
 def plain_codec(shape: Shape) -> Codec:

@@ -94,10 +94,12 @@ class Lanes:
     def problem(self, horizon: int, layered: bool) -> _native.Handle:
         """A C problem, which may be played for as long as this object lives."""
         codec = self._codec
+        entries = (_native.Entry * len(codec.entries))(*codec.entries)
         return _native.create(
             "bridge_problem_from_lanes",
             byref(self._shared),
             *(horizon, codec.actions.count, int(codec.kind), c_int64(codec.size), int(layered)),
+            *(len(entries), entries if entries else None),
             free="opsdp_problem_free",
         )
 

@@ -40,6 +40,9 @@ MAX_HORIZON = 100_000
 MAX_ACTIONS = 4096
 MAX_WIDTH = 8192
 
+# In place of a horizon: episodes end by themselves, whatever time limit the environment declares.
+NO_HORIZON: Any = object()
+
 
 class Kind(IntEnum):
     """opsdp_features."""
@@ -49,6 +52,7 @@ class Kind(IntEnum):
     GENERAL = 2
     FOURIER = 3
     TILES = 4
+    LEARNED = 5
 
 
 # opsdp_outcome
@@ -124,6 +128,12 @@ class Shape(ctypes.Structure):
     """object_shape, of the bridge."""
 
     _fields_ = _fields(c_int64, "horizon actions kind states inputs layered")
+
+
+class Entry(ctypes.Structure):
+    """opsdp_entry."""
+
+    _fields_ = (("values", c_int64), ("categorical", c_bool))
 
 
 class SharedLanes(ctypes.Structure):

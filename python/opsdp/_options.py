@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from ctypes import byref, c_size_t, sizeof
 from typing import Any
 
@@ -36,7 +37,34 @@ _ONE_MODE_ONLY = {"follow": "replay"} | dict.fromkeys(
 )
 
 # The keywords that decide a run's result, and so are saved with an agent.
-SAVED = frozenset({*_REALS, *_CHOICES, "seed", "iterations", "rollouts", "layered"})
+SAVED = frozenset(
+    {*_REALS, *_CHOICES, "seed", "iterations", "rollouts", "layered"}
+    | {"continuing", "discount", "reward_range"}
+)
+
+# opsdp_feature_choice. Any other features are kept as they are.
+_FEATURE_CHOICES = {"auto": 0, "learned": 1}
+_KEEP_FEATURES = 2
+
+
+def _discount(value: Any) -> float:
+    if isinstance(value, numbers.Real) and 0 < float(value) < 1:
+        return float(value)
+    raise InputError(
+        f"discount must be above 0 and below 1, not {value!r}. For no discount leave it out, and "
+        "pass continuing=True if the task has no end"
+    )
+
+
+def _reward_range(value: Any) -> list[float] | None:
+    """A range with an infinite end, such as old Gym's default, is no hint."""
+    try:
+        low, high = map(float, value)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if isinstance(value, str) or not low <= high:
+        raise InputError(f"reward_range must be (lowest, highest) of one step, not {value!r}")
+    return [low, high] if math.isfinite(high - low) else None
 
 
 def checked(**keywords: Any) -> dict[str, Any]:
@@ -47,6 +75,12 @@ def checked(**keywords: Any) -> dict[str, Any]:
             choice(name, value, _CHOICES[name][1])
         elif name in _COUNTS:
             settings[name] = whole(name, value, *_COUNTS[name])
+        elif name == "continuing":
+            settings[name] = bool(value)
+        elif name == "discount":
+            settings[name] = _discount(value)
+        elif name == "reward_range":
+            settings[name] = _reward_range(value)
         elif 0 <= float(value) < math.inf:  # C takes a negative number for "decide for me"
             settings[name] = float(value)
         else:
@@ -57,7 +91,7 @@ def checked(**keywords: Any) -> dict[str, Any]:
     return settings
 
 
-def for_c(settings: dict[str, Any]) -> _native.Options:
+def for_c(settings: dict[str, Any], features: str = "auto") -> _native.Options:
     """The defaults, with checked settings over them."""
     options = _native.Options()
     _native.function("opsdp_options_init", None)(byref(options), c_size_t(sizeof(options)))
@@ -65,6 +99,14 @@ def for_c(settings: dict[str, Any]) -> _native.Options:
         if name in _CHOICES:
             field, names = _CHOICES[name]
             setattr(options, field, names.index(value))
+        elif name == "reward_range":
+            options.rewards_bounded = value is not None
+            options.reward_low, options.reward_high = value or (0, 0)
         else:
             setattr(options, _REALS.get(name, name), value)
+    options.continuing &= "discount" not in settings  # a discount says what to maximise
+    if settings.get("mode") != "paper":
+        options.feature_choice = _FEATURE_CHOICES.get(features, _KEEP_FEATURES)
+    elif features == "learned":
+        raise InputError('paper mode needs features that stay fixed: "learned" is for replay mode')
     return options

@@ -111,7 +111,7 @@ class Policy:
                 if not saved.field and _native.shape_of("policy", handle).states:
                     warnings.warn(_NO_IDS, stacklevel=2)
                 return cls(handle, saved.codec(handle, features))
-            horizon = saved.document["horizon"]
-            problem = open_problem(env, horizon, saved.features(features), False, Watch())
+            chosen = saved.features(features)
+            problem = open_problem(env, saved.horizon, chosen, False, Watch(), fixed=saved.fixed)
             saved.check_spaces(problem.codec)
             return cls(saved.policy(problem.handle), problem.codec, problem.handle)

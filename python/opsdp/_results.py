@@ -2,27 +2,59 @@
 
 from __future__ import annotations
 
+from ctypes import byref, c_bool, c_double
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _native
 
-class Estimate(NamedTuple):
-    """A mean return and its 95% confidence interval.
 
-    If all returns were equal the interval has no width, and says nothing of a rarer outcome.
-    """
-
+class _Interval(NamedTuple):
     estimate: float
     low: float
     high: float
 
+
+class Estimate(_Interval):
+    """A mean over episodes and its 95% confidence interval, as a tuple of three numbers.
+
+    If all episodes gave the same, the interval has no width, and says nothing of a rarer outcome.
+    """
+
+    measure: str = "return"
+    """What was measured: "return", "reward per step" or "discounted return"."""
+    discount: float | None = None
+    """The discount of a discounted return."""
+
     def __str__(self) -> str:
+        text = f"{self.estimate:.6g}, 95% interval {self.low:.6g} to {self.high:.6g}"
         if self.high - self.low <= 4e-12 * abs(self.estimate):  # round-off alone
-            return f"{self.estimate:.6g} in every episode played"
-        return f"{self.estimate:.6g}, 95% interval {self.low:.6g} to {self.high:.6g}"
+            text = f"{self.estimate:.6g} in every episode played"
+        return text + self._note()
+
+    def __repr__(self) -> str:
+        return super().__repr__() + self._note()
+
+    def _note(self) -> str:
+        if self.discount is not None:
+            return f" ({self.measure}, discount {self.discount:g})"
+        return "" if self.measure == "return" else f" ({self.measure})"
+
+
+def estimate_from(found: _native.Estimate, policy: _native.Handle) -> Estimate:
+    """What C found, named by the policy's objective."""
+    estimate = Estimate(found.estimate, found.low, found.high)
+    continuing, discount = c_bool(), c_double()
+    if hasattr(_native.library, "opsdp_policy_objective"):
+        _native.function("opsdp_policy_objective", None)(policy, byref(continuing), byref(discount))
+    if continuing.value:
+        estimate.measure = "reward per step"
+    elif discount.value > 0:
+        estimate.measure, estimate.discount = "discounted return", discount.value
+    return estimate
 
 
 @dataclass(frozen=True)

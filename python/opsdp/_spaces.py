@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +16,9 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 from ._errors import InputError
 
 Space = spaces.Space[Any]
+Path = tuple[Any, ...]
+
+_NUMERIC = (spaces.Discrete, spaces.MultiDiscrete, spaces.MultiBinary, spaces.Box)
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,7 @@ class Digit:
     low: int
     count: int
     in_box: bool = False
+    categorical: bool = False
 
 
 def _parts(space: Space) -> list[tuple[Any, Space]] | None:
@@ -40,30 +46,37 @@ def _is_whole_box(space: Space) -> bool:
 
 def is_numeric(space: Space) -> bool:
     """True if every member is the same number of numbers."""
-    if (parts := _parts(space)) is not None:
-        return all(is_numeric(part) for _, part in parts)
-    return isinstance(
-        space, spaces.Discrete | spaces.MultiDiscrete | spaces.MultiBinary | spaces.Box
-    )
+    return all(isinstance(leaf, _NUMERIC) for _, leaf in leaves(space))
+
+
+def leaves(space: Space, path: Path = ()) -> list[tuple[Path, Space]]:
+    """The spaces inside any Tuples and Dicts, each with the keys that lead to it."""
+    if (parts := _parts(space)) is None:
+        return [(path, space)]
+    return [leaf for key, part in parts for leaf in leaves(part, (*path, key))]
+
+
+def numeric_leaves(space: Space) -> list[tuple[Path, Space]]:
+    """The leaves that are made of numbers. The library's own features leave out the others."""
+    return [(path, leaf) for path, leaf in leaves(space) if isinstance(leaf, _NUMERIC)]
+
+
+def show_path(path: Path) -> str:
+    """The keys as Python writes them."""
+    return "".join(f"[{key!r}]" for key in path)
 
 
 def size(space: Space) -> int:
-    """How many numbers make up a member of a numeric space."""
-    if (parts := _parts(space)) is not None:
-        return sum(size(part) for _, part in parts)
-    return math.prod(space.shape or ())
+    """How many numbers a member holds."""
+    return sum(math.prod(leaf.shape or ()) for _, leaf in numeric_leaves(space))
 
 
-def digits(space: Space) -> list[Digit] | None:
-    """The entries of a finite space, or None for any other space."""
-    if (parts := _parts(space)) is not None:
-        found = [digits(part) for _, part in parts]
-        return None if None in found else [digit for part in found for digit in part or ()]
+def _leaf_digits(space: Space) -> list[Digit] | None:
     if isinstance(space, spaces.Discrete):
-        return [Digit(int(space.start), int(space.n))]
+        return [Digit(int(space.start), int(space.n), categorical=True)]
     if isinstance(space, spaces.MultiDiscrete):
         pairs = zip(space.start.flat, space.nvec.flat, strict=True)
-        return [Digit(int(low), int(count)) for low, count in pairs]
+        return [Digit(int(low), int(count), categorical=True) for low, count in pairs]
     if isinstance(space, spaces.MultiBinary):
         return [Digit(0, 2)] * size(space)
     if isinstance(space, spaces.Box) and _is_whole_box(space):
@@ -72,12 +85,35 @@ def digits(space: Space) -> list[Digit] | None:
     return None
 
 
+def entries(space: Space) -> list[Digit | None]:
+    """What is known of each number of a member: None for one that need not be whole."""
+    found: list[Digit | None] = []
+    for _, leaf in numeric_leaves(space):
+        found += _leaf_digits(leaf) or [None] * size(leaf)
+    return found
+
+
+def digits(space: Space) -> list[Digit] | None:
+    """The entries, if all of them are whole."""
+    found = entries(space)
+    return None if None in found else [digit for digit in found if digit]
+
+
 def flattener(space: Space) -> Callable[[Any], list[Any]]:
-    """A function that lists the numbers in a member of a numeric space."""
+    """A function that lists the numbers in a member, keeping large integers exact."""
     if (parts := _parts(space)) is not None:
-        inner = [(key, flattener(part)) for key, part in parts]
+        inner = [(key, flattener(part)) for key, part in parts if numeric_leaves(part)]
         return lambda member: [number for key, flatten in inner for number in flatten(member[key])]
     return lambda member: np.asarray(member).ravel().tolist()
+
+
+def packer(space: Space) -> Callable[[Any], bytes]:
+    """A function that gives the numbers in a member as C's doubles."""
+    if (parts := _parts(space)) is not None:
+        inner = [(key, packer(part)) for key, part in parts if numeric_leaves(part)]
+        return lambda member: b"".join([pack(member[key]) for key, pack in inner])
+    asarray, float64 = np.asarray, np.float64
+    return lambda member: asarray(member, float64).tobytes()
 
 
 def assemble(space: Space, numbers: Iterator[int]) -> Any:
@@ -133,19 +169,22 @@ def rebuild(entry: dict[str, Any]) -> Space:
     raise InputError(f"unknown kind of space {entry['type']!r}")
 
 
+def _split(space: Space, batch: Any) -> list[Any]:
+    if (parts := _parts(space)) is None:
+        return list(batch)
+    rows = list(zip(*(_split(part, batch[key]) for key, part in parts), strict=True))
+    if isinstance(space, spaces.Dict):
+        return [dict(zip(space.spaces, row, strict=True)) for row in rows]
+    return rows
+
+
 def unbatch(space: Space, batch: Any) -> list[Any] | None:
     """The members in a batch, or None if `batch` is itself one member."""
-    if (parts := _parts(space)) is not None:
-        columns = [unbatch(part, batch[key]) for key, part in parts]
-        if None in columns:
-            return None
-        rows = list(zip(*(column or () for column in columns), strict=True))
-        if isinstance(space, spaces.Dict):
-            return [dict(zip(space.spaces, row, strict=True)) for row in rows]
-        return rows
-    if space.shape is None or np.ndim(batch) <= len(space.shape):
-        return None
-    return list(batch)
+    for path, leaf in leaves(space):
+        if leaf.shape is not None:
+            part = functools.reduce(operator.getitem, path, batch)
+            return _split(space, batch) if np.ndim(part) > len(leaf.shape) else None
+    return None
 
 
 def stack(space: Space, members: list[Any]) -> Any:

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from . import _codec, _native, _spaces
-from ._codec import FEATURE_NAMES, Actions, Codec, Features
+from ._codec import Actions, Codec, Features
 from ._errors import InputError
-from ._native import Handle, Kind, PathLike
+from ._native import NO_HORIZON, Handle, Kind, PathLike
 
 FIELD = "python"
-VERSION = 1
+VERSION = 2
 
 
 def write(path: PathLike, policy: Handle, codec: Codec, **more: Any) -> None:
@@ -40,9 +40,19 @@ class Saved:
         arguments = (self.text, c_size_t(len(self.text)), problem)
         return _native.create("bridge_policy_read", *arguments, free="opsdp_policy_free")
 
+    @property
+    def horizon(self) -> Any:
+        """The horizon that the problem was opened with."""
+        return NO_HORIZON if self.field.get("open_ended") else self.document["horizon"]
+
+    @property
+    def fixed(self) -> bool:
+        """True if "auto" cannot have meant learned features."""
+        return not self.field and self.document["features"]["kind"] != "learned"
+
     def features(self, given: Features | None) -> Features:
         """What to pass as `features` to get the policy's own."""
-        if given is not None:
+        if given is not None and given != "auto":
             return given
         if not self.field:
             return "auto"
@@ -72,9 +82,12 @@ class Saved:
         if callable(chosen := self.features(features)):
             codec = _codec.function_codec(space, actions, chosen, shape.inputs)
         else:
-            codec = _codec.named_codec(space, actions, FEATURE_NAMES[Kind(shape.kind)])
+            codec = _codec.named_codec(space, actions, self.field["features"])
         # C reads as many numbers and flags as the policy says, so the two must agree.
-        sizes = (shape.kind, shape.states or shape.inputs, shape.actions)
+        kind = shape.kind
+        if kind == Kind.LEARNED:
+            kind = Kind.ONE_HOT if shape.states else Kind.LEARNED
+        sizes = (kind, shape.states or shape.inputs, shape.actions)
         if (codec.kind, codec.size, actions.count) != sizes:
             raise InputError("the policy was made for other features or spaces than these")
         return codec

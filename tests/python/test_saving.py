@@ -124,7 +124,7 @@ def edited(change):
         (lambda text: text[: len(text) // 2], "cut short"),
         (lambda text: "[]", "not a policy file"),
         (lambda text: "{}", "not a policy file"),
-        (edited(lambda field: field.update(version=2)), "newer opsdp"),
+        (edited(lambda field: field.update(version=3)), "newer opsdp"),
         (edited(lambda field: field.update(checkpoint=field["checkpoint"][:-8])), "checkpoint"),
         (edited(lambda field: field.update(checkpoint="?")), "damaged"),
         (edited(lambda field: field.pop("features")), "damaged"),
