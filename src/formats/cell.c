@@ -1,9 +1,10 @@
-/* Numbers as spreadsheets write them. Each is rewritten in plain form and then parsed.
+/* Cells as spreadsheets write and read them. A number is rewritten in plain form and then parsed.
  *
  * A number such as 1,000 or 1.000 has two readings. The file's other numbers settle which: if they
  * already have, it is read their way, and if not, as a decimal that csv_check_marks must confirm.
  */
 #include <inttypes.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -203,4 +204,33 @@ opsdp_status csv_check_marks(const csv_reader *reader, opsdp_error *error)
 {
     TRY(check_mark(&reader->point, &reader->comma, reader->separator != ';', error));
     return check_mark(&reader->comma, &reader->point, false, error);
+}
+
+/* Whether text starts as a formula does, after any apostrophes. A signed number is harmless. */
+static bool needs_guard(const char *text, size_t length)
+{
+    size_t at = 0;
+    while (at < length && (text[at] == '\'' || text[at] == ' '))
+        at++;
+    double number;
+    return at < length && strchr("=+-@\t\r\n", text[at]) &&
+           !(number_parse(text, length, &number) && isfinite(number));
+}
+
+void csv_append_text(buffer *target, const char *text)
+{
+    bool guarded = needs_guard(text, strlen(text));
+    bool quoted = guarded || strpbrk(text, ",;|\"#\t\r\n");
+    buffer_printf(target, "%s%s", quoted ? "\"" : "", guarded ? "'" : "");
+    for (; *text; text++)
+        buffer_append(target, *text == '"' ? "\"\"" : text, *text == '"' ? 2 : 1);
+    buffer_append(target, "\"", quoted);
+}
+
+csv_cell csv_text(const csv_reader *reader, size_t column)
+{
+    csv_cell cell = reader->cells[column];
+    if (cell.length > 1 && cell.text[0] == '\'' && needs_guard(cell.text + 1, cell.length - 1))
+        return (csv_cell){cell.text + 1, cell.length - 1};
+    return cell;
 }

@@ -1,4 +1,4 @@
-/* Records, cells and the header. cell.c reads the numbers. */
+/* Records, cells and the header. columns.c finds columns by name, and cell.c reads numbers. */
 #include "formats/csv.h"
 
 #include <inttypes.h>
@@ -183,103 +183,90 @@ static opsdp_status split(csv_reader *reader, char separator, opsdp_error *error
     }
 }
 
-bool csv_is_named(csv_cell cell, const char *name)
+/* The bytes of the prime that ends a name such as s', or 0. */
+static size_t prime_length(csv_cell cell)
+{
+    static const char *const primes[] = {"'", "\xe2\x80\x99", "\xe2\x80\xb2"};
+    for (size_t i = 0; i < sizeof primes / sizeof *primes; i++) {
+        size_t length = strlen(primes[i]);
+        if (cell.length > length && cell.text[0] != '\'' &&
+            memcmp(cell.text + cell.length - length, primes[i], length) == 0)
+            return length;
+    }
+    return 0;
+}
+
+static bool spells(csv_cell cell, const char *word, const char *end)
 {
     for (size_t i = 0; i < cell.length; i++) {
         int letter =
             cell.text[i] >= 'A' && cell.text[i] <= 'Z' ? cell.text[i] | 0x20 : cell.text[i];
         bool counts = (letter >= 'a' && letter <= 'z') || (letter >= '0' && letter <= '9');
-        if (counts && letter != *name++)
+        if (counts && (word == end || letter != *word++))
             return false;
     }
-    return *name == '\0';
+    const char *rest = prime_length(cell) > 0 ? "prime" : "";
+    return (size_t)(end - word) == strlen(rest) && memcmp(word, rest, strlen(rest)) == 0;
 }
 
-/* The first column of this name from `start` on, or -1. */
-static int64_t find_column(const csv_reader *reader, const char *name, int64_t start)
+int csv_which_name(csv_cell cell, const char *names)
 {
-    for (size_t column = (size_t)start; column < reader->count; column++)
-        if (csv_is_named(reader->cells[column], name))
-            return (int64_t)column;
-    return -1;
+    for (int place = 0;; place++) {
+        const char *end = names + strcspn(names, "|");
+        if (spells(cell, names, end))
+            return place;
+        if (!*end)
+            return -1;
+        names = end + 1;
+    }
 }
 
-/* The row that comes nearest to being the header. */
-typedef struct candidate {
-    int matches;
-    int64_t line;
-    const char *missing;
-} candidate;
+bool csv_is_named(csv_cell cell, const char *names)
+{
+    return csv_which_name(cell, names) >= 0;
+}
 
-/* Sets the separator if the record is the header. */
-static opsdp_status try_header(csv_reader *reader, const char *const *wanted, int required,
-                               candidate *best, opsdp_error *error)
+/* Splits the record at each separator in turn, and keeps the first that makes it the header. */
+static opsdp_status try_header(csv_reader *reader, csv_judge is_header, void *context,
+                               opsdp_error *error)
 {
     /* NumPy writes its header as a comment. */
     char *mark = is_comment(&reader->record) ? strchr(reader->record.data, '#') : NULL;
     if (mark && (mark[1] == ' ' || mark[1] == '"'))
         *mark = ' ';
-    for (const char *separator = separators; *separator; separator++) {
+    for (const char *separator = separators; *separator && !reader->separator; separator++) {
         if (!strchr(reader->record.data, *separator))
             continue;
         if (*separator == ' ' && strpbrk(reader->record.data, ",;|"))
             continue;
         TRY(split(reader, *separator, error));
-        if (*separator == ' ' && required == 1 && !csv_is_named(reader->cells[0], wanted[0]))
-            continue; /* a title that mentions the column */
-        candidate row = {0, reader->line, NULL};
-        for (int i = required - 1; i >= 0; i--) {
-            bool present = find_column(reader, wanted[i], 0) >= 0;
-            row.matches += present;
-            row.missing = present ? row.missing : wanted[i];
-        }
-        if (row.matches > best->matches)
-            *best = row;
-        if (!row.missing) {
-            reader->separator = *separator;
-            break;
-        }
+        reader->separator = *separator;
+        if (!is_header(reader, context))
+            reader->separator = '\0';
     }
     return OPSDP_OK;
 }
 
-static opsdp_status refuse_header(const char *const *wanted, int required, candidate best,
-                                  opsdp_error *error)
+opsdp_status csv_find_header(csv_reader *reader, csv_judge is_header, void *context, bool *found,
+                             opsdp_error *error)
 {
-    SCRATCH_BUFFER(names);
-    for (int i = 0; i < required; i++)
-        buffer_printf(&names, "%s%s", i > 0 ? "," : "", wanted[i]);
-    TRY(buffer_status(&names, error));
-    if (best.matches > 0)
-        return BAD_INPUT(error, "line %" PRId64 ": the header has no column %s; it needs %s",
-                         best.line, best.missing, names.data);
-    return BAD_INPUT(error, "line %" PRId64 ": no header; the first row must name the columns %s%s",
-                     best.line, names.data, required == 1 ? ",..." : "");
-}
-
-opsdp_status csv_read_header(csv_reader *reader, const char *const *wanted, int count, int required,
-                             int64_t *places, opsdp_error *error)
-{
-    candidate best = {0};
+    int64_t first_line = 0;
     for (int rows = 0; !reader->separator;) {
-        bool found;
-        TRY(read_record(reader, &found, error));
-        if (!found && rows == 0)
+        TRY(read_record(reader, found, error));
+        if (!*found && rows == 0)
             return BAD_INPUT(error, "the file is empty");
-        if (!found || rows == MOST_TITLE_ROWS)
-            return refuse_header(wanted, required, best, error);
+        if (!*found || rows == MOST_TITLE_ROWS) {
+            *found = false;
+            reader->line = first_line;
+            return OPSDP_OK;
+        }
         if (trimmed(reader->record.data, reader->record.data + reader->record.size).length == 0)
             continue;
         if (rows++ == 0)
-            best.line = reader->line;
-        TRY(try_header(reader, wanted, required, &best, error));
+            first_line = reader->line;
+        TRY(try_header(reader, is_header, context, error));
     }
-    for (int i = 0; i < count; i++) {
-        places[i] = find_column(reader, wanted[i], 0);
-        if (places[i] >= 0 && find_column(reader, wanted[i], places[i] + 1) >= 0)
-            return BAD_INPUT(error, "line %" PRId64 ": two columns are named %s", reader->line,
-                             wanted[i]);
-    }
+    *found = true;
     reader->columns = reader->count;
     while (reader->cells[reader->columns - 1].length == 0)
         reader->columns--;

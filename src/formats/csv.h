@@ -35,9 +35,21 @@ typedef struct csv_reader {
 #define SCRATCH_CSV(name) __attribute__((cleanup(csv_close))) csv_reader name = {0}
 void csv_close(csv_reader *reader);
 
-/* Skips any title, and finds the header, the separator and the place of each wanted column, or -1.
- * The first `required` must be there. Wanted names are in small letters; in the header, case and
- * all but letters and digits are ignored. */
+/* Whether the reader's cells, split at its separator, are the header. Not all of those are empty.
+ */
+typedef bool (*csv_judge)(const csv_reader *reader, void *context);
+
+/* Skips any title, and finds the header and the separator. If there is none, reader->line is the
+ * first line that holds anything. */
+opsdp_status csv_find_header(csv_reader *reader, csv_judge is_header, void *context, bool *found,
+                             opsdp_error *error);
+
+/* While the header is the current row: the place of the column that has one of `names`, or -1. The
+ * first of those names outranks the others, and two columns of one rank are refused. */
+opsdp_status csv_find_column(const csv_reader *reader, const char *names, int64_t *place,
+                             opsdp_error *error);
+
+/* Both of those, for a fixed list of columns whose first `required` must be there. */
 opsdp_status csv_read_header(csv_reader *reader, const char *const *wanted, int count, int required,
                              int64_t *places, opsdp_error *error);
 
@@ -58,7 +70,17 @@ void csv_describe_cell(const csv_reader *reader, size_t column, const char *want
 /* After the last row: refuses a file in which a number such as 1,000 stayed ambiguous. */
 opsdp_status csv_check_marks(const csv_reader *reader, opsdp_error *error);
 
-/* Whether the cell's letters and digits spell `name`, which is in lower case. */
-bool csv_is_named(csv_cell cell, const char *name);
+/* Whether the cell spells one of `names`, such as "state|from", which are in small letters. Case
+ * and all but letters and digits are ignored, except that s' spells "sprime". */
+bool csv_is_named(csv_cell cell, const char *names);
+
+/* Which of those names it spells, from 0, or -1. */
+int csv_which_name(csv_cell cell, const char *names);
+
+/* Appends text as one cell. Text that a spreadsheet would run as a formula gets an apostrophe. */
+void csv_append_text(buffer *target, const char *text);
+
+/* A cell without that apostrophe. */
+csv_cell csv_text(const csv_reader *reader, size_t column);
 
 #endif

@@ -126,7 +126,7 @@ static char *decode(text_input *input, const unsigned char *raw, size_t size, ch
 {
     size_t unit = (size_t)input->unit;
     if (unit == 1 && !input->after_return && !memchr(raw, '\r', size))
-        return mempcpy(out, raw, size);
+        return (char *)memcpy(out, raw, size) + size;
     for (size_t at = 0; at + unit <= size; at += unit) {
         uint32_t code = 0;
         for (size_t i = 0; i < unit; i++)
@@ -184,7 +184,7 @@ char *text_copy(arena *owner, const char *text, size_t length)
     const unsigned char *bytes = (const unsigned char *)text;
     for (size_t at = 0; copy && at < length;) {
         size_t valid = sequence_length(bytes + at, length - at);
-        out = valid ? mempcpy(out, text + at, valid) : put_utf8(out, bytes[at]);
+        out = valid ? (char *)memcpy(out, text + at, valid) + valid : put_utf8(out, bytes[at]);
         at += MAX(valid, 1);
     }
     return copy;

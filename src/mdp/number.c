@@ -1,10 +1,11 @@
 #include "mdp/number.h"
 
-#include <locale.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+
+#include "core/text.h"
 
 static void trim(const char **text, size_t *length)
 {
@@ -46,11 +47,8 @@ bool number_parse(const char *text, size_t length, double *value)
     copy[length] = '\0';
     if (strpbrk(copy, "xX(")) /* hexadecimal, and nan(...) */
         return false;
-    locale_t plain = newlocale(LC_ALL_MASK, "C", (locale_t)0);
-    if (!plain)
-        return false;
-    *value = strtod_l(copy, &end, plain);
-    freelocale(plain);
+    C_LOCALE();
+    *value = strtod(copy, &end);
     return end == copy + length;
 }
 
