@@ -27,16 +27,17 @@ OPSDP_API void opsdp_text_free(char *text);
 
 typedef struct opsdp_source_options {
     size_t size;
-    int64_t horizon;      /* a CSV file needs one; 0 keeps the source's own */
-    const char *start;    /* "3", or "3:0.25,7:0.75" */
+    int64_t horizon;      /* a CSV file needs this or a discount; 0 keeps the source's own */
+    const char *start;    /* an id or a name, or several with weights: "3:0.25,7:0.75" */
     const char *features; /* path of a feature file; NULL for the source's own, or one-hot */
     const char *outcome;  /* which model of a file with an idoutcome column */
     bool layered;         /* share no data between steps, whatever the source says */
+    double discount;      /* the problem's own, with which the horizon only cuts episodes; or 0 */
 } opsdp_source_options;
 
 static inline opsdp_source_options opsdp_source_defaults(void)
 {
-    opsdp_source_options options = {sizeof options, 0, NULL, NULL, NULL, false};
+    opsdp_source_options options = {sizeof options, 0, NULL, NULL, NULL, false, 0};
     return options;
 }
 
