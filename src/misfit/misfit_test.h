@@ -1,4 +1,4 @@
-/* The misfit check. If targets have a mean that is linear in the features, then their residuals
+/* The misfit test. If targets have a mean that is linear in the features, then their residuals
  * have mean 0 on every set of samples that is picked by what came before and by a policy. The
  * oracle looks for a policy on which they do not.
  *
@@ -14,8 +14,8 @@
 
 #include "regression/ridge.h"
 
-/* A noise floor, as a share of the largest target, that hides the rounding of features to floats.
- */
+/* A noise floor, as a share of the largest target. It hides the rounding of features to floats,
+ * which an ill-conditioned fit magnifies. */
 #define MISFIT_ROUND_OFF 1e-4
 
 typedef struct misfit_sample {
@@ -35,7 +35,7 @@ typedef struct misfit_rules {
     double ridge; /* if printed */
 } misfit_rules;
 
-/* The samples' halves, each with its own fit. */
+/* A test's samples, in two halves that each have a fit of their own. */
 typedef struct misfit_test {
     misfit_rules rules;
     const state_table *states;
@@ -57,13 +57,13 @@ double misfit_threshold(double confidence, double tests);
 
 /* The states must be described. The samples' sets may change until misfit_search. */
 opsdp_status misfit_open(arena *owner, const misfit_rules *rules, const state_table *states,
-                         const misfit_sample *samples, int64_t count, misfit_test *check,
+                         const misfit_sample *samples, int64_t count, misfit_test *test,
                          opsdp_error *error);
 
 /* Fits one target for each sample, and keeps the residuals. */
-opsdp_status misfit_fit(misfit_test *check, const double *targets, opsdp_error *error);
+opsdp_status misfit_fit(misfit_test *test, const double *targets, opsdp_error *error);
 
 /* Tests the residuals on each of the sets 0 .. sets - 1, for both signs. */
-opsdp_status misfit_search(misfit_test *check, int32_t sets, misfit *result, opsdp_error *error);
+opsdp_status misfit_search(misfit_test *test, int32_t sets, misfit *result, opsdp_error *error);
 
 #endif

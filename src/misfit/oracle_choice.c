@@ -5,8 +5,9 @@
 #include "oracle/gated.h"
 #include "oracle/reduction.h"
 
-/* The oracle sees the states that came first, up to this many feature values. A poorer choice
- * costs the test power, and never makes it fire wrongly. */
+/* The oracle sees the states that came first, up to this many feature values, which bounds the time
+ * of a call; with very wide features it still sees a few states. A poorer choice costs the test
+ * power, and never makes it fire wrongly. */
 enum {
     MOST_ORACLE_VALUES = 1 << 19,
     FEWEST_ORACLE_STATES = 16

@@ -1,4 +1,5 @@
-/* The check's call to the oracle: from costs on a table's pairs to an action in each state. */
+/* The misfit test's call to the oracle: from costs on a table's pairs to an action in each state.
+ */
 #ifndef OPSDP_MISFIT_ORACLE_CHOICE_H
 #define OPSDP_MISFIT_ORACLE_CHOICE_H
 

@@ -6,6 +6,9 @@
 #include "core/limits.h"
 #include "core/linalg.h"
 
+/* The least |W w|^2 of a vector in a valid preconditioning, by the paper's definition. */
+static const double LEAST_NEW_SQUARE = 0.5;
+
 ellipsoid preconditioner_start(const feature_map *map, int32_t horizon)
 {
     int64_t dimension = feature_dimension(map);
@@ -77,7 +80,7 @@ opsdp_status preconditioner_propose(const ellipsoid *preconditioner, const state
                                     bool *found, opsdp_error *error)
 {
     int64_t dimension = preconditioner->dimension, entries = dimension * dimension;
-    TRY(limit_check_memory("updating the preconditioner", 8.0 * (double)entries, error));
+    TRY(limit_check_memory("updating the preconditioner", sizeof(double) * (double)entries, error));
     SCRATCH(scratch);
     double *matrix = NEW(&scratch, double, entries);
     double *difference = NEW(&scratch, double, dimension);
@@ -102,7 +105,7 @@ opsdp_status preconditioner_propose(const ellipsoid *preconditioner, const state
     int32_t top = fabs(values[0]) > fabs(values[size - 1]) ? 0 : size - 1;
     double *z = matrix + top * dimension;
     project(preconditioner, range_floor, z);
-    *found = values[top] != 0 && dot(z, z, size) >= 0.5;
+    *found = values[top] != 0 && dot(z, z, size) >= LEAST_NEW_SQUARE;
     ellipsoid_apply(preconditioner, 0.5, z, vector);
     return OPSDP_OK;
 }

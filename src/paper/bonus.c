@@ -1,8 +1,7 @@
 #include "paper/bonus.h"
 
 #include "misfit/precondition.h"
-
-static const double MOST_MEMO_ENTRIES = 1 << 22;
+#include "paper/paper_params.h"
 
 int64_t bonus_memo_size(const opsdp_learner *learner)
 {

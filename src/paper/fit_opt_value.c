@@ -1,16 +1,17 @@
 /* FitOptValue (Algorithm 5). Each roll-in is followed by one random action and then by the greedy
  * policy. The return plus the later bonuses is fitted on the features of that action; then the fit
- * of each later step's bonus is checked. Any function of a state and action is linear in one-hot
- * features, so those need no check, and their episodes merge into sums. */
+ * of each later step's bonus is tested. Any function of a state and action is linear in one-hot
+ * features, so those need no misfit test, and their episodes merge into sums. */
 #include <stdlib.h>
 
 #include "core/formulas.h"
 #include "misfit/fit_or_precondition.h"
 #include "paper/bonus.h"
+#include "paper/paper_params.h"
 #include "paper/rollins.h"
 
-/* Follows the observation in a row. If checking, a bonus and an observation follow for each later
- * step. */
+/* Follows the observation in a row. For a misfit test, a bonus and an observation follow for each
+ * later step. */
 typedef struct row_tail {
     double reward, bonus;
     int32_t selected, held_out;
@@ -20,7 +21,7 @@ typedef struct fitting {
     rollins plans;
     opsdp_learner *learner;
     int32_t step;
-    bool checking;
+    bool testing; /* the later bonuses get a misfit test */
     size_t row_size, tally_bytes;
 
     arena memory;
@@ -81,7 +82,7 @@ static void record(const void *context, void *scratch, int32_t group, const epis
         double bonus =
             bonus_at(work->learner, later, observation, observation_mask(shape, observation), rows);
         bonuses += bonus;
-        if (work->checking) {
+        if (work->testing) {
             memcpy(row + later_offset(work, later), &bonus, sizeof bonus);
             memcpy(row + later_offset(work, later) + sizeof bonus, observation, shape->bytes);
         }
@@ -89,7 +90,7 @@ static void record(const void *context, void *scratch, int32_t group, const epis
     row_tail *tail = (row_tail *)(row + tail_offset(work));
     tail->reward += episode_return(played, work->step);
     tail->bonus += bonuses;
-    if (work->checking) {
+    if (work->testing) {
         tail->selected = is_selected(work, group, played, rows);
         tail->held_out = (int32_t)(played->number % 2);
     }
@@ -135,14 +136,14 @@ static opsdp_status gather(fitting *work, sample_totals *totals, opsdp_error *er
     sample_job job;
     TRY(rollins_prepare(&work->memory, learner, work->step, true, &work->plans, &job, error));
     bool one_hot = map->spec.kind == OPSDP_ONE_HOT;
-    work->checking = !one_hot && work->step + 1 < work->plans.horizon;
-    work->row_size = later_offset(work, work->checking ? work->plans.horizon : work->step + 1);
-    if (!work->checking)
+    work->testing = !one_hot && work->step + 1 < work->plans.horizon;
+    work->row_size = later_offset(work, work->testing ? work->plans.horizon : work->step + 1);
+    if (!work->testing)
         work->tally_bytes = tally_scratch((double)map->spec.states * map->spec.actions);
+    double episode_bytes = BUFFER_SLACK * (double)work->row_size + FIT_EPISODE_BYTES;
     if (!work->tally_bytes)
-        TRY(limit_check_memory(
-            "one fit's episodes",
-            (1.5 * (double)work->row_size + 48) * job.groups * (double)job.rollouts, error));
+        TRY(limit_check_memory("one fit's episodes",
+                               episode_bytes * job.groups * (double)job.rollouts, error));
     job.scratch_size = work->tally_bytes + sizeof(float) * map->rows * map->width;
     job.record = record;
     job.take = take;
@@ -176,8 +177,9 @@ static misfit_rules rules_for(const fitting *work)
     const opsdp_options *options = &learner->options;
     double horizon = work->plans.horizon, dimension = (double)feature_dimension(learner->map);
     double rounds = fmax((double)options->iterations, (double)learner->rounds + 1);
-    /* Each round tests two signs, for each roll-in and pair of steps. T may not be known yet. */
-    misfit_rules rules = learner_misfit_rules(learner, pow(horizon * fmax(rounds, 32), 2) / 2, 0);
+    /* Each round tests two signs, for each roll-in and pair of steps. */
+    double tests = pow(horizon * fmax(rounds, FEWEST_COUNTED_ROUNDS), 2) / 2;
+    misfit_rules rules = learner_misfit_rules(learner, tests, 0);
     if (!options->printed_check)
         return rules;
     double rollouts = (double)((const paper_state *)learner->state)->rollouts;
@@ -200,15 +202,15 @@ static misfit_rules rules_for(const fitting *work)
 }
 
 /* Fills vectors[later] and extends[later] for each later step. */
-static opsdp_status check_bonuses(fitting *work, double *vectors, bool *extends, opsdp_error *error)
+static opsdp_status test_bonuses(fitting *work, double *vectors, bool *extends, opsdp_error *error)
 {
     const opsdp_learner *learner = work->learner;
     int64_t count = sample_count(work);
     misfit_rules rules = rules_for(work);
-    misfit_test check;
+    misfit_test test;
     double *bonuses = NEW(&work->memory, double, count);
     TRY(misfit_open(&work->memory, &rules, &work->states, (const misfit_sample *)work->samples.data,
-                    count, &check, error));
+                    count, &test, error));
     for (int32_t later = work->step + 1; later < work->plans.horizon; later++) {
         const char *first = work->rows.data + later_offset(work, later);
         for (int64_t i = 0; i < count; i++)
@@ -216,7 +218,7 @@ static opsdp_status check_bonuses(fitting *work, double *vectors, bool *extends,
         later_values values = {bonuses, first + sizeof *bonuses, work->row_size,
                                &learner->preconditioners[later]};
         misfit result;
-        TRY(fit_or_precondition(&check, rollin_count(learner, work->step), &values, &result,
+        TRY(fit_or_precondition(&test, rollin_count(learner, work->step), &values, &result,
                                 vectors + later * feature_dimension(learner->map), &extends[later],
                                 error));
     }
@@ -235,13 +237,13 @@ opsdp_status fit_optimistic_value(opsdp_learner *learner, int32_t step, opsdp_er
 
     int32_t horizon = learner_horizon(learner), actions = learner->map->spec.actions;
     int64_t dimension = feature_dimension(learner->map);
-    int64_t room = work.checking ? horizon * dimension : 0;
+    int64_t room = work.testing ? horizon * dimension : 0;
     double *weights = NEW(&work.memory, double, dimension);
     double *vectors = NEW(&work.memory, double, room);
     bool *extends = NEW(&work.memory, bool, horizon);
     TRY(fit_weights(&work, reward_scale(&totals), weights, error));
-    if (work.checking && sample_count(&work) > 0)
-        TRY(check_bonuses(&work, vectors, extends, error));
+    if (work.testing && sample_count(&work) > 0)
+        TRY(test_bonuses(&work, vectors, extends, error));
 
     for (int32_t later = step + 1; later < horizon; later++) {
         if (!extends[later])

@@ -6,12 +6,10 @@
 #include "core/linalg.h"
 #include "misfit/fit_or_precondition.h"
 #include "misfit/precondition.h"
+#include "paper/paper_params.h"
 #include "policy/policy.h"
 #include "run/options.h"
 #include "sample/sampler.h"
-
-/* A caller repeats the call until it fits, some dozens of times, and each tests two signs. */
-static const double TESTS_IN_SERIES = 100;
 
 /* An episode's row: this, the observation at `step`, and the one at `later`. */
 typedef struct row_head {
@@ -114,7 +112,7 @@ static opsdp_status check_request(const opsdp_fit_request *request, const enviro
                          request->step, request->later, world->simulator.horizon);
     if (!request->function || request->rollin_count < 0 || request->vector_count < 0)
         return BAD_INPUT(error, "LinearFit needs a function, and counts of at least 0");
-    TRY(limit_check("the number of roll-outs", request->rollouts, 1000000000, error));
+    TRY(limit_check("the number of roll-outs", request->rollouts, MOST_ROLLOUTS, error));
     for (int32_t i = 0; i <= request->rollin_count; i++) {
         const opsdp_policy *policy = i == 0 ? request->policy : request->rollins[i - 1];
         if (policy)
@@ -138,7 +136,7 @@ static opsdp_status rebuild_preconditioner(fitting *work, opsdp_error *error)
     TRY(arena_status(&work->memory, error));
     for (int64_t i = 0; i < size; i++) {
         vectors[i] = request->vectors[i] * vector_unit(work, i);
-        if (!(fabs(vectors[i]) < 1e100))
+        if (!(fabs(vectors[i]) < LARGEST_VECTOR_ENTRY))
             return BAD_INPUT(error, "a preconditioning vector holds %g", request->vectors[i]);
     }
     return ellipsoid_add(&work->preconditioner, vectors, request->vector_count, error);
@@ -201,9 +199,9 @@ static opsdp_status gather(fitting *work, pool *workers, opsdp_error *error)
                       .act = act,
                       .record = record,
                       .take = take};
+    double episode_bytes = BUFFER_SLACK * (double)work->row_size + LINEAR_FIT_EPISODE_BYTES;
     TRY(limit_check_memory("LinearFit's episodes",
-                           (1.5 * (double)work->row_size + 64) * job.groups * (double)job.rollouts,
-                           error));
+                           episode_bytes * job.groups * (double)job.rollouts, error));
     TRY(sample(&source, &job, &work->totals, error));
     const state_table *tables[] = {&work->states, &work->later_states};
     TRY(states_calibrate(tables, 2, &work->world->features, (feature_draw){0}, &work->map, error));
@@ -247,20 +245,20 @@ opsdp_status opsdp_linear_fit(const opsdp_problem *problem, const opsdp_fit_requ
     TRY(fit_weights(&work, &workers, values, count, weights, error));
 
     int32_t sets = MAX(1, request->rollin_count);
-    misfit_rules rules = {.options = &work.options,
-                          .oracle_calls = &oracle_calls,
-                          .workers = &workers,
-                          .threshold =
-                              misfit_threshold(work.options.confidence, TESTS_IN_SERIES * sets)};
-    misfit_test check;
+    misfit_rules rules = {
+        .options = &work.options,
+        .oracle_calls = &oracle_calls,
+        .workers = &workers,
+        .threshold = misfit_threshold(work.options.confidence, (double)sets * TESTS_IN_SERIES)};
+    misfit_test test;
     TRY(misfit_open(&work.memory, &rules, &work.states, (const misfit_sample *)work.samples.data,
-                    count, &check, error));
+                    count, &test, error));
     later_values later = {values, work.rows.data + sizeof(row_head) + shape.bytes, work.row_size,
                           &work.preconditioner};
     misfit result = {0};
     bool extends = false;
     if (work.map->spec.kind != OPSDP_ONE_HOT)
-        TRY(fit_or_precondition(&check, sets, &later, &result, vector, &extends, error));
+        TRY(fit_or_precondition(&test, sets, &later, &result, vector, &extends, error));
     *fits = !result.found;
     for (int64_t i = 0; i < feature_dimension(work.map); i++)
         vector[i] = extends ? vector[i] / vector_unit(&work, i) : 0;

@@ -5,13 +5,10 @@
 
 #include "paper/bonus.h"
 #include "paper/evaluate.h"
+#include "paper/paper_params.h"
 #include "paper/pilot.h"
 #include "paper/schedule.h"
 #include "run/report_parts.h"
-
-enum {
-    FEWEST_USEFUL_ROLLOUTS = 8
-};
 
 /* U += u u^T at every step. The roll-ins join Psi when the round is counted. */
 static opsdp_status extend_designs(opsdp_learner *learner, opsdp_error *error)

@@ -1,6 +1,8 @@
 /* Paper mode's variables: making room for them, and storing them. */
 #include "paper/paper_state.h"
+
 #include "paper/bonus.h"
+#include "paper/paper_params.h"
 #include "paper/schedule.h"
 
 /* Each round keeps two rules for each step, and U keeps a vector and an axis. */
@@ -8,8 +10,8 @@ static opsdp_status check_memory(const opsdp_learner *learner, opsdp_error *erro
 {
     const paper_state *paper = learner->state;
     const feature_map *map = learner->map;
-    double round =
-        learner_horizon(learner) * (2 * rule_memory(map) + 20.0 * (double)feature_dimension(map));
+    double round = learner_horizon(learner) *
+                   (2 * rule_memory(map) + DESIGN_DIMENSION_BYTES * (double)feature_dimension(map));
     double rounds = fmax((double)planned_rounds(learner), (double)paper->rounds_made + 1);
     if (learner->ceiling.episodes > 0) /* T rounds take over (H - 1) T^2 episodes */
         rounds = fmin(rounds, 1 + sqrt((double)learner->ceiling.episodes /
@@ -91,7 +93,7 @@ static opsdp_status serialise_shared(const opsdp_learner *learner, archive *file
 opsdp_status paper_serialise(opsdp_learner *learner, archive *file)
 {
     paper_state *paper = learner->state;
-    int64_t made = paper->rounds_made, most = 1000000000;
+    int64_t made = paper->rounds_made, most = MOST_ROLLOUTS;
     TRY(archive_int(file, &paper->stage, 0, 2 * learner_horizon(learner)));
     TRY(archive_long(file, &paper->rollouts, paper->stage > 0, most));
     TRY(archive_long(file, &paper->last_rollouts, 0, most));

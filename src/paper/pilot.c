@@ -1,9 +1,6 @@
 #include "paper/pilot.h"
 
-enum {
-    PILOT_EPISODES = 100,
-    PILOT_SHARE = 20 /* at most one part in this many of the budget */
-};
+#include "paper/paper_params.h"
 
 static int32_t act(const void *context, void *scratch, int32_t group, episode *so_far,
                    const double *observation, random_stream *random)

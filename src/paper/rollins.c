@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-static const double MOST_TALLY_KEYS = 1 << 22;
+#include "paper/paper_params.h"
 
 /* Writes the rules of one roll-in into plan[0 .. layer - 1], which start as NULL. */
 static void compose(const paper_state *paper, design_origin at, const greedy_rule **plan)

@@ -2,12 +2,7 @@
 
 #include <inttypes.h>
 
-enum {
-    DEFAULT_BUDGET = 20000000, /* episodes, if neither a ceiling nor n is given */
-    MOST_ROLLOUTS = 1000000,
-    FIRST_GUESS = 20, /* of T, before any rank has been seen */
-    QUIET_ROUNDS = 2  /* without a new preconditioning vector, before a run may end */
-};
+#include "paper/paper_params.h"
 
 int64_t planned_rounds(const opsdp_learner *learner)
 {
@@ -15,8 +10,9 @@ int64_t planned_rounds(const opsdp_learner *learner)
     if (learner->options.iterations > 0)
         return learner->options.iterations;
     int64_t rank = learner->map ? MIN(paper->widest_layer, feature_dimension(learner->map)) : 0;
+    int64_t covering = (int64_t)(ROUNDS_PER_RANK * (double)rank) + SPARE_ROUNDS;
     int64_t settled = paper->last_update > 0 ? paper->last_update + QUIET_ROUNDS : 0;
-    return MAX(MAX(rank + rank / 2 + 2, settled), paper->least_rounds);
+    return MAX(MAX(covering, settled), paper->least_rounds);
 }
 
 /* Episodes in the rest of the current round for each roll-out, from `stage` on. */
@@ -44,11 +40,10 @@ static int64_t share_of_budget(const opsdp_learner *learner)
     const paper_state *paper = learner->state;
     double done = (double)learner->rounds, rounds = (double)planned_rounds(learner);
     if (learner->options.iterations == 0 && learner->rounds == 0)
-        rounds = fmax(rounds, FIRST_GUESS);
-    /* Truncating a direction takes a dozen updates, one a round, so keep budget for many more. */
+        rounds = fmax(rounds, FIRST_ROUND_GUESS);
     if (learner->options.iterations == 0 && paper->last_update > 0 &&
         paper->last_update + QUIET_ROUNDS > learner->rounds)
-        rounds = fmax(rounds, fmax(1.5 * done, 2 * FIRST_GUESS));
+        rounds = fmax(rounds, fmax(ROUND_GROWTH * done, PRECONDITIONING_ROUNDS));
     double cost = 3 * (rounds - done) +
                   (learner_horizon(learner) - 1) * (rounds * (rounds + 1) - done * (done + 1));
     const budget *ceiling = &learner->ceiling;
@@ -56,7 +51,7 @@ static int64_t share_of_budget(const opsdp_learner *learner)
                        ? episodes_affordable(learner)
                        : ceiling->episodes_before + DEFAULT_BUDGET - learner->totals.episodes;
     int64_t copies = environment_copies(learner->world);
-    return MAX(1, (int64_t)fmin((double)left / cost, MOST_ROLLOUTS) / copies) * copies;
+    return MAX(1, (int64_t)fmin((double)left / cost, MOST_CHOSEN_ROLLOUTS) / copies) * copies;
 }
 
 opsdp_status schedule_round(opsdp_learner *learner, opsdp_error *error)
@@ -66,7 +61,8 @@ opsdp_status schedule_round(opsdp_learner *learner, opsdp_error *error)
     const budget *ceiling = &learner->ceiling;
     bool more_budget = has_budget(learner) && ceiling->episodes_before == learner->totals.episodes;
     if (learner->rounds >= planned_rounds(learner) && more_budget)
-        paper->least_rounds = learner->rounds + MAX(QUIET_ROUNDS, learner->rounds / 2);
+        paper->least_rounds =
+            MAX(learner->rounds + QUIET_ROUNDS, (int64_t)(ROUND_GROWTH * (double)learner->rounds));
     if (learner->rounds >= planned_rounds(learner)) {
         learner->ended = ENDED_BY_RULE;
         return OPSDP_OK;
