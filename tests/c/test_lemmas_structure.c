@@ -157,9 +157,11 @@ static double fit_expectations(instance *on, double *f, int32_t last, double gam
     return worst;
 }
 
+/* What this tests is linearity, and that the same function loses it when it is not truncated. The
+ * two bounds on the norm are loose: no instance here comes within a thousandth of either. */
 TEST(admissible_functions_have_linear_expectations_with_and_without_skipping)
 {
-    int skipped = 0;
+    int skipped = 0, not_linear = 0;
     for (int seed = 0; seed < SEEDS; seed++) {
         instance on;
         instance_open(&on, seed);
@@ -168,21 +170,23 @@ TEST(admissible_functions_have_linear_expectations_with_and_without_skipping)
             double alpha = 0.1 + random_uniform(&on.random),
                    gamma = 0.01 + 0.3 * random_uniform(&on.random);
             double admissible[MOST_STATES] = {0}, bounded[MOST_STATES] = {0};
+            double whole[MOST_STATES] = {0};
             for (int32_t state = 0; state < on.mdp->states; state++) {
                 double value = 2 * random_uniform(&on.random) - 1, range = on.design_range[state];
                 admissible[state] = value * range / alpha;
+                whole[state] = value;
                 bounded[state] = value * (range >= gamma);
-                assert_true(fabs(bounded[state]) <= range / gamma);
                 skipped += range > 1e-9 && range < gamma;
             }
             assert_true(fit_expectations(&on, admissible, last, INFINITY, &norm) < 1e-9);
             assert_true(norm <= 4 * size * horizon / alpha);
             assert_true(fit_expectations(&on, bounded, last, gamma, &norm) < 1e-9);
             assert_true(norm <= 4 * size * horizon * horizon / gamma);
+            not_linear += fit_expectations(&on, whole, last, INFINITY, &norm) > 0.01;
         }
         instance_close(&on);
     }
-    assert_true(skipped > 100);
+    assert_true(skipped > 100 && not_linear >= SEEDS / 2);
 }
 
 /* As printed, admissibility bounds a function from above only, so any negative one passes. */

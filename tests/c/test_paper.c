@@ -101,7 +101,7 @@ static double distance_from_nuisance(const opsdp_problem *problem, const double 
     return sqrt(fmax(0, dot(vector, vector, DIMENSION) - inside));
 }
 
-TEST(the_check_makes_valid_updates_on_a_decoy)
+TEST(the_misfit_test_makes_valid_updates_on_a_decoy)
 {
     opsdp_problem *problem = run_open(SMALL_DECOY);
     opsdp_options options = paper_options(6, 4000);
@@ -130,7 +130,7 @@ TEST(the_check_makes_valid_updates_on_a_decoy)
     opsdp_problem_free(problem);
 }
 
-TEST(the_check_is_silent_on_a_linear_mdp)
+TEST(the_misfit_test_is_silent_on_a_linear_mdp)
 {
     opsdp_problem *problem = run_open("linear:d=5,actions=3,horizon=4,states=20");
     opsdp_options options = paper_options(5, 2000);
@@ -215,8 +215,8 @@ int main(void)
         cmocka_unit_test(a_budget_alone_solves_deep_sea),
         cmocka_unit_test(rounds_take_the_episodes_that_the_paper_counts),
         cmocka_unit_test(a_bandit_is_fitted_and_covered_exactly),
-        cmocka_unit_test(the_check_makes_valid_updates_on_a_decoy),
-        cmocka_unit_test(the_check_is_silent_on_a_linear_mdp),
+        cmocka_unit_test(the_misfit_test_makes_valid_updates_on_a_decoy),
+        cmocka_unit_test(the_misfit_test_is_silent_on_a_linear_mdp),
         cmocka_unit_test(a_caller_can_replace_the_oracle),
         cmocka_unit_test(linear_fit_preconditions_until_it_fits),
     };
