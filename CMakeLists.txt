@@ -5,6 +5,7 @@ option(OPSDP_WERROR "Treat warnings as errors" OFF)
 option(OPSDP_TESTS "Build the tests" OFF)
 option(OPSDP_BENCH "Build the benchmarks and examples" OFF)
 option(OPSDP_MPI "Build the command's MPI module, if MPI is found" ON)
+option(OPSDP_PORTABLE "Use the fallbacks for what only Linux and GNU have" OFF)
 option(OPSDP_FUZZ "Build the libFuzzer targets (needs Clang)" OFF)
 set(OPSDP_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,undefined")
 
@@ -31,14 +32,21 @@ if(OPSDP_FUZZ)
   add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
 
+set(definitions OPSDP_VERSION="${PROJECT_VERSION}")
+if(OPSDP_PORTABLE)
+  list(APPEND definitions OPSDP_PORTABLE _DEFAULT_SOURCE _XOPEN_SOURCE=700)
+else()
+  list(APPEND definitions _GNU_SOURCE)
+endif()
+
 include(GNUInstallDirs)
 include(cmake/dependencies.cmake)
 
-# The command, the tests and the Python bridge link this archive, and so reach internal headers.
+# The tests link this archive to reach internal names, and the fronts to reach src/core.
 file(GLOB sources CONFIGURE_DEPENDS src/*/*.c src/*/*/*.c)
 add_library(opsdp_internal STATIC ${sources})
 target_include_directories(opsdp_internal PUBLIC include src)
-target_compile_definitions(opsdp_internal PUBLIC _GNU_SOURCE OPSDP_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(opsdp_internal PUBLIC ${definitions})
 target_link_libraries(opsdp_internal PUBLIC opsdp_dependencies)
 
 add_subdirectory(cli)

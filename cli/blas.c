@@ -1,10 +1,10 @@
 #include "blas.h"
 
-#include <sched.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 
 #include "core/memory.h"
+#include "core/platform.h"
 
 enum {
     BUFFER_BYTES = 129 << 20, /* at most, in common builds */
@@ -16,27 +16,20 @@ enum {
 __attribute__((weak)) void *blas_memory_alloc(int position);
 __attribute__((weak)) void blas_memory_free(void *buffer);
 
-static cpu_set_t cores;
+static core_set cores;
 
 static void keep_to_one_core(void)
 {
-    cpu_set_t own;
-    int core = sched_getcpu();
-    if (core < 0 || sched_getaffinity(0, sizeof cores, &cores) != 0)
-        return;
-    CPU_ZERO(&own);
-    CPU_SET(core, &own);
-    sched_setaffinity(0, sizeof own, &own);
+    cores = platform_cores();
+    platform_keep_to_one_core();
 }
 
-/* This runs before the constructors of shared libraries. */
-__attribute__((section(".preinit_array"),
-               used)) static void (*before_loading)(void) = keep_to_one_core;
+BEFORE_LIBRARIES_START(keep_to_one_core);
 
 void blas_loaded(void)
 {
-    if (CPU_COUNT(&cores) > 0)
-        sched_setaffinity(0, sizeof cores, &cores);
+    if (cores.count > 0)
+        platform_keep_to(&cores);
 }
 
 static bool buffer_fits(void)
@@ -52,7 +45,7 @@ opsdp_status blas_reserve(int32_t *threads, opsdp_error *error)
     if (!blas_memory_alloc || getrlimit(RLIMIT_AS, &space) || getrlimit(RLIMIT_DATA, &data))
         return OPSDP_OK;
     rlim_t room = MIN(space.rlim_cur, data.rlim_cur) / CAP_SHARE / BUFFER_BYTES;
-    int32_t wanted = *threads > 0 ? *threads : MAX(1, CPU_COUNT(&cores)), held = 0;
+    int32_t wanted = *threads > 0 ? *threads : MAX(1, cores.count), held = 0;
     if (room >= (rlim_t)MAX(wanted, MOST_BUFFERS)) /* no cap, or one that they cannot reach */
         return OPSDP_OK;
     void *buffers[MOST_BUFFERS];

@@ -1,21 +1,28 @@
 # libopsdp, shared and static, and its install. Both are made from one object file in which only
-# the public names are global, so no internal name can clash with one in a user's program.
-set(merged ${PROJECT_BINARY_DIR}/opsdp-public.o)
-add_custom_command(
-  OUTPUT ${merged}
-  COMMAND ${CMAKE_LINKER} -r --whole-archive $<TARGET_FILE:opsdp_internal> -o ${merged}
-  COMMAND ${CMAKE_OBJCOPY} --localize-hidden ${merged}
-  DEPENDS opsdp_internal
-  VERBATIM)
-add_custom_target(opsdp_merged DEPENDS ${merged})
+# the public names are global, so no internal name can clash with one in a user's program. That takes
+# GNU's ld and objcopy. Without them the shared library still hides those names, and the static does not.
+if(CMAKE_OBJCOPY AND CMAKE_EXECUTABLE_FORMAT STREQUAL ELF AND NOT OPSDP_PORTABLE)
+  set(objects ${PROJECT_BINARY_DIR}/opsdp-public.o)
+  add_custom_command(
+    OUTPUT ${objects}
+    COMMAND ${CMAKE_LINKER} -r --whole-archive $<TARGET_FILE:opsdp_internal> -o ${objects}
+    COMMAND ${CMAKE_OBJCOPY} --localize-hidden ${objects}
+    DEPENDS opsdp_internal
+    VERBATIM)
+  add_custom_target(opsdp_objects DEPENDS ${objects})
+else()
+  set(objects $<TARGET_OBJECTS:opsdp_internal>)
+  add_custom_target(opsdp_objects)
+  add_dependencies(opsdp_objects opsdp_internal)
+endif()
 
 get_target_property(system_libraries opsdp_dependencies INTERFACE_LINK_LIBRARIES)
 list(TRANSFORM system_libraries REPLACE "^Threads::Threads$" pthread)
 
-add_library(opsdp_shared SHARED ${merged})
-add_library(opsdp_static STATIC ${merged})
+add_library(opsdp_shared SHARED ${objects})
+add_library(opsdp_static STATIC ${objects})
 foreach(kind shared static)
-  add_dependencies(opsdp_${kind} opsdp_merged)
+  add_dependencies(opsdp_${kind} opsdp_objects)
   target_link_libraries(opsdp_${kind} PRIVATE ${system_libraries})
   target_include_directories(opsdp_${kind} INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                                      $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

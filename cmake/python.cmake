@@ -13,8 +13,8 @@ endif()
 
 set(package ${PROJECT_BINARY_DIR}/python/opsdp)
 file(GLOB bridge_sources CONFIGURE_DEPENDS python/bridge/*.c)
-add_library(opsdp_bridge MODULE ${bridge_sources})
-target_link_libraries(opsdp_bridge PRIVATE -Wl,--whole-archive opsdp_internal -Wl,--no-whole-archive)
+add_library(opsdp_bridge MODULE ${bridge_sources} $<TARGET_OBJECTS:opsdp_internal>)
+target_link_libraries(opsdp_bridge PRIVATE opsdp_internal)
 set_target_properties(opsdp_bridge PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})
 
 if(SKBUILD)

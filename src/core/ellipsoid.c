@@ -1,11 +1,11 @@
 #include "core/ellipsoid.h"
 
-#include <cblas.h>
 #include <lapacke.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/linalg.h"
 #include "core/memory.h"
 
 /* The left singular vectors of the first `count` vectors, into `axes`, which has room for all. */

@@ -2,10 +2,13 @@
 
 #include <inttypes.h>
 #include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <sys/resource.h>
 #include <unistd.h>
+
+#include "core/platform.h"
+
+/* Any machine has this much, so callers in loops skip the system calls. */
+static const double SURELY_AVAILABLE_BYTES = 64e6;
 
 opsdp_status limit_check(const char *name, int64_t value, int64_t limit, opsdp_error *error)
 {
@@ -25,24 +28,13 @@ static double resource_limit(int resource)
     return (double)limit.rlim_cur;
 }
 
-static double control_group_limit(void)
-{
-    FILE *file = fopen("/sys/fs/cgroup/memory.max", "re");
-    if (!file)
-        return INFINITY;
-    char text[32];
-    double bytes = fgets(text, sizeof text, file) ? (double)strtoull(text, NULL, 10) : 0;
-    fclose(file);
-    return bytes > 0 ? bytes : INFINITY;
-}
-
 opsdp_status limit_check_memory(const char *what, double bytes, opsdp_error *error)
 {
-    if (bytes < 64e6) /* any machine has this much, and callers in loops skip the system calls */
+    if (bytes < SURELY_AVAILABLE_BYTES)
         return OPSDP_OK;
     double limit = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
     limit = fmin(limit, fmin(resource_limit(RLIMIT_AS), resource_limit(RLIMIT_DATA)));
-    limit = fmin(limit, control_group_limit());
+    limit = fmin(limit, platform_group_memory(""));
     if (bytes <= limit)
         return OPSDP_OK;
     return BAD_INPUT(error, "%s needs about %.3g GB of memory, past the limit of %.3g GB here",

@@ -18,7 +18,7 @@ enum {
 opsdp_status limit_check(const char *name, int64_t value, int64_t limit, opsdp_error *error);
 
 /* Refuses `what` if its estimated bytes exceed what this process can have: the least of physical
- * memory, the address-space and data limits, and the control group's limit. */
+ * memory, the address-space and data limits, and the limits of its control groups. */
 opsdp_status limit_check_memory(const char *what, double bytes, opsdp_error *error);
 
 #endif

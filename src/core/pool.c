@@ -4,19 +4,14 @@
 #include <time.h>
 
 #include "core/memory.h"
+#include "core/platform.h"
 
 /* A refit hands out work every few microseconds, far too often to sleep in between. */
 static const double SPIN_SECONDS = 300e-6;
 
-static int32_t usable_cores(void)
-{
-    cpu_set_t cores;
-    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : 1;
-}
-
 void pool_open(pool *workers, int32_t threads, watch *caller)
 {
-    int32_t wanted = threads > 0 ? threads : usable_cores();
+    int32_t wanted = threads > 0 ? threads : platform_cores().count;
     *workers = (pool){.workers = MIN(wanted, MAX_THREADS),
                       .caller = caller,
                       .lock = PTHREAD_MUTEX_INITIALIZER,

@@ -1,4 +1,4 @@
-# Each test_*.c is one cmocka program. Files in support/ are shared among them.
+# Each test_*.c, here or in a folder below, is one cmocka program. Files in support/ are shared among them.
 find_library(CMOCKA_LIBRARY cmocka REQUIRED)
 file(GLOB support CONFIGURE_DEPENDS support/*.c)
 add_library(test_support STATIC ${support})
@@ -6,7 +6,7 @@ target_include_directories(test_support PUBLIC .)
 target_compile_definitions(test_support PUBLIC PROJECT_DIR="${PROJECT_SOURCE_DIR}")
 target_link_libraries(test_support PUBLIC opsdp_internal ${CMOCKA_LIBRARY})
 
-file(GLOB programs CONFIGURE_DEPENDS test_*.c)
+file(GLOB_RECURSE programs CONFIGURE_DEPENDS test_*.c)
 foreach(program ${programs})
   get_filename_component(name ${program} NAME_WE)
   add_executable(${name} ${program})

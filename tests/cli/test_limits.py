@@ -57,7 +57,7 @@ def test_memory(chain, budget, words):
         ("actions=0", "action"),
         ("horizon=100001", "100000"),
         ("kind=1 width=8193", "8192"),
-        ("version=2", "version"),
+        ("version=999", "version"),
         ("refuse", "told to refuse"),
     ],
 )
