@@ -149,18 +149,20 @@ static double refit_rate(opsdp_learner *learner, int32_t threads)
     SCOPED_POOL(workers, threads, &caller);
     sampler source = {learner->world, 0, &workers, NULL, 0};
     learner->source = &source;
-    transition_table *log = &((replay_state *)learner->state)->log;
+    experience *seen = &((replay_state *)learner->state)->seen;
     opsdp_error error;
     if (!learner->map) {
-        bench_require(play_batch(learner, log, &(batch){.episodes = EPISODES}, &error), &error);
-        const state_table *seen = &log->layer->states;
-        bench_require(learner_calibrate(learner, &seen, 1, USUAL_DRAW, &error), &error);
+        bench_require(
+            play_batch(learner, &seen->log, &(batch){&lsvi_planner, .episodes = EPISODES}, &error),
+            &error);
+        const state_table *states = &seen->log.layer->states;
+        bench_require(learner_calibrate(learner, &states, 1, USUAL_DRAW, &error), &error);
     }
-    SCOPED_REFIT(fit);
+    SCOPED_PLAN(fit);
     double start = seconds_now();
-    bench_require(
-        refit_run(learner, log, &(refit_settings){FOR_EXPLORING, .scale = 1}, &fit, &error),
-        &error);
+    bench_require(lsvi_planner.make_plan(learner, seen, (plan_request){FOR_EXPLORING, .scale = 1},
+                                         &fit, &error),
+                  &error);
     learner->source = NULL;
     double flops =
         HORIZON * pow(WIDTH, 2) * (EPISODES * (1.0 + ACTIONS) + ACTIONS * WIDTH * 2 / 3.0);

@@ -1,8 +1,33 @@
 #include "features/map.h"
 
+#include <string.h>
+
 #include "core/limits.h"
-#include "features/fourier.h"
-#include "features/tiles.h"
+#include "features/kind.h"
+
+static const feature_kind *const KINDS[] = {
+    [OPSDP_ONE_HOT] = &one_hot_features, [OPSDP_PER_ACTION] = &per_action_features,
+    [OPSDP_GENERAL] = &general_features, [OPSDP_FOURIER] = &fourier_features,
+    [OPSDP_TILES] = &tile_features,
+};
+
+const feature_kind *feature_kind_of(const feature_spec *spec)
+{
+    return KINDS[spec->kind];
+}
+
+int feature_kind_named(const char *name)
+{
+    int kind = sizeof KINDS / sizeof *KINDS - 1;
+    while (kind >= 0 && strcmp(name, KINDS[kind]->name) != 0)
+        kind--;
+    return kind;
+}
+
+bool feature_is_built(const feature_spec *spec)
+{
+    return feature_kind_of(spec)->built;
+}
 
 opsdp_status feature_map_create(const feature_spec *spec, int32_t width, feature_map **map,
                                 opsdp_error *error)
@@ -45,17 +70,21 @@ void feature_map_release(feature_map *map)
     arena_free(&map->memory);
 }
 
-void feature_row(const feature_map *map, const double *observation, int32_t row, float *values)
+opsdp_status feature_calibrate(const feature_spec *spec, const double *observations, int64_t count,
+                               feature_draw draw, feature_map **map, opsdp_error *error)
 {
-    if (map->spec.kind == OPSDP_ONE_HOT) {
-        values[0] = 1;
-    } else if (map->spec.kind == OPSDP_FOURIER) {
-        fourier_features(map, observation, values);
-    } else if (map->spec.kind == OPSDP_TILES) {
-        tile_features(map, observation, values);
-    } else {
-        const double *given = feature_given(&map->spec, observation) + (int64_t)row * map->width;
-        for (int32_t i = 0; i < map->width; i++)
-            values[i] = feature_input(map, given, i);
-    }
+    feature_map *made = NULL;
+    opsdp_status status =
+        feature_kind_of(spec)->calibrate(spec, observations, count, draw, &made, error);
+    if (status == OPSDP_OK)
+        *map = made;
+    else
+        feature_map_release(made);
+    return status;
+}
+
+void feature_row_at(const feature_map *map, const double *observation, int32_t step, int32_t row,
+                    float *values)
+{
+    feature_kind_of(&map->spec)->row(map, observation, step, row, values);
 }

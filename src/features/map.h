@@ -20,6 +20,11 @@ typedef struct feature_spec {
     feature_table *table; /* if not NULL, OPSDP_PER_ACTION or OPSDP_GENERAL values come from it */
 } feature_spec;
 
+/* Part of the format of tile features, whose width is at least this. */
+enum {
+    TILINGS = 16
+};
+
 /* Filled by its maker, and shared unchanged from then on. */
 typedef struct feature_map {
     atomic_int references;
@@ -31,7 +36,7 @@ typedef struct feature_map {
     /* See feature_input. Only Fourier and tile features have a center other than 0. */
     double *center, *scale; /* [inputs] */
 
-    /* For Fourier and tile features; see their headers. */
+    /* For Fourier and tile features; see their files. */
     float *frequency; /* [inputs][width] */
     float *phase;     /* [width] */
 } feature_map;
@@ -55,11 +60,28 @@ static inline bool feature_observation_valid(const feature_spec *spec, const dou
     return true;
 }
 
-/* True for features that the library builds over continuous measurements. */
-static inline bool feature_is_built(const feature_spec *spec)
+/* True for features that the library builds, which only approximate. */
+bool feature_is_built(const feature_spec *spec);
+
+/* True if the map must be fitted to observations, as it is neither one-hot nor a table. */
+static inline bool feature_needs_data(const feature_spec *spec)
 {
-    return spec->kind == OPSDP_FOURIER || spec->kind == OPSDP_TILES;
+    return spec->states == 0;
 }
+
+/* How Fourier and tile features are drawn. The bandwidth is `stretch` times what the data suggest.
+ */
+typedef struct feature_draw {
+    uint64_t seed, index;
+    double stretch;
+    bool wide; /* twice the Fourier features */
+} feature_draw;
+
+#define USUAL_DRAW ((feature_draw){.stretch = 1})
+
+/* Makes the map for `count` observations, which lie one after another. */
+opsdp_status feature_calibrate(const feature_spec *spec, const double *observations, int64_t count,
+                               feature_draw draw, feature_map **map, opsdp_error *error);
 
 /* A map with one reference, scales of 1, and every other array zero. `width` counts only for
  * Fourier and tile features. It shares the spec's table. */
@@ -85,7 +107,15 @@ static inline float feature_input(const feature_map *map, const double *given, i
 }
 
 /* Writes the `width` values of one row: the action's if the features are general, else row 0. */
-void feature_row(const feature_map *map, const double *observation, int32_t row, float *values);
+void feature_row_at(const feature_map *map, const double *observation, int32_t step, int32_t row,
+                    float *values);
+
+/* The same for features that ignore the step, as all but learned ones do. */
+static inline void feature_row(const feature_map *map, const double *observation, int32_t row,
+                               float *values)
+{
+    feature_row_at(map, observation, 0, row, values);
+}
 
 /* The number of blocks when one-hot features have `states` states. */
 static inline int64_t feature_blocks(const feature_map *map, int64_t states)

@@ -5,7 +5,7 @@
 
 #include "core/file.h"
 #include "core/linalg.h"
-#include "features/calibrate.h"
+#include "features/map.h"
 #include "learner/fronts.h"
 #include "paper/paper_state.h"
 #include "policy/policy.h"

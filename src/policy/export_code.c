@@ -1,4 +1,4 @@
-/* This mirrors policy.c, features/fourier.c, features/tiles.c and core/kernels.c, operation for
+/* This mirrors policy.c and core/kernels.c, operation for
  * operation. tests/c/test_export.c compiles it and compares the actions. */
 #include "policy/export_code.h"
 
@@ -77,12 +77,6 @@ const export_code export_texts = {
 "    return rounded;\n"
 "}\n"
 "\n"
-"static inline float $_input(const double *given, int32_t i)\n"
-"{\n"
-"    double input = (given[i] - $_center[i]) * $_scale[i];\n"
-"    return $_float((float)(input > 1e6 ? 1e6 : input > -1e6 ? input : -1e6));\n"
-"}\n"
-"\n"
 "static inline double $_dot(const float *values, const double *weights)\n"
 "{\n"
 "    double partial[8] = {0}, sum = 0;\n"
@@ -91,65 +85,6 @@ const export_code export_texts = {
 "    for (int32_t lane = 0; lane < 8; lane++)\n"
 "        sum += partial[lane];\n"
 "    return sum;\n"
-"}\n",
-
-.given =
-"\n"
-"static inline void $_features(const double *given, float *values)\n"
-"{\n"
-"    for (int32_t i = 0; i < @_WIDTH; i++)\n"
-"        values[i] = $_input(given, i);\n"
-"}\n",
-
-.fourier =
-"\n"
-"/* cos(2 pi turns), by a polynomial. */\n"
-"static inline float $_cosine(float turns)\n"
-"{\n"
-"    for (int pass = 0; pass < 2; pass++)\n"
-"        turns -= $_float(turns + 12582912.0F) - 12582912.0F;\n"
-"    float x = 0.25F - (turns < 0 ? -turns : turns);\n"
-"    float square = x * x;\n"
-"    float series = -15.0946426F;\n"
-"    series = $_float(series * square) + 42.0586939F;\n"
-"    series = $_float(series * square) - 76.7058598F;\n"
-"    series = $_float(series * square) + 81.6052493F;\n"
-"    series = $_float(series * square) - 41.3417022F;\n"
-"    series = $_float(series * square) + 6.28318531F;\n"
-"    return series * x;\n"
-"}\n"
-"\n"
-"static inline void $_features(const double *given, float *values)\n"
-"{\n"
-"    for (int32_t j = 0; j < @_WIDTH; j++)\n"
-"        values[j] = $_phase[j];\n"
-"    for (int32_t i = 0; i < @_INPUTS; i++) {\n"
-"        float input = $_input(given, i);\n"
-"        for (int32_t j = 0; j < @_WIDTH; j++)\n"
-"            values[j] += $_float($_frequency[i * @_WIDTH + j] * input);\n"
-"    }\n"
-"    for (int32_t j = 0; j < @_WIDTH; j++)\n"
-"        values[j] = @_GAIN * $_cosine(values[j]);\n"
-"}\n",
-
-.tiles =
-"\n"
-"/* Each shifted grid adds to the feature that a hash of its cell picks. */\n"
-"static inline void $_features(const double *given, float *values)\n"
-"{\n"
-"    for (int32_t j = 0; j < @_WIDTH; j++)\n"
-"        values[j] = 0;\n"
-"    for (int32_t tiling = 0; tiling < @_TILINGS; tiling++) {\n"
-"        uint64_t hash = (uint64_t)tiling;\n"
-"        for (int32_t i = 0; i < @_INPUTS; i++) {\n"
-"            float place = $_float($_input(given, i) + $_offset[i * @_TILINGS + tiling]);\n"
-"            int64_t cell = (int64_t)place;\n"
-"            cell -= (float)cell > place;\n"
-"            hash = (hash * 0x100000001b3U + (uint64_t)cell + 1) * 0x9e3779b97f4a7c15U;\n"
-"            hash ^= hash >> 32;\n"
-"        }\n"
-"        values[hash % @_WIDTH] += 0.25F;\n"
-"    }\n"
 "}\n",
 
 .choose_dense =
@@ -167,7 +102,7 @@ const export_code export_texts = {
 "        if (mask && !mask[action])\n"
 "            continue;\n"
 "        if (best < 0 || @_ROWS > 1)\n"
-"            $_features(given + action % @_ROWS * @_INPUTS, values);\n"
+"            $_features(given + action % @_ROWS * @_INPUTS, step, values);\n"
 "        double score = $_dot(values, weights + action % @_BLOCKS * @_WIDTH);\n"
 "        if (best < 0 || score > best_score) {\n"
 "            best = action;\n"

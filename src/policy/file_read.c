@@ -8,7 +8,7 @@
 
 #include "core/limits.h"
 #include "core/text.h"
-#include "features/tiles.h"
+#include "features/kind.h"
 #include "formats/text_input.h"
 
 /* What a read holds until it ends. */
@@ -27,70 +27,6 @@ static void reader_free(reader *in)
 }
 
 #define READER(name) __attribute__((cleanup(reader_free))) reader name = {0}
-
-static opsdp_status whole(const json_t *value, const char *name, int64_t low, int64_t high,
-                          int64_t *number, opsdp_error *error)
-{
-    if (!value)
-        return BAD_INPUT(error, "\"%s\" is missing", name);
-    /* Some tools write every number with a decimal point. */
-    double real = json_number_value(value);
-    if (!json_is_integer(value) &&
-        !(json_is_real(value) && real == floor(real) && fabs(real) <= 0x1p53))
-        return BAD_INPUT(error, "\"%s\" has a value that is not a whole number", name);
-    *number = json_is_integer(value) ? json_integer_value(value) : (int64_t)real;
-    if (*number < low || *number > high)
-        return BAD_INPUT(error,
-                         "\"%s\" has %" PRId64 ", outside the limits %" PRId64 " to %" PRId64, name,
-                         *number, low, high);
-    return OPSDP_OK;
-}
-
-static opsdp_status field(const json_t *object, const char *name, int64_t low, int64_t high,
-                          int64_t *number, opsdp_error *error)
-{
-    return whole(json_object_get(object, name), name, low, high, number, error);
-}
-
-static opsdp_status check_list(const json_t *list, const char *name, int64_t low, int64_t high,
-                               opsdp_error *error)
-{
-    int64_t size = (int64_t)json_array_size(list);
-    if (!json_is_array(list))
-        return BAD_INPUT(error, "\"%s\" %s", name, list ? "needs a list" : "is missing");
-    if (size < low || size > high)
-        return BAD_INPUT(error, "\"%s\" has a list of %" PRId64 ", and needs %s%" PRId64, name,
-                         size, low == high ? "" : (size < low ? "at least " : "at most "),
-                         size < low ? low : high);
-    return OPSDP_OK;
-}
-
-static opsdp_status read_doubles(const json_t *list, const char *name, int64_t count,
-                                 double *values, opsdp_error *error)
-{
-    TRY(check_list(list, name, count, count, error));
-    for (int64_t i = 0; i < count; i++) {
-        const json_t *value = json_array_get(list, (size_t)i);
-        if (!json_is_number(value))
-            return BAD_INPUT(error, "\"%s\" has a value that is not a number", name);
-        values[i] = json_number_value(value);
-    }
-    return OPSDP_OK;
-}
-
-static opsdp_status read_floats(const json_t *list, const char *name, int32_t count, float *values,
-                                opsdp_error *error)
-{
-    double wide[MAX_WIDTH];
-    TRY(read_doubles(list, name, count, wide, error));
-    for (int32_t i = 0; i < count; i++) {
-        if (fabs(wide[i]) > POLICY_MAX_FREQUENCY)
-            return BAD_INPUT(error, "\"%s\" has %g, past the limit of %g", name, wide[i],
-                             (double)POLICY_MAX_FREQUENCY);
-        values[i] = (float)wide[i];
-    }
-    return OPSDP_OK;
-}
 
 static opsdp_status refuse_json(const char *text, size_t size, const json_error_t *cause,
                                 opsdp_error *error)
@@ -150,13 +86,13 @@ static opsdp_status read_heading(reader *in, const char *text, size_t size, opsd
     if (!format || strcmp(format, POLICY_FORMAT) != 0)
         return BAD_INPUT(error, "not a policy file: \"format\" is not \"" POLICY_FORMAT "\"");
     int64_t version;
-    TRY(field(in->root, "version", 1, INT64_MAX, &version, error));
+    TRY(read_field(in->root, "version", 1, INT64_MAX, &version, error));
     if (version > POLICY_VERSION)
         return BAD_INPUT(error,
                          "the policy file has a newer format, version %" PRId64
                          "; this release reads up to version %d, so upgrade opsdp",
                          version, POLICY_VERSION);
-    return field(in->root, "horizon", 1, MAX_HORIZON, &in->horizon, error);
+    return read_field(in->root, "horizon", 1, MAX_HORIZON, &in->horizon, error);
 }
 
 /* Takes the problem's table, if it is the one that the policy was made for. */
@@ -190,47 +126,19 @@ static opsdp_status read_spec(const json_t *root, const environment *world, feat
     const char *name = json_string_value(json_object_get(features, "kind"));
     if (!name)
         return BAD_INPUT(error, "\"features\" is missing, or has no \"kind\"");
-    int kind = OPSDP_TILES;
-    while (kind >= 0 && strcmp(name, policy_kind_names[kind]) != 0)
-        kind--;
+    int kind = feature_kind_named(name);
     if (kind < 0)
         return BAD_INPUT(error, "this release does not know features of kind \"%s\"", name);
 
     int64_t actions, states = 0, inputs = 1;
-    TRY(field(root, "actions", 1, MAX_ACTIONS, &actions, error));
+    TRY(read_field(root, "actions", 1, MAX_ACTIONS, &actions, error));
     bool tabled = json_object_get(features, "table") || json_object_get(features, "states");
     if (kind == OPSDP_ONE_HOT || tabled)
-        TRY(field(features, "states", 1, INT64_C(1) << 53, &states, error));
+        TRY(read_field(features, "states", 1, INT64_C(1) << 53, &states, error));
     if (kind != OPSDP_ONE_HOT)
-        TRY(field(features, "inputs", 1, MAX_WIDTH, &inputs, error));
+        TRY(read_field(features, "inputs", 1, MAX_WIDTH, &inputs, error));
     *spec = (feature_spec){(opsdp_features)kind, (int32_t)actions, states, (int32_t)inputs, NULL};
     return kind != OPSDP_ONE_HOT && tabled ? find_table(features, world, spec, error) : OPSDP_OK;
-}
-
-static opsdp_status read_map(reader *in, const feature_spec *spec, opsdp_error *error)
-{
-    const json_t *features = json_object_get(in->root, "features");
-    bool built = feature_is_built(spec), tiles = spec->kind == OPSDP_TILES;
-    const char *name = tiles ? "offset" : "frequency";
-    const json_t *rows = json_object_get(features, name);
-    int64_t width = 1;
-    if (built) {
-        TRY(field(features, "width", tiles ? TILINGS : 1, MAX_WIDTH, &width, error));
-        TRY(check_list(rows, name, spec->inputs, spec->inputs, error));
-    }
-    TRY(feature_map_create(spec, (int32_t)width, &in->map, error));
-    feature_map *map = in->map;
-    if (spec->kind == OPSDP_ONE_HOT)
-        return OPSDP_OK;
-    TRY(read_doubles(json_object_get(features, "center"), "center", spec->inputs, map->center,
-                     error));
-    TRY(read_doubles(json_object_get(features, "scale"), "scale", spec->inputs, map->scale, error));
-    for (int32_t i = 0; built && i < spec->inputs; i++)
-        TRY(read_floats(json_array_get(rows, i), name, tiles ? TILINGS : map->width,
-                        map->frequency + i * width, error));
-    if (spec->kind != OPSDP_FOURIER)
-        return OPSDP_OK;
-    return read_floats(json_object_get(features, "phase"), "phase", map->width, map->phase, error);
 }
 
 static opsdp_status read_weights(reader *in, opsdp_error *error)
@@ -264,7 +172,7 @@ static opsdp_status read_choice(opsdp_policy *policy, const json_t *choice, int6
                                 opsdp_error *error)
 {
     const feature_spec *spec = &policy->features->spec;
-    TRY(field(choice, "state", 0, spec->states - 1, &policy->states[place], error));
+    TRY(read_field(choice, "state", 0, spec->states - 1, &policy->states[place], error));
     if (place > 0 && policy->states[place] <= policy->states[place - 1])
         return BAD_INPUT(error, "the states must rise");
 
@@ -273,8 +181,8 @@ static opsdp_status read_choice(opsdp_policy *policy, const json_t *choice, int6
     int64_t count = (int64_t)json_array_size(from), step, action;
     policy->first_run[place + 1] = policy->first_run[place] + count;
     for (int64_t i = 0; i < count; i++) {
-        TRY(whole(json_array_get(from, i), "from", 0, policy->horizon - 1, &step, error));
-        TRY(whole(json_array_get(take, i), "take", 0, spec->actions - 1, &action, error));
+        TRY(read_whole(json_array_get(from, i), "from", 0, policy->horizon - 1, &step, error));
+        TRY(read_whole(json_array_get(take, i), "take", 0, spec->actions - 1, &action, error));
         if (i == 0 ? step != 0 : step <= runs[i - 1].step)
             return BAD_INPUT(error, "\"from\" must start at 0 and rise");
         runs[i] = (action_run){(int32_t)step, (int32_t)action};
@@ -283,7 +191,8 @@ static opsdp_status read_choice(opsdp_policy *policy, const json_t *choice, int6
     const json_t *ranking = json_object_get(choice, "ranking");
     bool seen[MAX_ACTIONS] = {0};
     for (int32_t rank = 0; rank < spec->actions; rank++) {
-        TRY(whole(json_array_get(ranking, rank), "ranking", 0, spec->actions - 1, &action, error));
+        TRY(read_whole(json_array_get(ranking, rank), "ranking", 0, spec->actions - 1, &action,
+                       error));
         if (seen[action])
             return BAD_INPUT(error, "\"ranking\" has action %" PRId64 " twice", action);
         seen[action] = true;
@@ -320,7 +229,7 @@ opsdp_status policy_read(const char *text, size_t size, const environment *world
     feature_spec spec;
     TRY(read_heading(&in, text, size, error));
     TRY(read_spec(in.root, world, &spec, error));
-    TRY(read_map(&in, &spec, error));
+    TRY(feature_kind_of(&spec)->read(json_object_get(in.root, "features"), &spec, &in.map, error));
     TRY(spec.kind == OPSDP_ONE_HOT ? read_choices(&in, error) : read_weights(&in, error));
     if (world)
         TRY(policy_check_fits(in.policy, world, error));

@@ -5,6 +5,7 @@
 
 #include "core/kernels.h"
 #include "core/limits.h"
+#include "features/kind.h"
 
 /* Moves `shape`, and the arena that holds its arrays, into a policy of its own. */
 static opsdp_status adopt(opsdp_policy *shape, opsdp_policy **policy, opsdp_error *error)
@@ -147,12 +148,6 @@ int32_t opsdp_policy_act(const opsdp_policy *policy, const double *observation, 
     return policy_choose(policy, observation, (int32_t)MIN(step, policy->horizon - 1), mask);
 }
 
-static const char *kind_name(const feature_spec *spec)
-{
-    static const char *const names[] = {"one-hot", "per-action", "general", "Fourier", "tile"};
-    return names[spec->kind];
-}
-
 static opsdp_status same(const char *what, int64_t made_for, int64_t found, opsdp_error *error)
 {
     if (made_for == found)
@@ -167,7 +162,7 @@ opsdp_status policy_check_fits(const opsdp_policy *policy, const environment *wo
     const feature_spec *own = &policy->features->spec, *other = &world->features;
     if (own->kind != other->kind)
         return BAD_INPUT(error, "the policy was made for %s features, and this problem has %s ones",
-                         kind_name(own), kind_name(other));
+                         feature_kind_of(own)->title, feature_kind_of(other)->title);
     TRY(same("an action count of", own->actions, other->actions, error));
     TRY(same("features over a state count of", own->states, other->states, error));
     TRY(same("features of width", own->inputs, other->inputs, error));

@@ -8,13 +8,8 @@
 #define POLICY_FORMAT "opsdp-policy"
 
 enum {
-    POLICY_VERSION = 1,
-    /* On frequencies, phases and tile offsets. It keeps acting's sums and conversions in range. */
-    POLICY_MAX_FREQUENCY = 1000000000
+    POLICY_VERSION = 1
 };
-
-/* The file's name for each value of opsdp_features. */
-extern const char *const policy_kind_names[OPSDP_TILES + 1];
 
 /* Appends the file's text. Reading it back gives the same bits, but for the parts of a tile map
  * that nothing reads, which come back as zeros. */

@@ -6,7 +6,7 @@
 #include "core/hash.h"
 #include "core/kernels.h"
 #include "core/pool.h"
-#include "features/calibrate.h"
+#include "features/map.h"
 #include "sample/episode.h"
 
 typedef struct state_table {

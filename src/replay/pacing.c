@@ -1,32 +1,5 @@
 #include "replay/pacing.h"
 
-/* Shares of the episodes so far. */
-static const double BATCH_SHARE = 0.05;
-static const double EVALUATION_SHARE = 0.02;
-
-/* A step is taken to cost as much as this much of a refit's work, some 10 microseconds. */
-static const double WORK_OF_STEP = 2000;
-
-/* Batches stay below this many steps if refits are cheap, so that checkpoints can come between. */
-static const double LONGEST_BATCH = 1e5;
-
-typedef struct pace {
-    double evaluation_growth; /* of the episodes, from one greedy fit to the next */
-    double evaluation_gap;    /* and this many more */
-    double closing_share;
-    /* Without a budget, a run has either of the first two, and ends by either of the others. */
-    int64_t least_episodes, least_steps, most_episodes, most_steps;
-} pace;
-
-static pace pace_of(const opsdp_learner *learner)
-{
-    pace fitting = {1.25, 8, 0.04, 2000, 200000, 100000, 5000000};
-    pace approximate = {1.1, 2, 0.2, 2000, 30000, 100000, 1000000};
-    if (feature_is_built(&learner->world->features))
-        approximate.most_steps = 100000;
-    return is_approximate(learner) ? approximate : fitting;
-}
-
 static int64_t share_of_episodes(const opsdp_learner *learner, double share)
 {
     return MAX(1, (int64_t)(share * (double)learner->totals.episodes));
@@ -41,7 +14,7 @@ static double mean_length(const opsdp_learner *learner)
 static double episodes_until_closing(const opsdp_learner *learner)
 {
     const budget *ceiling = &learner->ceiling;
-    double share = pace_of(learner).closing_share, left = INFINITY;
+    double share = strategy_of(learner).speed.closing_share, left = INFINITY;
     if (ceiling->episodes)
         left = (double)(ceiling->episodes - learner->totals.episodes) -
                floor(share * (double)(ceiling->episodes - ceiling->episodes_before));
@@ -71,7 +44,7 @@ int64_t evaluation_batch(const opsdp_learner *learner)
 bool evaluation_is_due(const opsdp_learner *learner)
 {
     const replay_state *replay = learner->state;
-    pace speed = pace_of(learner);
+    pace speed = strategy_of(learner).speed;
     return replay->explored &&
            (double)learner->totals.episodes >=
                speed.evaluation_growth * (double)replay->entered_at + speed.evaluation_gap;
@@ -80,14 +53,15 @@ bool evaluation_is_due(const opsdp_learner *learner)
 static bool has_settled(const opsdp_learner *learner)
 {
     const sample_totals *totals = &learner->totals;
-    pace speed = pace_of(learner);
+    pace speed = strategy_of(learner).speed;
     return (totals->episodes >= speed.least_episodes || totals->steps >= speed.least_steps) &&
-           totals->episodes >= 2 * MAX(10, ((const replay_state *)learner->state)->steady_since);
+           totals->episodes >=
+               2 * MAX(LEAST_STEADY_EPISODES, ((const replay_state *)learner->state)->steady_since);
 }
 
 static bool is_too_long(const opsdp_learner *learner)
 {
-    pace speed = pace_of(learner);
+    pace speed = strategy_of(learner).speed;
     return learner->totals.episodes >= speed.most_episodes ||
            learner->totals.steps >= speed.most_steps;
 }
@@ -100,8 +74,8 @@ bool is_closing(opsdp_learner *learner)
         return episodes_until_closing(learner) <= 0;
     }
     if (replay->stop_at == 0 && (has_settled(learner) || is_too_long(learner)))
-        replay->stop_at =
-            learner->totals.episodes + share_of_episodes(learner, pace_of(learner).closing_share);
+        replay->stop_at = learner->totals.episodes +
+                          share_of_episodes(learner, strategy_of(learner).speed.closing_share);
     return replay->stop_at > 0;
 }
 
@@ -118,11 +92,11 @@ void note_value(opsdp_learner *learner, double fitted)
     replay_state *replay = learner->state;
     const moments *returns = &selection_winner(&learner->selection)->returns;
     double count = fmax(returns->count, 1), deviation = sqrt(returns->squares / count);
-    double value = is_approximate(learner) ? returns->mean : fitted;
-    double tolerance =
-        0.01 * fmax(fmax(fabs(value), deviation), 0.01 * reward_scale(&learner->totals));
-    if (is_approximate(learner))
-        tolerance += 2 * deviation / sqrt(count);
+    double value = strategy_of(learner).approximate ? returns->mean : fitted;
+    double tolerance = STEADY_SHARE * fmax(fmax(fabs(value), deviation),
+                                           STEADY_SHARE * reward_scale(&learner->totals));
+    if (strategy_of(learner).approximate)
+        tolerance += STEADY_ERRORS * deviation / sqrt(count);
     if (fabs(value - replay->steady_value) > tolerance) {
         replay->steady_value = value;
         replay->steady_since = learner->totals.episodes;

@@ -2,11 +2,12 @@
 #ifndef OPSDP_REPLAY_PLAY_H
 #define OPSDP_REPLAY_PLAY_H
 
-#include "replay/planners/refit.h"
+#include "replay/planners/planner.h"
 
 typedef struct batch {
+    const planner *planner;
     /* At most one of these is set. With neither, actions are random. */
-    const refit *optimist;
+    const plan *optimist;
     const opsdp_policy *policy;
     /* Unless 0, one episode in this many takes a random action at one step, as PSDP does. */
     int32_t deviation_period;

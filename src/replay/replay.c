@@ -6,28 +6,7 @@
 
 #include "policy/policy.h"
 #include "replay/pacing.h"
-#include "replay/planners/replay_misfit.h"
 #include "replay/play.h"
-
-enum {
-    LONG_HORIZON = 50,      /* past this, approximate features are fitted by sweeps */
-    LARGE_RUN = 2000,       /* episodes */
-    FIRST_MISFIT_TEST = 16, /* episodes */
-    CONTINUOUS_AFTER = 500, /* steps in which hardly a state has come twice */
-    /* Once nothing is new, bonuses leave poor actions too rare for the check to judge. */
-    DEVIATION_PERIOD = 3
-};
-
-static bool can_sweep(const opsdp_learner *learner)
-{
-    return learner->layers == 1 && learner_horizon(learner) > LONG_HORIZON &&
-           learner->world->features.kind != OPSDP_ONE_HOT;
-}
-
-static bool is_sweeping(const opsdp_learner *learner)
-{
-    return is_approximate(learner) && can_sweep(learner);
-}
 
 static opsdp_status calibrate(opsdp_learner *learner, feature_draw draw, opsdp_error *error)
 {
@@ -36,11 +15,10 @@ static opsdp_status calibrate(opsdp_learner *learner, feature_draw draw, opsdp_e
     const state_table **tables = NEW(&scratch, const state_table *, learner->layers);
     TRY(arena_status(&scratch, error));
     for (int32_t layer = 0; layer < learner->layers; layer++)
-        tables[layer] = &replay->log.layer[layer].states;
+        tables[layer] = &replay->seen.log.layer[layer].states;
     TRY(learner_calibrate(learner, tables, learner->layers, draw, error));
-    replay->calibrated_at = replay->log.steps;
-    if (can_sweep(learner) && replay->log.steps >= CONTINUOUS_AFTER &&
-        states_count(tables[0]) > 0.9 * (double)replay->log.steps)
+    replay->calibrated_at = replay->seen.log.steps;
+    if (states_are_continuous(learner, &replay->seen))
         learner->selection.rule = HIGHEST_LOWER_BOUND;
     return OPSDP_OK;
 }
@@ -51,7 +29,7 @@ static bool calibration_is_due(const opsdp_learner *learner)
 {
     const replay_state *replay = learner->state;
     if (!feature_needs_data(&learner->world->features) ||
-        2 * replay->log.steps <= 3 * replay->calibrated_at)
+        (double)replay->seen.log.steps <= CALIBRATION_GROWTH * (double)replay->calibrated_at)
         return false;
     for (int32_t layer = 0; layer < learner->layers; layer++)
         if (learner->preconditioners[layer].count > 0)
@@ -59,41 +37,38 @@ static bool calibration_is_due(const opsdp_learner *learner)
     return true;
 }
 
-/* No one scale of bonus suits all problems, so each refit draws its own, from 1/8, 1/4 ... 4. Late
- * batches are so large that each overshoots what its bonuses ask for, so the scales then shrink,
- * by up to 8. */
 static double bonus_scale(const opsdp_learner *learner, random_stream *random)
 {
     double shrink = sqrt(LARGE_RUN / ((double)learner->totals.episodes + 1));
-    return ldexp(fmax(0.125, fmin(shrink, 1)), (int)random_below(random, 6) - 3);
+    return ldexp(fmax(LEAST_SHRINK, fmin(shrink, 1)),
+                 (int)random_below(random, SCALES) + SMALLEST_SCALE_POWER);
 }
 
-/* Built features are drawn anew for each refit. Greedy fits are few, and so can afford more
- * features. They vary their bandwidth, for the evaluations to choose among. */
-static opsdp_status fit_log(opsdp_learner *learner, refit_purpose purpose, refit *fit,
-                            opsdp_error *error)
+static opsdp_status make_plan(opsdp_learner *learner, plan_purpose purpose, plan *made,
+                              opsdp_error *error)
 {
-    const double stretches[] = {0.5, 1, 1.5};
+    strategy chosen = strategy_of(learner);
     random_stream random =
         random_open(learner->options.seed, RANDOM_BONUS, (uint64_t)learner->rounds);
-    refit_settings settings = {.purpose = purpose,
-                               .scale = bonus_scale(learner, &random),
-                               .follow = follow_of(learner),
-                               .skip_truncated = learner->options.follow < 0,
-                               .sweeping = is_sweeping(learner)};
-    feature_draw greedy = {.stretch = stretches[random_below(&random, 3)], .wide = true};
-    if (feature_is_built(&learner->world->features))
+    plan_request request = {purpose, bonus_scale(learner, &random), chosen.trace,
+                            .skip_truncated = learner->options.follow < 0};
+    feature_draw greedy = {
+        .stretch = STRETCHES[random_below(&random, sizeof STRETCHES / sizeof *STRETCHES)],
+        .wide = true};
+    if (chosen.redraws)
         TRY(calibrate(learner, purpose == FOR_ACTING ? greedy : USUAL_DRAW, error));
-    return refit_run(learner, &((replay_state *)learner->state)->log, &settings, fit, error);
+    return chosen.planner->make_plan(learner, &((replay_state *)learner->state)->seen, request,
+                                     made, error);
 }
 
 static opsdp_status play(opsdp_learner *learner, batch *request, opsdp_error *error)
 {
     replay_state *replay = learner->state;
+    request->planner = strategy_of(learner).planner;
     request->episodes = MIN(request->episodes, episodes_before_stop(learner));
-    TRY(play_batch(learner, &replay->log, request, error));
+    TRY(play_batch(learner, &replay->seen.log, request, error));
     update_span(learner);
-    if (request->novel && !is_approximate(learner))
+    if (request->novel && !strategy_of(learner).approximate)
         replay->steady_since = learner->totals.episodes;
     return OPSDP_OK;
 }
@@ -101,13 +76,13 @@ static opsdp_status play(opsdp_learner *learner, batch *request, opsdp_error *er
 static opsdp_status explore(opsdp_learner *learner, opsdp_error *error)
 {
     replay_state *replay = learner->state;
-    SCOPED_REFIT(fit);
+    SCOPED_PLAN(fit);
     batch request = {.deviation_period = replay->novel ? 0 : DEVIATION_PERIOD};
     if (learner->map && learner->without_bonuses) {
-        TRY(fit_log(learner, FOR_ACTING, &fit, error));
+        TRY(make_plan(learner, FOR_ACTING, &fit, error));
         request = (batch){.policy = fit.policy, .deviation_period = 1};
     } else if (learner->map) {
-        TRY(fit_log(learner, FOR_EXPLORING, &fit, error));
+        TRY(make_plan(learner, FOR_EXPLORING, &fit, error));
         request.optimist = &fit;
     }
     request.episodes = exploring_batch(learner, fit.work);
@@ -123,8 +98,8 @@ static opsdp_status explore(opsdp_learner *learner, opsdp_error *error)
 static opsdp_status enter_greedy(opsdp_learner *learner, opsdp_error *error)
 {
     replay_state *replay = learner->state;
-    SCOPED_REFIT(fit);
-    TRY(fit_log(learner, FOR_ACTING, &fit, error));
+    SCOPED_PLAN(fit);
+    TRY(make_plan(learner, FOR_ACTING, &fit, error));
     int64_t before = learner->totals.episodes;
     batch request = {.policy = fit.policy, .episodes = evaluation_batch(learner)};
     TRY(play(learner, &request, error));
@@ -153,16 +128,16 @@ static opsdp_status retry(opsdp_learner *learner, int64_t episodes, opsdp_error 
 static bool misfit_test_is_due(const opsdp_learner *learner)
 {
     const replay_state *replay = learner->state;
-    return !feature_is_built(&learner->world->features) && replay->misfit_step < 0 &&
-           replay->log.episodes >= MAX(FIRST_MISFIT_TEST, 2 * replay->tested_at);
+    return !strategy_of(learner).redraws && replay->misfit_step < 0 &&
+           replay->seen.log.episodes >= MAX(FIRST_MISFIT_TEST, 2 * replay->tested_at);
 }
 
 static opsdp_status test_features(opsdp_learner *learner, opsdp_error *error)
 {
     replay_state *replay = learner->state;
     int32_t misfit_step;
-    TRY(test_replay_buffer(learner, &replay->log, is_sweeping(learner), &misfit_step, error));
-    replay->tested_at = replay->log.episodes;
+    TRY(strategy_of(learner).planner->test(learner, &replay->seen, &misfit_step, error));
+    replay->tested_at = replay->seen.log.episodes;
     replay->misfit_step = misfit_step;
     if (misfit_step >= 0) {
         learner->selection.rule = HIGHEST_LOWER_BOUND;
@@ -177,13 +152,14 @@ static opsdp_status close_run(opsdp_learner *learner, opsdp_error *error)
     replay_state *replay = learner->state;
     bool playable = can_play(learner) && episodes_before_stop(learner) > 0;
     if (learner->map && memcmp(&replay->closed, &learner->ceiling, sizeof(budget)) != 0) {
-        if (playable || !is_approximate(learner) || learner->selection.count == 0)
+        if (playable || !strategy_of(learner).approximate || learner->selection.count == 0)
             TRY(enter_greedy(learner, error));
         replay->closed = learner->ceiling;
         return OPSDP_OK;
     }
     if (playable && learner->selection.count > 0)
-        return retry(learner, (evaluation_batch(learner) + 3) / 4, error);
+        return retry(learner, (evaluation_batch(learner) + CLOSING_PARTS - 1) / CLOSING_PARTS,
+                     error);
     if (playable)
         return explore(learner, error);
     learner->ended = has_budget(learner) ? ENDED_BY_BUDGET : ENDED_BY_RULE;
@@ -199,7 +175,7 @@ static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
         return test_features(learner, error);
     if (is_closing(learner) || !can_play(learner))
         return close_run(learner, error);
-    if (is_approximate(learner) && learner->selection.count > 1 && !replay->retried)
+    if (strategy_of(learner).approximate && learner->selection.count > 1 && !replay->retried)
         return retry(learner, evaluation_batch(learner), error);
     if (learner->map && evaluation_is_due(learner))
         return enter_greedy(learner, error);

@@ -2,11 +2,10 @@
 #ifndef OPSDP_REPLAY_REPLAY_H
 #define OPSDP_REPLAY_REPLAY_H
 
-#include "buffer/transitions.h"
-#include "run/run.h"
+#include "replay/planners/planner.h"
 
 typedef struct replay_state {
-    transition_table log;
+    experience seen;
     bool novel;            /* the latest exploring batch met something new */
     bool explored;         /* since the latest candidate */
     bool retried;          /* likewise */
@@ -22,18 +21,9 @@ typedef struct replay_state {
     int64_t stop_at; /* episodes at which the run ends, once the rule has fired; else 0 */
 } replay_state;
 
-/* True once the features are known, or bound, to be only an approximation. Real returns are then
- * followed, and successive fits swing, so that only evaluations can tell the best. */
-static inline bool is_approximate(const opsdp_learner *learner)
+static inline strategy strategy_of(const opsdp_learner *learner)
 {
-    return learner->selection.rule == HIGHEST_LOWER_BOUND;
-}
-
-static inline double follow_of(const opsdp_learner *learner)
-{
-    if (learner->options.follow >= 0)
-        return learner->options.follow;
-    return is_approximate(learner) ? 0.9 : 0;
+    return planner_choose(learner, &((const replay_state *)learner->state)->seen);
 }
 
 /* The span of the rewards, which the selection needs and a checkpoint does not hold. */

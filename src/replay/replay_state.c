@@ -13,14 +13,14 @@ opsdp_status replay_create(opsdp_learner *learner, opsdp_error *error)
     replay->closed.episodes_before = 1; /* matches no budget of a new learner */
     learner->selection.rule =
         feature_is_built(&learner->world->features) ? HIGHEST_LOWER_BOUND : NEWEST_UNLESS_BEATEN;
-    TRY(transitions_open(&replay->log, learner->world, error));
-    learner->layers = replay->log.layers;
+    TRY(transitions_open(&replay->seen.log, learner->world, error));
+    learner->layers = replay->seen.log.layers;
     return OPSDP_OK;
 }
 
 void replay_destroy(opsdp_learner *learner)
 {
-    transitions_free(&((replay_state *)learner->state)->log);
+    transitions_free(&((replay_state *)learner->state)->seen.log);
     free(learner->state);
 }
 
@@ -43,7 +43,7 @@ opsdp_status replay_serialise(opsdp_learner *learner, archive *file)
     TRY(archive_flag(file, &replay->retried));
     TRY(archive_int(file, &replay->misfit_step, -1, learner_horizon(learner) - 1));
     TRY(archive_reals(file, &replay->steady_value, 1));
-    TRY(transitions_serialise(&replay->log, &learner->world->features, file));
+    TRY(transitions_serialise(&replay->seen.log, &learner->world->features, file));
     update_span(learner);
     return learner->map || replay->calibrated_at == 0 ? OPSDP_OK : archive_damaged(file);
 }
@@ -53,12 +53,12 @@ bool replay_describe(const opsdp_learner *learner, json_t *report)
     const replay_state *replay = learner->state;
     SCRATCH(scratch);
     int64_t *distinct = NEW(&scratch, int64_t, learner_horizon(learner));
-    if (!distinct || transitions_coverage(&replay->log, distinct, NULL) != OPSDP_OK)
+    if (!distinct || transitions_coverage(&replay->seen.log, distinct, NULL) != OPSDP_OK)
         return false;
     for (int32_t step = 0; learner->map && step < learner_horizon(learner); step++)
         distinct[step] = MIN(distinct[step], feature_dimension(learner->map));
     return report_coverage(report, distinct, learner_horizon(learner)) &&
-           json_object_set_new(report, "follow", json_real(follow_of(learner))) == 0 &&
+           json_object_set_new(report, "follow", json_real(strategy_of(learner).trace)) == 0 &&
            report_rule(learner, report, rule_reason(learner)) &&
            (replay->misfit_step < 0 ||
             report_warning(report, replay->misfit_step,

@@ -2,10 +2,8 @@
 
 #include <string.h>
 
+#include "core/params.h"
 #include "policy/policy_file.h"
-
-/* Standard errors by which an older policy must lead to beat the newest. */
-static const double CLEAR_LEAD = 3;
 
 /* The deviation of one return about its policy's mean. One imagined return, as far off as any two
  * seen, keeps a few equal returns from passing for certainty. */

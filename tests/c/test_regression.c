@@ -2,7 +2,7 @@
 #include "support/testing.h"
 
 #include "core/random.h"
-#include "features/calibrate.h"
+#include "features/map.h"
 #include "regression/ridge.h"
 
 enum {

@@ -102,10 +102,10 @@ TEST(a_refit_is_dynamic_programming_on_the_log)
     SCOPED_POOL(workers, 1, &caller);
     learner->source = &(sampler){.workers = &workers};
     for (int half = 0; half <= 2; half++) {
-        SCOPED_REFIT(fit);
-        refit_settings settings = {.purpose = FOR_ACTING, .follow = half / 2.0};
-        transition_table *log = &((replay_state *)learner->state)->log;
-        assert_ok(refit_run(learner, log, &settings, &fit, &last_error));
+        SCOPED_PLAN(fit);
+        plan_request settings = {.purpose = FOR_ACTING, .trace = half / 2.0};
+        experience *seen = &((replay_state *)learner->state)->seen;
+        assert_ok(tabular_planner.make_plan(learner, seen, settings, &fit, &last_error));
         assert_near(fit.start_value, optimal, 1e-6);
     }
     opsdp_learner_free(learner);
@@ -151,16 +151,17 @@ TEST(greedy_sweeps_widen_the_gap_and_keep_the_best_value)
     SCOPED_POOL(workers, 1, &caller);
     learner->source = &(sampler){learner->world, .workers = &workers};
     learner->ceiling = (budget){0};
-    transition_table *log = &((replay_state *)learner->state)->log;
-    assert_ok(play_batch(learner, log, &(batch){.episodes = 20000}, &last_error));
+    experience *seen = &((replay_state *)learner->state)->seen;
+    assert_ok(
+        play_batch(learner, &seen->log, &(batch){&lsvi_planner, .episodes = 20000}, &last_error));
     double widened = 0;
     for (int sweep = 13; sweep <= 24; sweep++)
         widened += 5 * (1 - pow(0.9, sweep)) / 12;
-    for (refit_purpose purpose = FOR_ACTING; purpose <= FOR_CHECKING; purpose++) {
-        SCOPED_REFIT(fit);
-        refit_settings settings = {.purpose = purpose, .sweeping = true};
-        assert_ok(refit_run(learner, log, &settings, &fit, &last_error));
-        const double *weights = fit.passes[0].weights;
+    for (plan_purpose purpose = FOR_ACTING; purpose <= FOR_TESTING; purpose++) {
+        SCOPED_PLAN(fit);
+        plan_request settings = {.purpose = purpose};
+        assert_ok(fitted_q_planner.make_plan(learner, seen, settings, &fit, &last_error));
+        const double *weights = ((const refit *)fit.detail)->passes[0].weights;
         assert_near(weights[0], 1, 0.01);
         assert_near(weights[0] - weights[1], purpose == FOR_ACTING ? widened : 0.5, 0.01);
     }

@@ -6,23 +6,8 @@
 #include "misfit/precondition.h"
 
 enum {
-    WINDOW_GROWTH = 4, /* returns are checked over windows of 1, 4, 16 ... steps */
-    LONGEST_WINDOW = 64,
-    FEWEST_SAMPLES = 32,
-    MOST_SAMPLES = 1 << 18,     /* where all steps share a layer; more would only cost memory */
-    SETS = 2,                   /* the two sides of the half-space */
-    MOST_UPDATES = 32,          /* of one layer's W in one test */
-    WIDEST_PRECONDITIONER = 256 /* truncating in more dimensions would take thousands of updates */
+    SETS = 2 /* the two sides of the half-space */
 };
-
-/* Tests in a run for each layer: tests * windows and bonuses * sets * signs. */
-static const double TESTS_IN_LAYER = 20 * 5 * SETS * 2;
-
-/* In units of the reward scale. A fit's own error in a problem without noise is not a misfit. */
-static const double RETURN_NOISE = 0.02;
-
-/* A new vector must be valid for the fitted weights, with this much room for other policies. */
-static const double LARGEST_PRODUCT = 0.5;
 
 /* The logged steps of one layer that a test uses. */
 typedef struct subset {
@@ -119,8 +104,8 @@ static opsdp_status open_subset(const tester *work, int32_t window, double noise
             counts[chosen->previous[i]]++;
     misfit_rules rules =
         learner_misfit_rules(work->learner, TESTS_IN_LAYER * log->layers, noise_floor);
-    TRY(regression_factor(memory, before, counts, (ridges){1e-3, 0}, rules.workers, &chosen->before,
-                          error));
+    TRY(regression_factor(memory, before, counts, (ridges){HALF_SPACE_RIDGE, 0}, rules.workers,
+                          &chosen->before, error));
     return misfit_open(memory, &rules, &layer->states, chosen->samples, chosen->count,
                        &chosen->check, error);
 }
@@ -273,20 +258,18 @@ static opsdp_status test_bonuses(tester *work, ellipsoid *copies, opsdp_error *e
     return OPSDP_OK;
 }
 
-opsdp_status test_replay_buffer(opsdp_learner *learner, transition_table *log, bool sweeping,
-                                int32_t *misfit_step, opsdp_error *error)
+opsdp_status test_refit(opsdp_learner *learner, const refit *fits, bool bonuses,
+                        int32_t *misfit_step, opsdp_error *error)
 {
-    SCOPED_REFIT(fits);
-    TRY(refit_run(learner, log, &(refit_settings){FOR_CHECKING, .sweeping = sweeping}, &fits,
-                  error));
-    tester work = {learner, log, &fits, NEW(&fits.memory, const transition *, log->episodes),
-                   NEW(&fits.memory, int64_t, log->episodes)};
-    ellipsoid *copies = NEW(&fits.memory, ellipsoid, log->layers);
-    TRY(arena_status(&fits.memory, error));
+    SCRATCH(scratch);
+    const transition_table *log = fits->log;
+    tester work = {learner, log, fits, NEW(&scratch, const transition *, log->episodes),
+                   NEW(&scratch, int64_t, log->episodes)};
+    ellipsoid *copies = NEW(&scratch, ellipsoid, log->layers);
+    TRY(arena_status(&scratch, error));
     *misfit_step = -1;
     TRY(test_returns(&work, misfit_step, error));
-    if (*misfit_step >= 0 || sweeping || learner->map->spec.kind == OPSDP_ONE_HOT ||
-        feature_dimension(learner->map) > WIDEST_PRECONDITIONER)
+    if (*misfit_step >= 0 || !bonuses || feature_dimension(learner->map) > WIDEST_PRECONDITIONER)
         return OPSDP_OK;
 
     /* The updates go to copies, so that a test that is stopped leaves no trace. */

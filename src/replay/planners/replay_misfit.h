@@ -9,8 +9,9 @@
 
 #include "replay/planners/refit.h"
 
-/* *misfit_step is the step at which returns fit worst, or -1 if they pass. */
-opsdp_status test_replay_buffer(opsdp_learner *learner, transition_table *log, bool sweeping,
-                                int32_t *misfit_step, opsdp_error *error);
+/* `fits` is a refit FOR_TESTING. *misfit_step is the step at which returns fit worst, or -1 if they
+ * pass. Bonuses are tested only if asked for. */
+opsdp_status test_refit(opsdp_learner *learner, const refit *fits, bool bonuses,
+                        int32_t *misfit_step, opsdp_error *error);
 
 #endif

@@ -1,6 +1,6 @@
 #include "support/random_policy.h"
 
-#include "features/tiles.h"
+#include "features/map.h"
 #include "support/testing.h"
 
 static void fill_map(feature_map *map, random_stream *random)

@@ -1,0 +1,114 @@
+/* One-hot features: dynamic programming on the counts. Every function is linear in these features,
+ * so none of their bonuses needs truncating. */
+#include <string.h>
+
+#include "policy/listing.h"
+#include "replay/planners/replay_misfit.h"
+
+/* Returns the residual deviation. Each repeated pair counts once in it: weighing by visits would
+ * let a few quiet pairs hide the noise of the rest. */
+static double fit_table(backup *work, const transition_layer *layer, const regression *fit)
+{
+    regression_solve(fit, work->sums, work->fitted);
+    double variances = 0, repeated = 0;
+    for (int64_t pair = 0; pair < fit->blocks; pair++) {
+        double count = layer->counts[pair], sum = work->sums[pair];
+        if (count < 2)
+            continue;
+        variances += (work->squares[pair] * count - sum * sum) / (count * (count - 1));
+        repeated++;
+    }
+    return sqrt(fmax(variances, 0) / fmax(repeated, 1));
+}
+
+static opsdp_status fit_pass(backup *work, int32_t step, refit_pass *pass, value_range *range,
+                             opsdp_error *error)
+{
+    const transition_layer *layer = layer_at(work->result->log, step);
+    double deviation = fit_table(work, layer, &refit_layer_at(work->result, step)->fit);
+    if (work->request.purpose == FOR_EXPLORING) {
+        set_optimism(work, deviation, pass, range);
+    } else {
+        pass->spread = -CAUTION * deviation;
+        pass->prior = range->bottom * work->ridge.own;
+    }
+    pass->actions = NEW(&work->made->memory, uint16_t, states_count(&layer->states));
+    return arena_status(&work->made->memory, error);
+}
+
+static void list_actions(const backup *work, const state_table *states, int32_t step, bool rank,
+                         listing *list)
+{
+    for (int32_t state = 0; state < states_count(states); state++) {
+        int64_t number = (int64_t)states_observation(states, state)[0];
+        listing_note(list, number, step, work->greedy[state]);
+        if (rank)
+            listing_rank(list, number, work->action_values + (int64_t)state * states->shape.actions,
+                         NULL);
+    }
+}
+
+static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_request request,
+                              plan *made, opsdp_error *error)
+{
+    transition_table *log = &seen->log;
+    SCOPED_BACKUP(work) = {request, {TABLE_RIDGE, 0}, .bonuses = true};
+    if (request.purpose == FOR_EXPLORING)
+        work.ridge = optimistic_ridge(&request, log);
+    SCRATCH_LISTING(list, learner->map);
+    TRY(backup_open(learner, log, &work, made, error));
+    bool last = false;
+    for (int32_t step = log->horizon - 1; !last; step--) {
+        const state_table *states = &layer_at(log, step)->states;
+        TRY(backup_pass(&work, step, fit_pass, &last, error));
+        memcpy(refit_pass_at(work.result, step)->actions, work.greedy,
+               sizeof *work.greedy * states_count(states));
+        if (request.purpose == FOR_ACTING)
+            list_actions(&work, states, step, last || log->layers > 1, &list);
+    }
+    backup_finish(&work);
+    made->scratch_size = (size_t)learner->map->spec.actions;
+    if (request.purpose != FOR_ACTING)
+        return OPSDP_OK;
+    return listing_finish(&list, log->horizon, &made->policy, error);
+}
+
+/* A plan that is fixed for an episode would repeat an untried action that changes nothing to the
+ * end, and learn one pair. So pairs that the log lacks are drawn at random, each once an episode.
+ */
+static int32_t explore(const plan *made, void *scratch, episode *so_far, const double *observation,
+                       random_stream *random)
+{
+    const refit *optimist = made->detail;
+    bool *fresh = scratch;
+    int32_t step = so_far->length, actions = optimist->shape.actions;
+    const transition_layer *layer = layer_at(optimist->log, step);
+    const bool *mask = observation_mask(&optimist->shape, observation);
+    int32_t state = key_set_find(&layer->states.observations, observation);
+    const double *counts = state < 0 ? NULL : layer->counts + (int64_t)state * actions;
+    int32_t planned = state < 0 ? -1 : refit_pass_at(optimist, step)->actions[state];
+    bool known = planned >= 0 && counts[planned] > 0 && (!mask || mask[planned]);
+    if (known && !so_far->marked)
+        return planned;
+
+    for (int32_t action = 0; action < actions; action++)
+        fresh[action] = (!mask || mask[action]) && (!counts || counts[action] == 0);
+    if (!memchr(fresh, true, (size_t)actions))
+        return known ? planned : uniform_action(mask, actions, random);
+    for (int32_t past = MAX(0, step - RECENT_STEPS); optimist->log->layers == 1 && past < step;
+         past++)
+        if (*observation_at(&optimist->shape, so_far->observations, past) == *observation)
+            fresh[so_far->actions[past]] = false;
+    so_far->marked = true;
+    return uniform_action(memchr(fresh, true, (size_t)actions) ? fresh : mask, actions, random);
+}
+
+static opsdp_status test(opsdp_learner *learner, experience *seen, int32_t *misfit_step,
+                         opsdp_error *error)
+{
+    SCOPED_PLAN(made);
+    TRY(make_plan(learner, seen, (plan_request){.purpose = FOR_TESTING}, &made, error));
+    return test_refit(learner, made.detail, false, misfit_step, error);
+}
+
+const planner tabular_planner = {"tabular", make_plan, explore, test, .counts_pairs = true};
