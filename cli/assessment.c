@@ -1,6 +1,5 @@
 #include "assessment.h"
 
-#include "learner/fronts.h"
 #include "mdp/problem.h"
 #include "output.h"
 #include "progress.h"
@@ -29,8 +28,8 @@ opsdp_status assess_by_play(const opsdp_problem *problem, const opsdp_policy *po
     meter gauge;
     opsdp_estimate fresh;
     meter_start(&gauge, "evaluating", episodes, 0, quiet, &options);
-    opsdp_status status =
-        evaluate_fresh(problem, policy, episodes, &options, ranks_cluster(), &fresh, error);
+    opsdp_status status = opsdp_evaluate_on_ranks(problem, policy, episodes, &options,
+                                                  ranks_cluster(), &fresh, error);
     meter_stop(&gauge);
     if (status == OPSDP_OK)
         worth->fresh = fresh;

@@ -10,11 +10,12 @@
 
 #include "core/memory.h"
 #include "files.h"
+#include "opsdp/embed.h"
 #include "output.h"
-#include "problems/builtin.h"
 
 enum {
     LONGEST_WORD = 64,
+    LONGEST_USAGE = 256,
     TABLES = 2 /* a subcommand's own flags, and those of a SOURCE */
 };
 
@@ -56,9 +57,11 @@ static void print_help(const command *own, flag *const *tables)
             int used = printf("  %s %s", row->name, row->value ? row->value : "");
             printf("%*s%s\n", MAX(2, 30 - used), "", row->help);
         }
-    for (int32_t i = 0; tables[1] && builtin_at(i); i++)
+    char usage[LONGEST_USAGE];
+    const char *summary;
+    for (int32_t i = 0; tables[1] && (summary = opsdp_builtin(i, usage, sizeof usage)); i++)
         printf("%s  %s\n      %s\n", i == 0 ? "\nBuilt-in problems, with their defaults:\n" : "",
-               builtin_describe(builtin_at(i)).text, builtin_at(i)->summary);
+               usage, summary);
     if (own->details)
         printf("\n%s", own->details);
 }

@@ -1,11 +1,11 @@
 /* opsdp oracle: one cost-sensitive classification. */
+#include <inttypes.h>
 #include <math.h>
 #include <string.h>
 
 #include "command.h"
 #include "core/limits.h"
 #include "formats/text_input.h"
-#include "oracle/examples.h"
 #include "output.h"
 
 #define EXPECTED "an object with the arrays \"features\", \"actions\" and \"costs\""
@@ -146,18 +146,24 @@ static opsdp_status read_instance(const char *path, arena *owner, buffer *featur
                 error));
     TRY(flatten(json_object_get(root, "costs"), column, (place){.key = "costs"}, &costs, error));
 
-    int64_t *whole = NEW(owner, int64_t, shape[0]);
+    int64_t count = (int64_t)shape[0], choices = (int64_t)shape[1];
+    TRY(limit_check("the number of examples", count, INT32_MAX / choices, error));
+    double *table = NEW(owner, double, (count * choices));
     TRY(arena_status(owner, error));
     for (size_t i = 0; i < actions.size / sizeof(double); i++) {
         double action = ((const double *)actions.data)[i];
         if (action != floor(action) || fabs(action) > 1e18)
             return BAD_INPUT(error, "actions[%zu] is %g, and must be a whole number from 0 to %zu",
                              i, action, shape[1] - 1);
-        whole[i] = (int64_t)action;
+        if (action < 0 || action >= (double)choices)
+            return BAD_INPUT(error,
+                             "actions[%zu] is %" PRId64 ", but the features have actions 0 to %zu",
+                             i, (int64_t)action, shape[1] - 1);
+        table[i * shape[1] + (size_t)action] = ((const double *)costs.data)[i];
     }
-    return instance_from_examples(owner, (int64_t)shape[0], (int64_t)shape[1], (int64_t)shape[2],
-                                  (const double *)features->data, whole, (const double *)costs.data,
-                                  instance, error);
+    *instance = (opsdp_instance){
+        count, (int32_t)choices, (int32_t)shape[2], (const double *)features->data, table, NULL};
+    return OPSDP_OK;
 }
 
 /* Appends to an array, or frees it and leaves NULL if memory runs out. */
@@ -228,11 +234,14 @@ static opsdp_status classify_file(const request *asked, opsdp_error *error)
     SCRATCH(scratch);
     SCRATCH_BUFFER(features);
     opsdp_instance instance;
-    opsdp_gated_policy policy;
     double cost;
     TRY(read_instance(asked->path, &scratch, &features, &instance, error));
     int32_t *actions = NEW(&scratch, int32_t, instance.states);
-    TRY(gated_policy_allocate(&scratch, &instance, &policy, error));
+    opsdp_gated_policy policy = {.gate_capacity = opsdp_gate_capacity(&instance)};
+    policy.closed_weights = NEW(&scratch, double, instance.width);
+    policy.open_weights = NEW(&scratch, double, instance.width);
+    policy.gates = NEW(&scratch, double, (int64_t)policy.gate_capacity *instance.width);
+    TRY(arena_status(&scratch, error));
     TRY(opsdp_classify(&instance, asked->policies, asked->method, &policy, actions, &cost, error));
     if (asked->json)
         return print_json(json_from_result(&instance, &policy, actions, cost), error);

@@ -7,12 +7,11 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "core/memory.h"
 #include "mpi/module.h"
-#include "opsdp/opsdp.h"
-#include "sample/exchange.h"
 
-static mpi_job job;     /* zeros outside a job */
-static cluster counted; /* the job's ranks, with their messages counted */
+static mpi_job job;         /* zeros outside a job */
+static opsdp_ranks counted; /* the job's ranks, with their messages counted */
 static int64_t exchanges, bytes, largest;
 static bool failure_agreed;
 
@@ -94,7 +93,7 @@ opsdp_status ranks_start(opsdp_error *error)
     return OPSDP_OK;
 }
 
-const cluster *ranks_cluster(void)
+const opsdp_ranks *ranks_cluster(void)
 {
     return counted.gather ? &counted : NULL;
 }
@@ -115,8 +114,7 @@ opsdp_status ranks_agree(opsdp_status status, opsdp_error *error)
         return status;
     if (status != OPSDP_OK && !ranks_is_first())
         error_prefix(error, "rank %d", ranks_own());
-    SCRATCH_BUFFER(nothing);
-    status = exchange(&counted, status, 0, &(buffer){0}, &nothing, error);
+    status = opsdp_ranks_agree(&counted, status, error);
     /* Memory may have run out in the exchange itself, which the others would not know. */
     failure_agreed = status != OPSDP_OK && status != OPSDP_NO_MEMORY;
     return status;
@@ -126,10 +124,13 @@ opsdp_status ranks_follow_first(bool *answer, opsdp_error *error)
 {
     if (!ranks_cluster())
         return OPSDP_OK;
-    SCRATCH_BUFFER(answers);
-    TRY(exchange(&counted, OPSDP_OK, 0, &(buffer){.data = (char *)answer, .size = 1}, &answers,
-                 error));
-    *answer = answers.data[0];
+    SCRATCH(scratch);
+    int64_t *sizes = NEW(&scratch, int64_t, counted.ranks);
+    TRY(arena_status(&scratch, error));
+    bool own = *answer;
+    sizes[0] = sizeof own;
+    if (!counted.gather(counted.context, &own, sizes, answer))
+        return FAIL(error, OPSDP_IO_FAILED, "rank %d could not reach the others", ranks_own());
     return OPSDP_OK;
 }
 

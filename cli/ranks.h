@@ -5,13 +5,13 @@
 #include <jansson.h>
 
 #include "core/error.h"
-#include "sample/cluster.h"
+#include "opsdp/embed.h"
 
 /* Joins the job if mpirun or srun started this process. Only the first rank's results are seen. */
 opsdp_status ranks_start(opsdp_error *error);
 
 /* NULL outside a job. */
-const cluster *ranks_cluster(void);
+const opsdp_ranks *ranks_cluster(void);
 int32_t ranks_own(void);
 
 static inline bool ranks_is_first(void)

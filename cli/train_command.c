@@ -2,8 +2,8 @@
 #include "train.h"
 
 #include "blas.h"
+#include "core/buffer.h"
 #include "files.h"
-#include "learner/fronts.h"
 #include "output.h"
 #include "progress.h"
 #include "ranks.h"
@@ -45,7 +45,7 @@ static opsdp_status prepare(const invocation *call, training *job, opsdp_error *
                 &request->options);
     TRY(opsdp_learner_create(job->problem, &request->options, &job->learner, error));
     if (ranks_cluster())
-        learner_join(job->learner, ranks_cluster());
+        opsdp_learner_join(job->learner, ranks_cluster());
     return OPSDP_OK;
 }
 

@@ -1,4 +1,4 @@
-/* sample/cluster.h over MPI. A failed MPI call ends the job with MPI's own message. */
+/* opsdp_ranks over MPI. A failed MPI call ends the job with MPI's own message. */
 #include "module.h"
 
 #include <limits.h>

@@ -3,10 +3,10 @@
 #ifndef OPSDP_CLI_MPI_MODULE_H
 #define OPSDP_CLI_MPI_MODULE_H
 
-#include "sample/cluster.h"
+#include "opsdp/embed.h"
 
 typedef struct mpi_job {
-    cluster ranks;
+    opsdp_ranks ranks;
     int32_t threads; /* this rank's share of the cores that it may use */
     void (*finish)(void);
     void (*abort)(int exit_code); /* ends every rank */

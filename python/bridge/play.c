@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "core/random.h"
-#include "mdp/problem.h"
+#include "opsdp/embed.h"
 
 typedef struct position {
     random_stream random;
@@ -12,12 +12,12 @@ typedef struct position {
 
 OPSDP_API size_t bridge_position_size(const opsdp_problem *problem)
 {
-    return sizeof(position) + problem_environment(problem)->simulator.state_size;
+    return sizeof(position) + opsdp_problem_simulator(problem)->state_size;
 }
 
 OPSDP_API opsdp_outcome bridge_reset(const opsdp_problem *problem, position *at, uint64_t seed)
 {
-    const opsdp_simulator *simulator = &problem_environment(problem)->simulator;
+    const opsdp_simulator *simulator = opsdp_problem_simulator(problem);
     at->random = random_open(seed, RANDOM_EVALUATION, 0);
     return simulator->reset(simulator->context, at->state, &at->random.public);
 }
@@ -25,14 +25,14 @@ OPSDP_API opsdp_outcome bridge_reset(const opsdp_problem *problem, position *at,
 OPSDP_API opsdp_outcome bridge_step(const opsdp_problem *problem, position *at, int32_t action,
                                     double *reward)
 {
-    const opsdp_simulator *simulator = &problem_environment(problem)->simulator;
+    const opsdp_simulator *simulator = opsdp_problem_simulator(problem);
     return simulator->step(simulator->context, at->state, action, &at->random.public, reward);
 }
 
 OPSDP_API void bridge_observe(const opsdp_problem *problem, const position *at, double *observation,
                               bool *mask)
 {
-    const opsdp_simulator *simulator = &problem_environment(problem)->simulator;
+    const opsdp_simulator *simulator = opsdp_problem_simulator(problem);
     simulator->observe(simulator->context, at->state, observation);
     memset(mask, true, (size_t)simulator->actions);
     if (simulator->available)

@@ -275,7 +275,7 @@ class Agent:
             policy.save(path)
             return
         with self._alone():
-            state = _native.fetch_bytes("bridge_checkpoint_write", self._learner)
+            state = _native.fetch_file("opsdp_learner_write", self._learner)
         more = {
             "options": _saved_part(self._settings),
             "open_ended": self._problem.open_ended,
@@ -316,7 +316,7 @@ class Agent:
             agent._policy_is_borrowed = "checkpoint" not in saved.field
             if not agent._policy_is_borrowed:
                 state = base64.b64decode(saved.field["checkpoint"], validate=True)
-                _native.call("bridge_checkpoint_read", agent._learner, state, c_size_t(len(state)))
+                _native.call("opsdp_learner_read", agent._learner, state, c_size_t(len(state)))
         return agent
 
 

@@ -14,7 +14,16 @@ from gymnasium import spaces
 
 from . import _spaces
 from ._errors import InputError
-from ._native import MAX_ACTIONS, MAX_WIDTH, Kind, Shape, choice
+from ._native import (
+    MAX_ACTIONS,
+    MAX_WIDTH,
+    SIMULATOR_VERSION,
+    Entry,
+    Kind,
+    Shape,
+    Simulator,
+    choice,
+)
 from ._spaces import Digit, Space
 
 Features = str | Callable[..., Any]
@@ -83,6 +92,16 @@ class Codec:
     from_spaces: bool = True
     # The fields of opsdp_entry, for each digit of a state or each number.
     entries: tuple[tuple[int, bool], ...] = ()
+
+    def simulator(self, horizon: int, layered: bool) -> Simulator:
+        """The shape of a problem whose observations this codec writes. It has no functions."""
+        shape = Simulator(SIMULATOR_VERSION, horizon, self.actions.count, self.kind)
+        setattr(shape, "states" if self.kind == Kind.ONE_HOT else "width", self.size)
+        shape.layered, shape.single_thread = layered, True
+        if self.entries:
+            shape.entry_count = len(self.entries)
+            shape.entries = (Entry * len(self.entries))(*(Entry(*pair) for pair in self.entries))
+        return shape
 
     def describe(self) -> dict[str, Any] | None:
         """What a file must hold for the codec to be made again."""

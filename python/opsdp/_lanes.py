@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ctypes import byref, c_int64
+from ctypes import byref
 from typing import Any
 
 import gymnasium as gym
@@ -82,8 +82,8 @@ class Lanes:
             array.data for array in arrays.values()
         )
         self._observations = observations.cast("B")
-        self._shared = _native.SharedLanes(
-            lanes=count,
+        self._shared = _native.SharedBuffers(
+            count=count,
             observation_bytes=observations.nbytes,
             mask_bytes=self._masks.nbytes,
             reset=watch.callback(self._reset),
@@ -93,13 +93,10 @@ class Lanes:
 
     def problem(self, horizon: int, layered: bool) -> _native.Handle:
         """A C problem, which may be played for as long as this object lives."""
-        codec = self._codec
-        entries = (_native.Entry * len(codec.entries))(*codec.entries)
+        shape = self._codec.simulator(horizon, layered)
         return _native.create(
-            "bridge_problem_from_lanes",
-            byref(self._shared),
-            *(horizon, codec.actions.count, int(codec.kind), c_int64(codec.size), int(layered)),
-            *(len(entries), entries if entries else None),
+            "bridge_problem_from_buffers",
+            *(byref(self._shared), byref(shape)),
             free="opsdp_problem_free",
         )
 

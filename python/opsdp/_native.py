@@ -36,6 +36,7 @@ library = ctypes.CDLL(str(Path(__file__).with_name("libopsdp_bridge.so")))
 
 Callback = ctypes.CFUNCTYPE(c_bool)
 
+SIMULATOR_VERSION = 2
 MAX_HORIZON = 100_000
 MAX_ACTIONS = 4096
 MAX_WIDTH = 8192
@@ -125,9 +126,15 @@ class Buffer(ctypes.Structure):
 
 
 class Shape(ctypes.Structure):
-    """object_shape, of the bridge."""
+    """opsdp_shape, whose `features` and `width` are `kind` and `inputs` here."""
 
-    _fields_ = _fields(c_int64, "horizon actions kind states inputs layered")
+    _fields_ = (
+        ("size", c_size_t),
+        *_fields(c_int32, "horizon actions kind"),
+        ("states", c_int64),
+        ("inputs", c_int32),
+        ("layered", c_bool),
+    )
 
 
 class Entry(ctypes.Structure):
@@ -136,11 +143,27 @@ class Entry(ctypes.Structure):
     _fields_ = (("values", c_int64), ("categorical", c_bool))
 
 
-class SharedLanes(ctypes.Structure):
-    """shared_lanes, of the bridge."""
+class Simulator(ctypes.Structure):
+    """opsdp_simulator, at SIMULATOR_VERSION."""
 
     _fields_ = (
-        *_fields(c_int64, "lanes observation_bytes mask_bytes"),
+        *_fields(c_int32, "version horizon actions features"),
+        ("states", c_int64),
+        ("width", c_int32),
+        *_fields(c_bool, "layered single_thread rewards_bounded"),
+        *_fields(c_double, "reward_low reward_high"),
+        ("state_size", c_size_t),
+        *_fields(c_void_p, "context reset step observe available release"),
+        ("entry_count", c_int32),
+        ("entries", ctypes.POINTER(Entry)),
+    )
+
+
+class SharedBuffers(ctypes.Structure):
+    """shared_buffers, of the bridge."""
+
+    _fields_ = (
+        *_fields(c_int64, "count observation_bytes mask_bytes"),
         *_fields(c_void_p, "seeds actions observations masks rewards outcomes"),
         *_fields(Callback, "reset step"),
     )
@@ -271,6 +294,16 @@ def fetch_bytes(name: str, *arguments: Any) -> bytes:
         function("bridge_buffer_free", None)(byref(buffer))
 
 
+def fetch_file(name: str, *arguments: Any) -> bytes:
+    """Calls a function whose last outputs are a file's bytes and their count."""
+    data, size = c_void_p(), c_size_t()
+    try:
+        call(name, *arguments, byref(data), byref(size))
+        return bytes((c_char * size.value).from_address(data.value)) if data.value else b""
+    finally:
+        function("opsdp_text_free", None)(data)
+
+
 def fetch_json(name: str, *arguments: Any, through: Callable[..., None] = call) -> dict[str, Any]:
     """Calls a function whose last output is the text of a JSON object."""
     text = c_char_p()
@@ -283,8 +316,8 @@ def fetch_json(name: str, *arguments: Any, through: Callable[..., None] = call) 
 
 def shape_of(what: str, handle: Handle) -> Shape:
     """The sizes of a "problem" or a "policy"."""
-    shape = Shape()
-    function(f"bridge_{what}_shape", None)(handle, byref(shape))
+    shape = Shape(ctypes.sizeof(Shape))
+    function(f"opsdp_{what}_shape", None)(handle, byref(shape))
     return shape
 
 

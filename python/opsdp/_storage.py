@@ -21,7 +21,7 @@ VERSION = 2
 
 def write(path: PathLike, policy: Handle, codec: Codec, **more: Any) -> None:
     """Writes the policy's own text, with the field added before its closing brace."""
-    text = _native.fetch_bytes("bridge_policy_write", policy).rstrip().removesuffix(b"}").rstrip()
+    text = _native.fetch_file("opsdp_policy_write", policy).rstrip().removesuffix(b"}").rstrip()
     field = {"version": VERSION, "features": codec.name, "spaces": codec.describe(), **more}
     added = f',\n"{FIELD}": {json.dumps(field, allow_nan=False)}\n}}\n'
     _native.replace_file(path, text + added.encode())
@@ -38,7 +38,7 @@ class Saved:
     def policy(self, problem: Handle | None) -> Handle:
         """The policy, which must fit `problem`."""
         arguments = (self.text, c_size_t(len(self.text)), problem)
-        return _native.create("bridge_policy_read", *arguments, free="opsdp_policy_free")
+        return _native.create("opsdp_policy_read", *arguments, free="opsdp_policy_free")
 
     @property
     def horizon(self) -> Any:

@@ -1,4 +1,4 @@
-/* What the command and the Python bridge need of the learner beyond the public interface. */
+/* The learner's side of the functions in opsdp/embed.h. */
 #ifndef OPSDP_LEARNER_FRONTS_H
 #define OPSDP_LEARNER_FRONTS_H
 
@@ -6,9 +6,7 @@
 #include "opsdp/opsdp.h"
 #include "sample/cluster.h"
 
-/* Spreads the learner's episodes over `ranks`, which must outlive it. From here on every rank makes
- * the same calls. Only rank 0 reads and writes checkpoints. A request to stop on any rank stops
- * all, and a simulator's failure on any rank is returned on all; other failures are one rank's. */
+/* As opsdp_learner_join. */
 void learner_join(opsdp_learner *learner, const cluster *ranks);
 
 /* opsdp_evaluate, spread over `ranks` unless NULL. */

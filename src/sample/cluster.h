@@ -3,15 +3,8 @@
 #ifndef OPSDP_SAMPLE_CLUSTER_H
 #define OPSDP_SAMPLE_CLUSTER_H
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "opsdp/embed.h"
 
-typedef struct cluster {
-    int32_t rank, ranks;
-    void *context;
-    /* Gives every rank the bytes of all ranks, in rank order; rank r brings sizes[r] of them.
-     * Returns false on failure. */
-    bool (*gather)(void *context, const void *mine, const int64_t *sizes, void *all);
-} cluster;
+typedef opsdp_ranks cluster;
 
 #endif

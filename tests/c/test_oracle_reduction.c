@@ -1,5 +1,5 @@
 /* The reduction, and the checks that opsdp_classify makes for both oracles. */
-#include "oracle/examples.h"
+#include "oracle/gated.h"
 #include "oracle/reduction.h"
 #include "support/instances.h"
 #include "support/testing.h"
@@ -135,19 +135,6 @@ TEST(bad_instances_are_refused_by_place)
     assert_refused(classify(&made, 2), "the method is 2");
 }
 
-TEST(examples_charge_only_their_own_action)
-{
-    SCRATCH(scratch);
-    opsdp_instance made;
-    double features[6] = {0}, costs[] = {-1, 2.5}, table[] = {0, 0, -1, 2.5, 0, 0};
-    int64_t actions[] = {2, 0};
-    assert_ok(instance_from_examples(&scratch, 2, 3, 1, features, actions, costs, &made, NULL));
-    assert_memory_equal(made.costs, table, sizeof table);
-    assert_refused(
-        instance_from_examples(&scratch, 2, 2, 1, features, actions, costs, &made, &last_error),
-        "actions[0] is 2");
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -157,7 +144,6 @@ int main(void)
         cmocka_unit_test(the_same_actions_come_at_any_scale),
         cmocka_unit_test(instances_with_nothing_to_choose_get_the_first_action),
         cmocka_unit_test(bad_instances_are_refused_by_place),
-        cmocka_unit_test(examples_charge_only_their_own_action),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

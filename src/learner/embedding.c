@@ -1,0 +1,116 @@
+/* The functions of opsdp/embed.h, each a thin front to a lower folder. */
+#include <stdio.h>
+#include <string.h>
+
+#include "learner/fronts.h"
+#include "mdp/problem.h"
+#include "opsdp/embed.h"
+#include "policy/policy_file.h"
+#include "problems/builtin.h"
+#include "sample/exchange.h"
+
+static void give_shape(const feature_spec *spec, int32_t horizon, bool layered, opsdp_shape *shape)
+{
+    opsdp_shape whole = {shape->size,  horizon,      spec->actions, spec->kind,
+                         spec->states, spec->inputs, layered};
+    memcpy(shape, &whole, MIN(shape->size, sizeof whole));
+}
+
+void opsdp_problem_shape(const opsdp_problem *problem, opsdp_shape *shape)
+{
+    const environment *world = problem_environment(problem);
+    give_shape(&world->features, world->simulator.horizon, world->simulator.layered, shape);
+}
+
+void opsdp_policy_shape(const opsdp_policy *policy, opsdp_shape *shape)
+{
+    give_shape(&policy->features->spec, policy->horizon, false, shape);
+}
+
+const opsdp_simulator *opsdp_problem_simulator(const opsdp_problem *problem)
+{
+    const environment *world = problem_environment(problem);
+    return world->lockstep.copies == 0 && world->simulator.step ? &world->simulator : NULL;
+}
+
+const char *opsdp_builtin(int32_t index, char *usage, size_t size)
+{
+    const builtin *kind = index < 0 ? NULL : builtin_at(index);
+    if (!kind)
+        return NULL;
+    snprintf(usage, size, "%s", builtin_describe(kind).text);
+    return kind->summary;
+}
+
+/* Gives the caller what was written, or frees it after a failure. */
+static opsdp_status hand_over(opsdp_status status, buffer *written, char **bytes, size_t *size)
+{
+    if (status != OPSDP_OK) {
+        buffer_free(written);
+        return status;
+    }
+    *bytes = written->data;
+    *size = written->size;
+    return OPSDP_OK;
+}
+
+opsdp_status opsdp_policy_write(const opsdp_policy *policy, char **text, size_t *size,
+                                opsdp_error *error)
+{
+    buffer written = {0};
+    return hand_over(policy_write(policy, &written, error), &written, text, size);
+}
+
+opsdp_status opsdp_policy_read(const char *text, size_t size, const opsdp_problem *problem,
+                               opsdp_policy **policy, opsdp_error *error)
+{
+    return policy_read(text, size, problem ? problem_environment(problem) : NULL, policy, error);
+}
+
+opsdp_status opsdp_policy_read_horizon(const char *text, size_t size, int64_t *horizon,
+                                       opsdp_error *error)
+{
+    return policy_read_horizon(text, size, horizon, error);
+}
+
+opsdp_status opsdp_learner_write(const opsdp_learner *learner, char **bytes, size_t *size,
+                                 opsdp_error *error)
+{
+    buffer written = {0};
+    return hand_over(checkpoint_write(learner, &written, error), &written, bytes, size);
+}
+
+opsdp_status opsdp_learner_read(opsdp_learner *learner, const char *bytes, size_t size,
+                                opsdp_error *error)
+{
+    return checkpoint_read(learner, bytes, size, error);
+}
+
+opsdp_status opsdp_problem_create_vector(const opsdp_simulator *shape, const opsdp_vector *vector,
+                                         opsdp_problem **problem, opsdp_error *error)
+{
+    if (!vector || vector->size != sizeof *vector)
+        return BAD_INPUT(error, "the vector's size must be this release's sizeof(opsdp_vector)");
+    vector_simulator lockstep = {vector->count, vector->context, vector->reset, vector->step};
+    return problem_from_vector(shape, &lockstep, problem, error);
+}
+
+void opsdp_learner_join(opsdp_learner *learner, const opsdp_ranks *ranks)
+{
+    learner_join(learner, ranks);
+}
+
+opsdp_status opsdp_evaluate_on_ranks(const opsdp_problem *problem, const opsdp_policy *policy,
+                                     int64_t episodes, const opsdp_options *options,
+                                     const opsdp_ranks *ranks, opsdp_estimate *estimate,
+                                     opsdp_error *error)
+{
+    return evaluate_fresh(problem, policy, episodes, options, ranks, estimate, error);
+}
+
+opsdp_status opsdp_ranks_agree(const opsdp_ranks *ranks, opsdp_status status, opsdp_error *error)
+{
+    opsdp_error unwanted = {{0}};
+    SCRATCH_BUFFER(nothing);
+    return exchange(ranks, status, 0, &(buffer){0}, &nothing, error ? error : &unwanted);
+}
