@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "core/memory.h"
+#include "core/platform.h"
 #include "mpi/module.h"
 
 static mpi_job job;         /* zeros outside a job */
@@ -47,7 +48,7 @@ static bool find_module(char *path, size_t size)
 {
     static const char *const folders[] = {".", OPSDP_MODULE_FOLDER};
     char own[PATH_MAX];
-    if (!realpath("/proc/self/exe", own))
+    if (!platform_program_path(own))
         return false;
     *strrchr(own, '/') = '\0';
     for (size_t i = 0; i < sizeof folders / sizeof *folders; i++) {

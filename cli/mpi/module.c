@@ -3,9 +3,10 @@
 
 #include <limits.h>
 #include <mpi.h>
-#include <sched.h>
 #include <stdlib.h>
 #include <string.h>
+
+#include "core/platform.h"
 
 static int own_rank, rank_count;
 static int *counts, *offsets; /* [rank_count] */
@@ -42,18 +43,16 @@ static bool gather(void *context, const void *mine, const int64_t *sizes, void *
  * bound to cores, to sockets, or to nothing. */
 static int32_t share_of_cores(void)
 {
-    cpu_set_t allowed;
-    if (sched_getaffinity(0, sizeof allowed, &allowed) != 0)
-        CPU_ZERO(&allowed);
-    int own[CPU_SETSIZE], users[CPU_SETSIZE];
-    for (int core = 0; core < CPU_SETSIZE; core++)
-        own[core] = CPU_ISSET(core, &allowed) != 0;
+    core_set allowed = platform_cores();
+    int own[MAX_CORES], users[MAX_CORES];
+    for (int core = 0; core < MAX_CORES; core++)
+        own[core] = allowed.has[core];
     MPI_Comm machine;
     MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
-    MPI_Allreduce(own, users, CPU_SETSIZE, MPI_INT, MPI_SUM, machine);
+    MPI_Allreduce(own, users, MAX_CORES, MPI_INT, MPI_SUM, machine);
     MPI_Comm_free(&machine);
     double share = 1e-6; /* against round-off */
-    for (int core = 0; core < CPU_SETSIZE; core++)
+    for (int core = 0; core < MAX_CORES; core++)
         share += own[core] ? 1.0 / users[core] : 0;
     return share < 1 ? 1 : (int32_t)share;
 }
