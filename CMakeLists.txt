@@ -49,6 +49,13 @@ target_include_directories(opsdp_internal PUBLIC include src)
 target_compile_definitions(opsdp_internal PUBLIC ${definitions})
 target_link_libraries(opsdp_internal PUBLIC opsdp_dependencies)
 
+# GCC 12 for Arm crashes as it vectorises one of the inspection's sums.
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL aarch64 AND CMAKE_C_COMPILER_ID STREQUAL GNU
+   AND CMAKE_C_COMPILER_VERSION VERSION_LESS 13)
+  list(FILTER sources INCLUDE REGEX "/src/analysis/[^/]*$")
+  set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS -fno-tree-loop-vectorize)
+endif()
+
 add_subdirectory(cli)
 include(cmake/library.cmake)
 include(cmake/python.cmake)
