@@ -9,7 +9,8 @@
 const builtin *builtin_at(int32_t index)
 {
     static const builtin *const all[] = {&deep_sea_problem,  &riverswim_problem, &lock_problem,
-                                         &corridors_problem, &linear_problem,    &decoy_problem};
+                                         &corridors_problem, &linear_problem,    &decoy_problem,
+                                         &nuisance_problem};
     return index >= 0 && (size_t)index < sizeof all / sizeof *all ? all[index] : NULL;
 }
 

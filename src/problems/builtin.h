@@ -8,6 +8,7 @@
 /* The parameters of every problem; each reads the ones that it lists. */
 typedef struct builtin_settings {
     double size, stochastic, states, stages, dimension, actions, horizon, scale, seed;
+    double colours, contrast, noise, rare;
 } builtin_settings;
 
 typedef enum parameter_kind {
@@ -34,7 +35,7 @@ typedef struct builtin_draft {
 typedef struct builtin {
     const char *name;
     const char *summary;
-    builtin_parameter parameters[7]; /* ends at the first without a name */
+    builtin_parameter parameters[8]; /* ends at the first without a name */
     opsdp_status (*draw)(const builtin_settings *settings, builtin_draft *draft,
                          opsdp_error *error);
 } builtin;
@@ -63,6 +64,6 @@ opsdp_status builtin_parse(const builtin *kind, const char *source, builtin_sett
 #define SEED_PARAMETER PARAMETER("seed", COUNT, seed, 0, 0, 0x1p53 - 1)
 
 extern const builtin deep_sea_problem, riverswim_problem, lock_problem, corridors_problem,
-    linear_problem, decoy_problem;
+    linear_problem, decoy_problem, nuisance_problem;
 
 #endif

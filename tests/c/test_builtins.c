@@ -1,4 +1,5 @@
 /* The contract that every built-in problem keeps, and what is known of each. */
+#include "analysis/survey.h"
 #include "core/linalg.h"
 #include "problems/builtin.h"
 #include "problems/transform.h"
@@ -64,12 +65,18 @@ TEST(every_problem_keeps_the_contract)
         assert_true(first != fingerprint_of(table_open("%s:seed=5", name)));
         keep_contract(table_open("%s", name));
     }
-    static const char *const corners[] = {
-        "deep-sea:size=1,stochastic",   "Deep_Sea: size = 4, stochastic",
-        "riverswim:states=2,horizon=1", "lock:horizon=1,actions=2",
-        "corridors:stages=1,actions=5", "linear:states=1,d=1,actions=1,horizon=1",
-        "linear:states=3,d=7,scale=10", "decoy:states=1,d=2,actions=2,horizon=1",
-        "decoy:states=2,d=3,horizon=2", "decoy:d=5,actions=3,horizon=5"};
+    static const char *const corners[] = {"deep-sea:size=1,stochastic",
+                                          "Deep_Sea: size = 4, stochastic",
+                                          "riverswim:states=2,horizon=1",
+                                          "lock:horizon=1,actions=2",
+                                          "corridors:stages=1,actions=5",
+                                          "linear:states=1,d=1,actions=1,horizon=1",
+                                          "linear:states=3,d=7,scale=10",
+                                          "decoy:states=1,d=2,actions=2,horizon=1",
+                                          "decoy:states=2,d=3,horizon=2",
+                                          "decoy:d=5,actions=3,horizon=5",
+                                          "nuisance:colours=1,stages=1,actions=2",
+                                          "nuisance:colours=3,contrast=0.5,noise=2,rare"};
     for (size_t i = 0; i < sizeof corners / sizeof *corners; i++)
         keep_contract(table_open("%s", corners[i]));
 }
@@ -89,8 +96,24 @@ TEST(values_match_their_closed_forms)
     /* After a slip the best diver stops paying to go right. */
     assert_values(table_open("deep-sea:size=2,stochastic"), 0.5 - 0.0075, 0.125 - 0.005);
     assert_values(table_open("lock:horizon=3,actions=4"), 1, 1.0 / 64);
+    assert_values(table_open("nuisance:stages=3,rare"), 1, 1.0 / 64);
     assert_values(table_open("corridors"), 4.5, 3);
     assert_values(table_open("riverswim:horizon=1"), 0.005, 0.0025);
+}
+
+TEST(nuisance_has_linear_values_and_dead_ends_of_range_0)
+{
+    opsdp_problem *problem = table_open("nuisance:colours=8,stages=2,noise=1,rare");
+    SCRATCH_SURVEY(view);
+    assert_ok(survey_open(&view, problem_finite(problem), 1e-9, FIRST_POOLED + 64, &last_error));
+    for (int32_t step = 3; step >= 0; step--) {
+        assert_ok(survey_back(&view, &last_error));
+        assert_true(view.realizable);
+        assert_true(step % 2 || !view.linear_mdp);
+        for (int32_t i = 0; i < sweep_layer(&view.sweep)->count; i++)
+            assert_near(view.sweep.range[i], step % 2 == 0, 1e-12);
+    }
+    opsdp_problem_free(problem);
 }
 
 TEST(options_override_the_source)
@@ -145,10 +168,13 @@ TEST(a_transformed_copy_keeps_values_and_angles)
 
 int main(void)
 {
+    SERIAL_BLAS();
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_problem_keeps_the_contract),
         cmocka_unit_test(values_match_their_closed_forms),
-        cmocka_unit_test(options_override_the_source), cmocka_unit_test(bad_sources_are_explained),
+        cmocka_unit_test(nuisance_has_linear_values_and_dead_ends_of_range_0),
+        cmocka_unit_test(options_override_the_source),
+        cmocka_unit_test(bad_sources_are_explained),
         cmocka_unit_test(a_transformed_copy_keeps_values_and_angles)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
