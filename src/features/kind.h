@@ -33,7 +33,7 @@ typedef struct feature_kind {
 } feature_kind;
 
 extern const feature_kind one_hot_features, per_action_features, general_features, fourier_features,
-    tile_features;
+    tile_features, learned_features;
 
 const feature_kind *feature_kind_of(const feature_spec *spec);
 

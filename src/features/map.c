@@ -8,7 +8,7 @@
 static const feature_kind *const KINDS[] = {
     [OPSDP_ONE_HOT] = &one_hot_features, [OPSDP_PER_ACTION] = &per_action_features,
     [OPSDP_GENERAL] = &general_features, [OPSDP_FOURIER] = &fourier_features,
-    [OPSDP_TILES] = &tile_features,
+    [OPSDP_TILES] = &tile_features,      [OPSDP_LEARNED] = &learned_features,
 };
 
 const feature_kind *feature_kind_of(const feature_spec *spec)
@@ -41,8 +41,9 @@ opsdp_status feature_map_create(const feature_spec *spec, int32_t width, feature
     double *center = NEW(&memory, double, spec->inputs);
     double *scale = NEW(&memory, double, spec->inputs);
     int64_t frequencies = (int64_t)width * spec->inputs;
-    float *frequency = built ? NEW(&memory, float, frequencies) : NULL;
-    float *phase = built ? NEW(&memory, float, width) : NULL;
+    bool projects = built && spec->kind != OPSDP_LEARNED;
+    float *frequency = projects ? NEW(&memory, float, frequencies) : NULL;
+    float *phase = projects ? NEW(&memory, float, width) : NULL;
     if (memory.failed) {
         arena_free(&memory);
         return NO_MEMORY(error);
@@ -50,7 +51,7 @@ opsdp_status feature_map_create(const feature_spec *spec, int32_t width, feature
     for (int32_t i = 0; i < spec->inputs; i++)
         scale[i] = 1;
     int32_t rows = spec->kind == OPSDP_GENERAL ? spec->actions : 1;
-    *made = (feature_map){1, memory, *spec, width, rows, center, scale, frequency, phase};
+    *made = (feature_map){1, memory, *spec, width, rows, center, scale, frequency, phase, NULL};
     feature_table_share(spec->table);
     *map = made;
     return OPSDP_OK;

@@ -39,6 +39,8 @@ typedef struct feature_map {
     /* For Fourier and tile features; see their files. */
     float *frequency; /* [inputs][width] */
     float *phase;     /* [width] */
+
+    struct learned_map *learned; /* for learned features */
 } feature_map;
 
 static inline int64_t feature_observation_size(const feature_spec *spec)
@@ -84,7 +86,7 @@ opsdp_status feature_calibrate(const feature_spec *spec, const double *observati
                                feature_draw draw, feature_map **map, opsdp_error *error);
 
 /* A map with one reference, scales of 1, and every other array zero. `width` counts only for
- * Fourier and tile features. It shares the spec's table. */
+ * built features. It shares the spec's table. */
 opsdp_status feature_map_create(const feature_spec *spec, int32_t width, feature_map **map,
                                 opsdp_error *error);
 feature_map *feature_map_share(feature_map *map);

@@ -18,10 +18,35 @@ typedef struct vector_simulator {
                  double *rewards, int32_t *outcomes);
 } vector_simulator;
 
+/* What a policy is for. With neither field set, it is the sum of an episode's rewards. */
+typedef struct objective {
+    bool continuing; /* the reward per step */
+    double discount; /* if above 0, the discounted return */
+} objective;
+
+/* True if the horizon only cuts episodes. */
+static inline bool is_endless(objective goal)
+{
+    return goal.continuing || goal.discount > 0;
+}
+
+/* 1 + discount + ... over `steps` steps. */
+static inline double discounted_steps(double discount, int32_t steps)
+{
+    return discount == 1 ? steps : (1 - pow(discount, steps)) / (1 - discount);
+}
+
+/* The horizon of a simulator that declares none. */
+enum {
+    UNKNOWN_HORIZON = 10000
+};
+
 typedef struct environment {
     opsdp_simulator simulator; /* its functions are unused if there are copies */
     vector_simulator lockstep; /* copies is 0 for an ordinary simulator */
     feature_spec features;
+    bool horizon_unknown; /* episodes are to end by themselves */
+    bool offline;         /* it cannot be played */
     double discount;      /* the problem's own, or 0 */
     uint64_t fingerprint; /* tells a checkpoint of another problem; holds no path or name */
 } environment;

@@ -9,12 +9,34 @@
 #include "core/limits.h"
 #include "mdp/number.h"
 #include "mdp/simulate.h"
+#include "opsdp/episodes.h"
 
 struct opsdp_problem {
     environment world;
     finite_mdp *finite;
     void *library; /* a plug-in's, from dlopen */
+    opsdp_entry entries[];
 };
+
+static opsdp_status check_entries(const opsdp_simulator *shape, opsdp_error *error)
+{
+    TRY(limit_check("the number of entries", shape->entry_count, MAX_WIDTH, error));
+    if (!shape->entries)
+        return BAD_INPUT(error, "the simulator has an entry_count, and its entries are NULL");
+    if (shape->features != OPSDP_ONE_HOT)
+        return shape->entry_count == shape->width
+                   ? OPSDP_OK
+                   : BAD_INPUT(error, "the simulator has %d entries for a width of %d",
+                               shape->entry_count, shape->width);
+    int64_t left = shape->states;
+    for (int32_t i = 0; i < shape->entry_count && left > 0; i++) {
+        int64_t values = shape->entries[i].values;
+        left = values > 0 && left % values == 0 ? left / values : 0;
+    }
+    return left == 1
+               ? OPSDP_OK
+               : BAD_INPUT(error, "the product of the entries' values is not the number of states");
+}
 
 static opsdp_status check_shape(const opsdp_simulator *shape, opsdp_error *error)
 {
@@ -28,9 +50,10 @@ static opsdp_status check_shape(const opsdp_simulator *shape, opsdp_error *error
                          "the simulator's interface is version %d, and this opsdp knows versions "
                          "up to %d: upgrade opsdp, or rebuild against its header",
                          shape->version, OPSDP_SIMULATOR_VERSION);
-    TRY(limit_check("the horizon", shape->horizon, MAX_HORIZON, error));
+    if (shape->version < 2 || shape->horizon != 0)
+        TRY(limit_check("the horizon", shape->horizon, MAX_HORIZON, error));
     TRY(limit_check("the number of actions", shape->actions, MAX_ACTIONS, error));
-    if ((unsigned)shape->features > OPSDP_TILES)
+    if ((unsigned)shape->features > OPSDP_LEARNED)
         return BAD_INPUT(error, "the simulator's kind of features, %d, is not an opsdp_features",
                          (int)shape->features);
     if (shape->features == OPSDP_ONE_HOT)
@@ -42,15 +65,24 @@ static opsdp_status check_shape(const opsdp_simulator *shape, opsdp_error *error
                                     shape->reward_low <= shape->reward_high))
         return BAD_INPUT(error, "the reward bounds are %s and %s: they must be finite and in order",
                          number_show(shape->reward_low).text, number_show(shape->reward_high).text);
+    if (shape->version >= 2 && shape->entry_count != 0)
+        TRY(check_entries(shape, error));
     return limit_check_memory("the simulator's state", (double)shape->state_size, error);
 }
 
-static opsdp_status make_problem(const opsdp_simulator *shape, feature_table *table,
+static opsdp_status make_problem(const opsdp_simulator *given, feature_table *table,
                                  opsdp_problem **problem, opsdp_error *error)
 {
-    opsdp_problem *made = calloc(1, sizeof *made);
+    opsdp_simulator own = {0}, *shape = &own;
+    memcpy(shape, given, given->version < 2 ? offsetof(opsdp_simulator, entry_count) : sizeof own);
+    size_t entry_bytes = sizeof(opsdp_entry) * (size_t)shape->entry_count;
+    opsdp_problem *made = calloc(1, sizeof *made + entry_bytes);
     if (!made)
         return NO_MEMORY(error);
+    shape->entries = entry_bytes ? memcpy(made->entries, shape->entries, entry_bytes) : NULL;
+    made->world.horizon_unknown = shape->horizon == 0;
+    if (shape->horizon == 0)
+        shape->horizon = UNKNOWN_HORIZON;
     bool one_hot = shape->features == OPSDP_ONE_HOT;
     feature_spec spec = {shape->features, shape->actions, one_hot ? shape->states : 0,
                          one_hot ? 1 : shape->width, table};
@@ -77,6 +109,15 @@ opsdp_status opsdp_problem_create(const opsdp_simulator *simulator, opsdp_proble
     if (!simulator->reset || !simulator->step || !simulator->observe)
         return BAD_INPUT(error, "the simulator has no %s function", missing);
     return make_problem(simulator, NULL, problem, error);
+}
+
+opsdp_status opsdp_problem_create_offline(const opsdp_simulator *shape, opsdp_problem **problem,
+                                          opsdp_error *error)
+{
+    TRY(check_shape(shape, error));
+    TRY(make_problem(shape, NULL, problem, error));
+    (*problem)->world.offline = true;
+    return OPSDP_OK;
 }
 
 opsdp_status problem_from_vector(const opsdp_simulator *shape, const vector_simulator *lockstep,
@@ -119,6 +160,13 @@ void problem_adopt_plugin(opsdp_problem *problem, void *library, const char *arg
 {
     problem->library = library;
     extend_fingerprint(problem, arguments, strlen(arguments));
+}
+
+void problem_set_discount(opsdp_problem *problem, double discount)
+{
+    problem->world.discount = discount;
+    if (discount > 0)
+        extend_fingerprint(problem, &discount, sizeof discount);
 }
 
 void opsdp_problem_free(opsdp_problem *problem)

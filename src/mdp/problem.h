@@ -25,4 +25,7 @@ opsdp_status problem_from_finite(finite_mdp *mdp, bool layered, opsdp_problem **
  * part of its fingerprint. */
 void problem_adopt_plugin(opsdp_problem *problem, void *library, const char *arguments);
 
+/* Gives a new problem a discount of its own, unless that is 0. */
+void problem_set_discount(opsdp_problem *problem, double discount);
+
 #endif

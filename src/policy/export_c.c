@@ -64,9 +64,11 @@ static void put_dense(c_header *out, const opsdp_policy *policy)
     header_put(out, export_texts.choose_dense);
     if (map->spec.table)
         put_table(out, map->spec.table);
+    else if (map->spec.states > 0)
+        header_put(out, export_texts.state_as_number);
 }
 
-static void put_ids(c_header *out, const finite_mdp *mdp)
+static void put_ids(c_header *out, const opsdp_policy *policy, const finite_mdp *mdp)
 {
     header_wholes(out, "state_ids", mdp->state_ids, mdp->states);
     header_wholes(out, "action_ids", mdp->action_ids, mdp->actions);
@@ -75,7 +77,7 @@ static void put_ids(c_header *out, const finite_mdp *mdp)
     for (int64_t pair = 0; pair < mdp->pairs; pair++)
         header_whole(out, mdp->pair_action[pair]);
     header_close_array(out);
-    if (mdp->features) /* a one-hot policy has it already */
+    if (policy->weights) /* a one-hot policy has it already */
         header_put(out, export_texts.find);
     header_put(out, export_texts.act_on_ids);
 }
@@ -102,6 +104,7 @@ opsdp_status policy_export_c(const opsdp_policy *policy, const finite_mdp *mdp, 
         header_put(&out, "\n");
     }
     header_define(&out, "HORIZON", policy->horizon);
+    header_define(&out, "REACH", policy->reach);
     header_define(&out, "ACTIONS", spec->actions);
     if (!mdp)
         header_define(&out, "OBSERVATION_SIZE", feature_observation_size(spec));
@@ -113,7 +116,7 @@ opsdp_status policy_export_c(const opsdp_policy *policy, const finite_mdp *mdp, 
     else
         put_dense(&out, policy);
     if (mdp)
-        put_ids(&out, mdp);
+        put_ids(&out, policy, mdp);
     else
         header_put(&out,
                    spec->states > 0 ? export_texts.act_on_states : export_texts.act_on_numbers);

@@ -93,7 +93,7 @@ const export_code export_texts = {
 " * and layer 0 all earlier ones. Either each action has a row of features or a block of weights. */\n"
 "static inline int32_t $_choose(const double *given, int64_t step, const bool *mask)\n"
 "{\n"
-"    int64_t layer = step < @_HORIZON - @_LAYERS ? 0 : step - (@_HORIZON - @_LAYERS);\n"
+"    int64_t layer = step < @_REACH - @_LAYERS ? 0 : step - (@_REACH - @_LAYERS);\n"
 "    const double *weights = $_weights + layer * @_BLOCKS * @_WIDTH;\n"
 "    float values[@_WIDTH] = {0};\n"
 "    int32_t best = -1;\n"
@@ -119,6 +119,14 @@ const export_code export_texts = {
 "    return $_choose(state, step, mask);\n"
 "}\n",
 
+.state_as_number =
+"\n"
+"static inline int32_t $_choose_in_state(int64_t state, int64_t step, const bool *mask)\n"
+"{\n"
+"    double number = (double)state;\n"
+"    return $_choose(&number, step, mask);\n"
+"}\n",
+
 .state_in_table =
 "\n"
 "static inline int32_t $_choose_in_state(int64_t state, int64_t step, const bool *mask)\n"
@@ -136,7 +144,7 @@ const export_code export_texts = {
 "    bool mask[@_ACTIONS] = {false};\n"
 "    for (int64_t pair = $_first_pair[state]; pair < $_first_pair[state + 1]; pair++)\n"
 "        mask[$_pair_action[pair]] = true;\n"
-"    int32_t action = $_choose_in_state(state, step < @_HORIZON ? step : @_HORIZON - 1, mask);\n"
+"    int32_t action = $_choose_in_state(state, step < @_REACH ? step : @_REACH - 1, mask);\n"
 "    return action < 0 ? -1 : $_action_ids[action];\n"
 "}\n",
 
@@ -147,7 +155,7 @@ const export_code export_texts = {
 "    double state = observation[0];\n"
 "    if (step < 0 || !(state >= 0 && state < (double)@_STATES) || state > (double)(int64_t)state)\n"
 "        return -1;\n"
-"    return $_choose_in_state((int64_t)state, step < @_HORIZON ? step : @_HORIZON - 1, mask);\n"
+"    return $_choose_in_state((int64_t)state, step < @_REACH ? step : @_REACH - 1, mask);\n"
 "}\n",
 
 .act_on_numbers =
@@ -157,7 +165,7 @@ const export_code export_texts = {
 "    for (int32_t i = 0; i < @_OBSERVATION_SIZE; i++)\n"
 "        if (!(observation[i] * 0 < 1)) /* infinite, or not a number */\n"
 "            return -1;\n"
-"    return step < 0 ? -1 : $_choose(observation, step < @_HORIZON ? step : @_HORIZON - 1, mask);\n"
+"    return step < 0 ? -1 : $_choose(observation, step < @_REACH ? step : @_REACH - 1, mask);\n"
 "}\n",
 };
 /* clang-format on */

@@ -7,7 +7,8 @@ typedef struct export_code {
     const char *about_ids, *about_observations; /* the opening comment */
     const char *find, *choose_listed;           /* for one-hot features */
     const char *arithmetic, *choose_dense;      /* $_features comes between them */
-    const char *state_itself, *state_in_table;  /* both define $_choose_in_state */
+    const char *state_itself, *state_as_number,
+        *state_in_table; /* each defines $_choose_in_state */
     const char *act_on_ids, *act_on_states, *act_on_numbers;
 } export_code;
 

@@ -14,7 +14,7 @@
 /* What a read holds until it ends. */
 typedef struct reader {
     json_t *root;
-    int64_t horizon;
+    int64_t version, horizon;
     feature_map *map;
     opsdp_policy *policy;
 } reader;
@@ -85,13 +85,12 @@ static opsdp_status read_heading(reader *in, const char *text, size_t size, opsd
     const char *format = json_string_value(json_object_get(in->root, "format"));
     if (!format || strcmp(format, POLICY_FORMAT) != 0)
         return BAD_INPUT(error, "not a policy file: \"format\" is not \"" POLICY_FORMAT "\"");
-    int64_t version;
-    TRY(read_field(in->root, "version", 1, INT64_MAX, &version, error));
-    if (version > POLICY_VERSION)
+    TRY(read_field(in->root, "version", 1, INT64_MAX, &in->version, error));
+    if (in->version > POLICY_VERSION)
         return BAD_INPUT(error,
                          "the policy file has a newer format, version %" PRId64
                          "; this release reads up to version %d, so upgrade opsdp",
-                         version, POLICY_VERSION);
+                         in->version, POLICY_VERSION);
     return read_field(in->root, "horizon", 1, MAX_HORIZON, &in->horizon, error);
 }
 
@@ -111,8 +110,9 @@ static opsdp_status find_table(const json_t *features, const environment *world,
     if (other->inputs != spec->inputs)
         return BAD_INPUT(error, "the policy was made for other features: %d columns, not %d",
                          spec->inputs, other->inputs);
-    if (strcmp(wanted, found) != 0 || other->kind != spec->kind || other->states != spec->states ||
-        other->actions != spec->actions)
+    if (strcmp(wanted, found) != 0 ||
+        other->kind != (spec->kind == OPSDP_LEARNED ? OPSDP_PER_ACTION : spec->kind) ||
+        other->states != spec->states || other->actions != spec->actions)
         return BAD_INPUT(error, "the policy was made for other features: the table's values, "
                                 "states or actions differ");
     spec->table = other->table;
@@ -138,7 +138,9 @@ static opsdp_status read_spec(const json_t *root, const environment *world, feat
     if (kind != OPSDP_ONE_HOT)
         TRY(read_field(features, "inputs", 1, MAX_WIDTH, &inputs, error));
     *spec = (feature_spec){(opsdp_features)kind, (int32_t)actions, states, (int32_t)inputs, NULL};
-    return kind != OPSDP_ONE_HOT && tabled ? find_table(features, world, spec, error) : OPSDP_OK;
+    bool numbered =
+        kind == OPSDP_ONE_HOT || (kind == OPSDP_LEARNED && !json_object_get(features, "table"));
+    return tabled && !numbered ? find_table(features, world, spec, error) : OPSDP_OK;
 }
 
 static opsdp_status read_weights(reader *in, opsdp_error *error)
@@ -221,6 +223,64 @@ static opsdp_status read_choices(reader *in, opsdp_error *error)
     return OPSDP_OK;
 }
 
+static opsdp_status read_value_row(opsdp_policy *policy, const json_t *list, int64_t row,
+                                   opsdp_error *error)
+{
+    const feature_spec *spec = &policy->features->spec;
+    valued_state *key = &policy->value_keys[row];
+    int64_t step;
+    TRY(read_whole(json_array_get(list, 0), "values", 0, spec->states - 1, &key->state, error));
+    TRY(read_whole(json_array_get(list, 1), "values", 0, policy->reach - 1, &step, error));
+    key->step = (int32_t)step;
+    if (row > 0 && compare_valued_states(key - 1, key) >= 0)
+        return BAD_INPUT(error, "the rows of \"values\" must rise by state and then step");
+    for (int32_t action = 0; action < spec->actions; action++) {
+        const json_t *item = json_array_get(list, 2 + (size_t)action);
+        double *value = &policy->values[row * spec->actions + action];
+        *value = -INFINITY;
+        if (!json_is_null(item))
+            TRY(read_real(item, "values", value, error));
+    }
+    return OPSDP_OK;
+}
+
+static opsdp_status read_values(opsdp_policy *policy, const json_t *rows, opsdp_error *error)
+{
+    int64_t count = (int64_t)json_array_size(rows), width = 2 + policy->features->spec.actions;
+    TRY(check_list(rows, "values", 0, INT64_MAX, error));
+    for (int64_t row = 0; row < count; row++)
+        TRY(check_list(json_array_get(rows, row), "values", width, width, error));
+    TRY(policy_reserve_values(policy, count, error));
+    for (int64_t row = 0; row < count; row++)
+        TRY(read_value_row(policy, json_array_get(rows, row), row, error));
+    return OPSDP_OK;
+}
+
+/* The fields that version 2 added. */
+static opsdp_status read_meaning(const json_t *root, opsdp_policy *policy, opsdp_error *error)
+{
+    const json_t *continuing = json_object_get(root, "continuing"),
+                 *values = json_object_get(root, "values"),
+                 *units = json_object_get(root, "score_units");
+    int64_t reach;
+    TRY(read_field(root, "reach", MAX(1, policy->layers), policy->horizon, &reach, error));
+    policy->reach = (int32_t)reach;
+    if (!json_is_boolean(continuing))
+        return BAD_INPUT(error, "\"continuing\" must be true or false");
+    policy->objective.continuing = json_is_true(continuing);
+    TRY(read_real(json_object_get(root, "discount"), "discount", &policy->objective.discount,
+                  error));
+    if (!(policy->objective.discount >= 0 && policy->objective.discount < 1))
+        return BAD_INPUT(error, "\"discount\" must be at least 0 and below 1");
+    if (!policy->weights)
+        return values ? read_values(policy, values, error) : OPSDP_OK;
+    double numbers[4] = {0};
+    if (units)
+        TRY(read_doubles(units, "score_units", 4, numbers, error));
+    policy->units = (score_units){numbers[0], numbers[1], numbers[2], numbers[3]};
+    return OPSDP_OK;
+}
+
 opsdp_status policy_read(const char *text, size_t size, const environment *world,
                          opsdp_policy **policy, opsdp_error *error)
 {
@@ -231,6 +291,8 @@ opsdp_status policy_read(const char *text, size_t size, const environment *world
     TRY(read_spec(in.root, world, &spec, error));
     TRY(feature_kind_of(&spec)->read(json_object_get(in.root, "features"), &spec, &in.map, error));
     TRY(spec.kind == OPSDP_ONE_HOT ? read_choices(&in, error) : read_weights(&in, error));
+    if (in.version >= 2)
+        TRY(read_meaning(in.root, in.policy, error));
     if (world)
         TRY(policy_check_fits(in.policy, world, error));
     *policy = policy_share(in.policy);

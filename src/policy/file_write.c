@@ -54,6 +54,40 @@ static void put_choices(json_writer *out, const opsdp_policy *policy)
     }
 }
 
+/* Each row is a state, a step and the values. JSON has null where we have -infinity. */
+static void put_values(json_writer *out, const opsdp_policy *policy)
+{
+    int32_t actions = policy->features->spec.actions;
+    write_text(out, "  \"values\": [");
+    for (int64_t row = 0; row < policy->valued; row++) {
+        buffer_printf(out->text, "%s\n    [%" PRId64 ",%d", row ? "," : "",
+                      policy->value_keys[row].state, policy->value_keys[row].step);
+        for (const double *value = policy->values + row * actions;
+             value < policy->values + (row + 1) * actions; value++)
+            if (*value == -INFINITY)
+                write_text(out, ",null");
+            else
+                write_real(out, 1, *value, 17);
+        write_text(out, "]");
+    }
+    write_text(out, "\n  ],\n");
+}
+
+static void put_meaning(json_writer *out, const opsdp_policy *policy)
+{
+    score_units units = policy->units;
+    buffer_printf(out->text, "  \"reach\": %d,\n  \"continuing\": %s,\n  \"discount\": %.17g,\n",
+                  policy->reach, policy->objective.continuing ? "true" : "false",
+                  policy->objective.discount);
+    if (policy->valued > 0)
+        put_values(out, policy);
+    if (units.scale != 0) {
+        write_doubles(out, "  \"score_units\": ",
+                      (double[]){units.scale, units.widening, units.offset, units.discount}, 4);
+        write_text(out, ",\n");
+    }
+}
+
 static void put_weights(json_writer *out, const opsdp_policy *policy)
 {
     int64_t dimension = feature_dimension(policy->features);
@@ -72,6 +106,7 @@ opsdp_status policy_write(const opsdp_policy *policy, buffer *text, opsdp_error 
                   "{\n  \"format\": \"" POLICY_FORMAT "\",\n  \"version\": %d,\n"
                   "  \"horizon\": %d,\n  \"actions\": %d,\n",
                   POLICY_VERSION, policy->horizon, map->spec.actions);
+    put_meaning(&out, policy);
     put_features(&out, map);
     if (map->spec.kind == OPSDP_ONE_HOT)
         put_choices(&out, policy);

@@ -54,6 +54,28 @@ void listing_rank(listing *list, int64_t state, const double *values, const bool
         ((uint16_t *)list->rankings.data)[place * actions + rank] = (uint16_t)order[rank].action;
 }
 
+void listing_value(listing *list, int64_t state, int32_t step, const double *values)
+{
+    buffer_append(&list->valued, &(valued_state){state, step}, sizeof(valued_state));
+    buffer_append(&list->valued, values, sizeof *values * (size_t)list->features->spec.actions);
+}
+
+static opsdp_status finish_values(listing *list, opsdp_policy *policy, opsdp_error *error)
+{
+    size_t actions = (size_t)list->features->spec.actions,
+           size = sizeof(valued_state) + sizeof(double) * actions, count = list->valued.size / size;
+    if (count == 0)
+        return OPSDP_OK;
+    TRY(policy_reserve_values(policy, (int64_t)count, error));
+    qsort(list->valued.data, count, size, compare_valued_states);
+    for (size_t i = 0; i < count; i++) {
+        const valued_state *row = (const valued_state *)(list->valued.data + i * size);
+        policy->value_keys[i] = *row;
+        memcpy(policy->values + i * actions, row + 1, sizeof(double) * actions);
+    }
+    return OPSDP_OK;
+}
+
 static int by_state_and_step(const void *left, const void *right)
 {
     const state_run *a = left, *b = right;
@@ -64,7 +86,7 @@ opsdp_status listing_finish(listing *list, int32_t horizon, opsdp_policy **polic
                             opsdp_error *error)
 {
     buffer_append(&list->closed, list->earliest.data, list->earliest.size);
-    if (list->failed || list->closed.failed)
+    if (list->failed || list->closed.failed || list->valued.failed)
         return NO_MEMORY(error);
     state_run *runs = (state_run *)list->closed.data;
     int64_t count = (int64_t)(list->closed.size / sizeof *runs), listed = 0;
@@ -85,7 +107,12 @@ opsdp_status listing_finish(listing *list, int32_t horizon, opsdp_policy **polic
         made->first_run[listed++] = i;
     }
     made->first_run[listed] = count;
-    return OPSDP_OK;
+    opsdp_status status = finish_values(list, made, error);
+    if (status != OPSDP_OK) {
+        opsdp_policy_free(made);
+        *policy = NULL;
+    }
+    return status;
 }
 
 void listing_free(listing *list)
@@ -94,4 +121,5 @@ void listing_free(listing *list)
     buffer_free(&list->earliest);
     buffer_free(&list->rankings);
     buffer_free(&list->closed);
+    buffer_free(&list->valued);
 }

@@ -16,6 +16,7 @@ static opsdp_status adopt(opsdp_policy *shape, opsdp_policy **policy, opsdp_erro
         return NO_MEMORY(error);
     }
     *made = *shape;
+    made->reach = made->horizon;
     feature_map_share(made->features);
     *policy = made;
     return OPSDP_OK;
@@ -43,6 +44,16 @@ opsdp_status policy_create_listed(feature_map *features, int32_t horizon, int64_
     return adopt(&shape, policy, error);
 }
 
+opsdp_status policy_reserve_values(opsdp_policy *policy, int64_t valued, opsdp_error *error)
+{
+    int64_t pairs = valued * policy->features->spec.actions;
+    policy->value_keys = NEW(&policy->memory, valued_state, valued);
+    policy->values = NEW(&policy->memory, double, pairs);
+    TRY(arena_status(&policy->memory, error));
+    policy->valued = valued;
+    return OPSDP_OK;
+}
+
 opsdp_status policy_create_blank(feature_map *features, int32_t horizon, opsdp_policy **policy,
                                  opsdp_error *error)
 {
@@ -66,8 +77,9 @@ void opsdp_policy_free(opsdp_policy *policy)
     arena_free(&policy->memory);
 }
 
-int32_t greedy_action(const feature_map *map, const double *weights, const double *observation,
-                      const bool *mask, double *score)
+static int32_t greedy_action_at(const feature_map *map, const double *weights,
+                                const double *observation, int32_t step, const bool *mask,
+                                double *score)
 {
     float values[MAX_WIDTH];
     int64_t state = map->spec.states > 0 ? (int64_t)observation[0] : 0;
@@ -76,7 +88,7 @@ int32_t greedy_action(const feature_map *map, const double *weights, const doubl
         if (mask && !mask[action])
             continue;
         if (best < 0 || map->rows > 1)
-            feature_row(map, observation, map->rows > 1 ? action : 0, values);
+            feature_row_at(map, observation, step, map->rows > 1 ? action : 0, values);
         const double *block = weights + feature_block(map, state, action) * map->width;
         double value = kernel_dot(values, block, map->width);
         if (best < 0 || value > *score) {
@@ -85,6 +97,12 @@ int32_t greedy_action(const feature_map *map, const double *weights, const doubl
         }
     }
     return best;
+}
+
+int32_t greedy_action(const feature_map *map, const double *weights, const double *observation,
+                      const bool *mask, double *score)
+{
+    return greedy_action_at(map, weights, observation, 0, mask, score);
 }
 
 /* The state's place in the policy's list, or -1. */
@@ -132,12 +150,11 @@ int32_t policy_choose(const opsdp_policy *policy, const double *observation, int
                       const bool *mask)
 {
     const feature_map *map = policy->features;
+    step = MIN(step, policy->reach - 1);
     if (map->spec.kind == OPSDP_ONE_HOT)
         return listed_action(policy, (int64_t)observation[0], step, mask);
-    int32_t layer = MAX(0, step - (policy->horizon - policy->layers));
     double score;
-    return greedy_action(map, policy->weights + layer * feature_dimension(map), observation, mask,
-                         &score);
+    return greedy_action_at(map, policy_weights_at(policy, step), observation, step, mask, &score);
 }
 
 int32_t opsdp_policy_act(const opsdp_policy *policy, const double *observation, int64_t step,
@@ -146,6 +163,20 @@ int32_t opsdp_policy_act(const opsdp_policy *policy, const double *observation, 
     if (step < 0 || !feature_observation_valid(&policy->features->spec, observation))
         return -1;
     return policy_choose(policy, observation, (int32_t)MIN(step, policy->horizon - 1), mask);
+}
+
+void opsdp_policy_objective(const opsdp_policy *policy, bool *continuing, double *discount)
+{
+    *continuing = policy->objective.continuing;
+    *discount = policy->objective.discount;
+}
+
+/* Features can be learned of any problem's observations, and built where they could be learned. */
+static bool kinds_agree(const feature_spec *own, const feature_spec *other)
+{
+    return own->kind == other->kind ||
+           (own->kind == OPSDP_LEARNED && other->kind != OPSDP_GENERAL) ||
+           (other->kind == OPSDP_LEARNED && feature_is_built(own));
 }
 
 static opsdp_status same(const char *what, int64_t made_for, int64_t found, opsdp_error *error)
@@ -160,7 +191,7 @@ opsdp_status policy_check_fits(const opsdp_policy *policy, const environment *wo
                                opsdp_error *error)
 {
     const feature_spec *own = &policy->features->spec, *other = &world->features;
-    if (own->kind != other->kind)
+    if (!kinds_agree(own, other))
         return BAD_INPUT(error, "the policy was made for %s features, and this problem has %s ones",
                          feature_kind_of(own)->title, feature_kind_of(other)->title);
     TRY(same("an action count of", own->actions, other->actions, error));

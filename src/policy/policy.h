@@ -9,17 +9,37 @@ typedef struct action_run {
     int32_t step, action;
 } action_run;
 
+/* A one-hot policy's estimates for one state at one step. */
+typedef struct valued_state {
+    int64_t state;
+    int32_t step;
+} valued_state;
+
+int compare_valued_states(const void *left, const void *right);
+
+/* How a dense policy's scores s give action values, with V the largest score:
+ *
+ *     Q = scale * (V - (1 - widening) * (V - s)) + offset * (1 + discount + ... over the steps to
+ * go). */
+typedef struct score_units {
+    double scale; /* 0 if scores are not estimates of values */
+    double widening, offset, discount;
+} score_units;
+
 /* Filled by its maker, and shared unchanged from then on. */
 struct opsdp_policy {
     atomic_int references;
     arena memory; /* holds this struct and its arrays */
     feature_map *features;
     int32_t horizon;
+    int32_t reach; /* later steps act as step reach - 1: 1 ignores the step. At first the horizon */
+    objective objective;
 
-    /* Dense features. The layers serve the last steps of the horizon, and layer 0 all earlier
+    /* Dense features. The layers serve the last steps of the reach, and layer 0 all earlier
      * ones. Ties go to the smallest action. */
     int32_t layers;
     double *weights; /* [layers][feature_dimension] */
+    score_units units;
 
     /* One-hot features. Only the greedy actions are kept, since the weights would take horizon *
      * pairs numbers. A state that is not listed takes its first available action. If a mask
@@ -29,6 +49,9 @@ struct opsdp_policy {
     int64_t *first_run; /* [listed + 1]; each state has a run, and its first is from step 0 */
     action_run *runs;
     uint16_t *rankings; /* [listed][actions]: each action once, the best first */
+    int64_t valued;
+    valued_state *value_keys; /* [valued], by rising state and then step */
+    double *values;           /* [valued][actions]; -infinity where an action was never offered */
 };
 
 /* Both make a zeroed policy with one reference, which shares `features`. */
@@ -36,6 +59,9 @@ opsdp_status policy_create_dense(feature_map *features, int32_t horizon, int32_t
                                  opsdp_policy **policy, opsdp_error *error);
 opsdp_status policy_create_listed(feature_map *features, int32_t horizon, int64_t listed,
                                   int64_t runs, opsdp_policy **policy, opsdp_error *error);
+
+/* Makes room for a listed policy's values. */
+opsdp_status policy_reserve_values(opsdp_policy *policy, int64_t valued, opsdp_error *error);
 
 /* The policy that always takes the first available action. */
 opsdp_status policy_create_blank(feature_map *features, int32_t horizon, opsdp_policy **policy,
@@ -45,6 +71,12 @@ opsdp_policy *policy_share(const opsdp_policy *policy);
 /* opsdp_policy_act for input that is known to be valid. */
 int32_t policy_choose(const opsdp_policy *policy, const double *observation, int32_t step,
                       const bool *mask);
+
+static inline const double *policy_weights_at(const opsdp_policy *policy, int32_t step)
+{
+    return policy->weights +
+           MAX(0, step - (policy->reach - policy->layers)) * feature_dimension(policy->features);
+}
 
 /* The first available action with the highest phi(x, a) . weights, which goes to *score. */
 int32_t greedy_action(const feature_map *map, const double *weights, const double *observation,

@@ -14,6 +14,9 @@ enum {
     GRAM_TASKS = 8    /* tasks that share the sums for Sigma, if the table is large enough */
 };
 
+/* This share of the trace outweighs rounding, so that repeated columns factor at any ridge. */
+static const double TRACE_RIDGE = 1e-13;
+
 static bool is_one_hot(const regression *fit)
 {
     return fit->states->map->spec.kind == OPSDP_ONE_HOT;
@@ -115,12 +118,11 @@ static void invert_block(void *context, int64_t block, int32_t worker)
         return;
     double *square = part_square(work, block, 0);
     double ridge = block < fit->blocks ? fit->ridge.own : fit->ridge.common;
-    /* The second term outweighs rounding, so that repeated columns factor at any ridge. */
     double trace = 0;
     for (int64_t i = 0; i < width; i++)
         trace += square[i * width + i];
     for (int64_t i = 0; i < width; i++)
-        square[i * width + i] += ridge + 1e-13 * trace;
+        square[i * width + i] += ridge + TRACE_RIDGE * trace;
     if (LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', width, square, width) != 0 ||
         LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'L', 'N', width, square, width) != 0)
         work->singular = true;

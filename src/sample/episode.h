@@ -20,7 +20,7 @@ static inline observation_shape observation_shape_of(const environment *world)
 {
     int64_t numbers = feature_observation_size(&world->features);
     int32_t actions = world->features.actions;
-    bool masked = world->simulator.available || world->lockstep.copies > 0;
+    bool masked = world->simulator.available || world->lockstep.copies > 0 || world->offline;
     size_t words = (size_t)numbers + (masked ? ((size_t)actions + 7) / 8 : 0);
     return (observation_shape){8 * words, numbers, actions, masked};
 }
@@ -43,6 +43,7 @@ typedef struct episode {
     int32_t length;       /* steps taken so far */
     bool terminated;      /* if so, there is no observation after the last step */
     bool marked;          /* false at first; the acting function's to set */
+    int32_t held_until;   /* 0 at first; likewise */
     double *observations; /* [length + 1] */
     int32_t *actions;
     double *rewards;
@@ -54,6 +55,17 @@ static inline double episode_return(const episode *played, int32_t step)
     double sum = 0;
     for (; step < played->length; step++)
         sum += played->rewards[step];
+    return sum;
+}
+
+/* What a whole episode earned towards the objective. */
+static inline double episode_score(const episode *played, objective goal)
+{
+    if (goal.discount == 0)
+        return episode_return(played, 0) / (goal.continuing ? MAX(played->length, 1) : 1);
+    double sum = 0;
+    for (int32_t step = played->length - 1; step >= 0; step--)
+        sum = played->rewards[step] + goal.discount * sum;
     return sum;
 }
 

@@ -121,7 +121,7 @@ static inline const char *enter_step(episode *played, int32_t action, double rew
 static random_stream begin(const player *self, episode *played, int64_t number)
 {
     played->number = number;
-    played->length = 0;
+    played->length = played->held_until = 0;
     played->terminated = played->marked = false;
     return random_open(self->source->seed, self->job->purpose, (uint64_t)number);
 }

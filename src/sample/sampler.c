@@ -196,6 +196,9 @@ static opsdp_status run_waves(run *work, sample_totals *totals, opsdp_error *err
 opsdp_status sample(sampler *source, const sample_job *job, sample_totals *totals,
                     opsdp_error *error)
 {
+    if (source->world->offline)
+        return BAD_INPUT(error,
+                         "there is no simulator to play: this problem has logged episodes only");
     opsdp_error unwanted = {{0}};
     run work = {.source = source, .job = job};
     opsdp_status status = run_waves(&work, totals, error ? error : &unwanted);

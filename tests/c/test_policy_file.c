@@ -173,7 +173,7 @@ TEST(a_file_cut_anywhere_is_called_cut_short)
 TEST(bad_content_is_refused_by_its_cause)
 {
     static const char *const edits[][4] = {
-        {"one-hot", "\"version\": 1", "\"version\": 2", "newer format"},
+        {"one-hot", "\"version\": 1", "\"version\": 3", "newer format"},
         {"one-hot", "opsdp-policy", "other", "not a policy file"},
         {"one-hot", "{", "step,idstate\n", "not a policy file"},
         {"one-hot", "\"horizon\": 4", "\"horizon\": 100001", "100000"},

@@ -1,0 +1,205 @@
+#include "network/units.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "core/vector.h"
+
+#if defined(__x86_64__)
+#define WIDEST __attribute__((target("avx512f")))
+#define HAS_WIDEST() __builtin_cpu_supports("avx512f")
+#else
+#define WIDEST
+#define HAS_WIDEST() 0
+#endif
+
+/* As KERNEL, with a third build for 512-bit vectors. */
+#define WIDEST_KERNEL(name, body, parameters, arguments)                                           \
+    WIDEST static void name##_widest parameters                                                    \
+    {                                                                                              \
+        body arguments;                                                                            \
+    }                                                                                              \
+    KERNEL(name##_narrower, body, parameters, arguments)                                           \
+    void name parameters                                                                           \
+    {                                                                                              \
+        if (HAS_WIDEST())                                                                          \
+            name##_widest arguments;                                                               \
+        else                                                                                       \
+            name##_narrower arguments;                                                             \
+    }
+
+enum {
+    LANES = 16,
+    VECTORS = UNITS / LANES
+};
+
+typedef float floats __attribute__((vector_size(sizeof(float) * LANES), aligned(4), may_alias));
+typedef float eight __attribute__((vector_size(sizeof(float) * 8), aligned(4), may_alias));
+typedef float four __attribute__((vector_size(sizeof(float) * 4), aligned(4), may_alias));
+
+/* The mean over a layer of terms that have been summed lane by lane. */
+KERNEL_BODY float layer_mean(const floats *sums)
+{
+    eight half = __builtin_shufflevector(*sums, *sums, 0, 1, 2, 3, 4, 5, 6, 7) +
+                 __builtin_shufflevector(*sums, *sums, 8, 9, 10, 11, 12, 13, 14, 15);
+    four quarter = __builtin_shufflevector(half, half, 0, 1, 2, 3) +
+                   __builtin_shufflevector(half, half, 4, 5, 6, 7);
+    quarter += __builtin_shufflevector(quarter, quarter, 2, 3, 0, 1);
+    return (quarter[0] + quarter[1]) / UNITS;
+}
+
+KERNEL_BODY void sparse_forward_body(const input_row *rows, int32_t count, const float *weights,
+                                     float *sums)
+{
+    for (int64_t row = 0; row < count; row++) {
+        floats sum[VECTORS] = {{0}};
+        for (int32_t i = 0; i < rows[row].count; i++) {
+            active_input input = rows[row].active[i];
+            for (int k = 0; k < VECTORS; k++)
+                sum[k] += input.value * ((const floats *)weights)[input.index * VECTORS + k];
+        }
+        for (int k = 0; k < VECTORS; k++)
+            ((floats *)sums)[row * VECTORS + k] = sum[k];
+    }
+}
+
+WIDEST_KERNEL(sparse_forward, sparse_forward_body,
+              (const input_row *rows, int32_t count, const float *weights, float *sums),
+              (rows, count, weights, sums))
+
+KERNEL_BODY void sparse_backward_body(const input_row *rows, int32_t count,
+                                      const float *restrict errors, int32_t first, int32_t end,
+                                      float *restrict slopes)
+{
+    for (int64_t row = 0; row < count; row++)
+        for (int32_t i = 0; i < rows[row].count; i++) {
+            active_input input = rows[row].active[i];
+            if (input.index < first || input.index >= end)
+                continue;
+            for (int k = 0; k < VECTORS; k++)
+                ((floats *)slopes)[input.index * VECTORS + k] +=
+                    input.value * ((const floats *)errors)[row * VECTORS + k];
+        }
+}
+
+WIDEST_KERNEL(sparse_backward, sparse_backward_body,
+              (const input_row *rows, int32_t count, const float *errors, int32_t first,
+               int32_t end, float *slopes),
+              (rows, count, errors, first, end, slopes))
+
+/* Each stage goes through all rows, so that one row's sum need not wait for its last. */
+KERNEL_BODY void activate_forward_body(float *restrict sums, const float *restrict bias,
+                                       int32_t count, float *restrict gains,
+                                       float *restrict outputs)
+{
+    for (int64_t row = 0; row < count; row++) {
+        floats *z = (floats *)sums + row * VECTORS, total = {0};
+        for (int k = 0; k < VECTORS; k++)
+            total += z[k] += ((const floats *)bias)[k];
+        gains[row] = layer_mean(&total);
+    }
+    for (int64_t row = 0; row < count; row++) {
+        floats *z = (floats *)sums + row * VECTORS, total = {0};
+        for (int k = 0; k < VECTORS; k++) {
+            z[k] -= gains[row];
+            total += z[k] * z[k];
+        }
+        gains[row] = layer_mean(&total);
+    }
+    for (int64_t row = 0; row < count; row++)
+        gains[row] = 1 / sqrtf(gains[row] + (float)VARIANCE_FLOOR);
+    for (int64_t row = 0; row < count; row++)
+        for (int64_t j = row * UNITS; j < (row + 1) * UNITS; j++) {
+            sums[j] *= gains[row];
+            outputs[j] = sums[j] < 0 ? 0 : sums[j];
+        }
+}
+
+WIDEST_KERNEL(activate_forward, activate_forward_body,
+              (float *sums, const float *bias, int32_t count, float *gains, float *outputs),
+              (sums, bias, count, gains, outputs))
+
+/* With e the slopes that pass the rectifier: (e - mean(e) - z * mean(e z)) * gain. */
+KERNEL_BODY void activate_backward_body(const float *restrict z, const float *restrict gains,
+                                        int32_t count, float *restrict errors)
+{
+    for (int64_t j = 0; j < (int64_t)count * UNITS; j++) {
+        float error = errors[j];
+        errors[j] = z[j] > 0 ? error : 0;
+    }
+    for (int64_t row = 0; row < count; row++) {
+        const floats *units = (const floats *)z + row * VECTORS;
+        floats *error = (floats *)errors + row * VECTORS, total = {0}, along = {0};
+        for (int k = 0; k < VECTORS; k++) {
+            total += error[k];
+            along += error[k] * units[k];
+        }
+        float mean = layer_mean(&total), share = layer_mean(&along);
+        for (int k = 0; k < VECTORS; k++)
+            error[k] = (error[k] - mean - units[k] * share) * gains[row];
+    }
+}
+
+WIDEST_KERNEL(activate_backward, activate_backward_body,
+              (const float *z, const float *gains, int32_t count, float *errors),
+              (z, gains, count, errors))
+
+KERNEL_BODY void sum_rows_body(const float *restrict rows, int32_t count, int32_t width,
+                               float *restrict totals)
+{
+    memset(totals, 0, sizeof *totals * width);
+    for (int64_t row = 0; row < count; row++)
+        for (int32_t j = 0; j < width; j++)
+            totals[j] += rows[row * width + j];
+}
+
+WIDEST_KERNEL(sum_rows, sum_rows_body,
+              (const float *rows, int32_t count, int32_t width, float *totals),
+              (rows, count, width, totals))
+
+void transpose_rows(const float *square, int32_t first, int32_t count, float *transposed)
+{
+    enum {
+        STRIDE = UNITS / 4
+    };
+    for (int64_t column = 0; column < UNITS; column += 4)
+        for (int64_t row = first; row < first + count; row += 4) {
+            const four *from = (const four *)(square + row * UNITS + column);
+            four *to = (four *)(transposed + column * UNITS + row);
+            four a = __builtin_shufflevector(from[0], from[STRIDE], 0, 4, 1, 5);
+            four b = __builtin_shufflevector(from[0], from[STRIDE], 2, 6, 3, 7);
+            four c = __builtin_shufflevector(from[2L * STRIDE], from[3L * STRIDE], 0, 4, 1, 5);
+            four d = __builtin_shufflevector(from[2L * STRIDE], from[3L * STRIDE], 2, 6, 3, 7);
+            to[0] = __builtin_shufflevector(a, c, 0, 1, 4, 5);
+            to[STRIDE] = __builtin_shufflevector(a, c, 2, 3, 6, 7);
+            to[2L * STRIDE] = __builtin_shufflevector(b, d, 0, 1, 4, 5);
+            to[3L * STRIDE] = __builtin_shufflevector(b, d, 2, 3, 6, 7);
+        }
+}
+
+/* Added to every slope, so that the moments of an idle weight never become subnormal, and slow. */
+static const float LEAST_SLOPE = 1e-15F;
+
+/* Keeps the step finite where a weight has had no slope. */
+static const float ADAM_FLOOR = 1e-8F;
+
+KERNEL_BODY void adam_body(adam_step step, int64_t count, float *restrict slopes,
+                           float *restrict means, float *restrict squares, float *restrict weights,
+                           float *restrict averages)
+{
+    for (int64_t i = 0; i < count; i++) {
+        float slope = slopes[i] + LEAST_SLOPE;
+        slopes[i] = 0;
+        means[i] += ADAM_MEAN_SHARE * (slope - means[i]);
+        squares[i] += ADAM_SQUARE_SHARE * (slope * slope - squares[i]);
+        weights[i] -=
+            step.size * means[i] / (sqrtf(squares[i]) + ADAM_FLOOR) + step.decay * weights[i];
+    }
+    for (int64_t i = 0; step.averaging > 0 && i < count; i++)
+        averages[i] += step.averaging * (weights[i] - averages[i]);
+}
+
+WIDEST_KERNEL(adam_update, adam_body,
+              (adam_step step, int64_t count, float *slopes, float *means, float *squares,
+               float *weights, float *averages),
+              (step, count, slopes, means, squares, weights, averages))
