@@ -20,11 +20,12 @@ static int32_t act(const void *context, void *scratch, int32_t group, episode *s
 static void record(const void *context, void *scratch, int32_t group, const episode *played,
                    buffer *out)
 {
-    (void)context, (void)scratch, (void)group;
+    (void)scratch, (void)group;
+    const evaluation *work = context;
     if (out->size == 0)
         buffer_append(out, &(moments){0}, sizeof(moments));
     if (!out->failed)
-        moments_add((moments *)out->data, episode_return(played, 0));
+        moments_add((moments *)out->data, episode_score(played, work->policy->objective));
 }
 
 static opsdp_status take(void *context, int32_t group, const char *bytes, size_t size,

@@ -1,4 +1,4 @@
-/* Evaluate (Algorithm 3): the returns of a policy over whole episodes. */
+/* Evaluate (Algorithm 3): the scores of a policy over whole episodes, by its own objective. */
 #ifndef OPSDP_PAPER_EVALUATE_H
 #define OPSDP_PAPER_EVALUATE_H
 
