@@ -1,6 +1,8 @@
 #include "assessment.h"
 
-#include "mdp/problem.h"
+#include <math.h>
+
+#include "opsdp/mdp.h"
 #include "output.h"
 #include "progress.h"
 #include "ranks.h"
@@ -40,10 +42,11 @@ opsdp_status assess_exactly(const opsdp_problem *problem, const opsdp_policy *po
                             assessment *worth, opsdp_error *error)
 {
     note_objective(policy, worth);
-    if (!problem_finite(problem))
+    if (!opsdp_mdp_describe(problem, NULL))
         return OPSDP_OK;
     TRY(opsdp_exact_value(problem, policy, &worth->exact, error));
-    TRY(opsdp_solve(problem, &worth->optimal, &worth->uniform, error));
+    TRY(opsdp_solve_states(problem, worth->discount, &worth->optimal, &worth->uniform, NULL, NULL,
+                           error));
     worth->solved = true;
     return OPSDP_OK;
 }

@@ -1,28 +1,17 @@
 /* opsdp export: a policy as a table, or as a C header. */
 #include "command.h"
 #include "files.h"
-#include "mdp/problem.h"
+#include "opsdp/mdp.h"
 #include "output.h"
-#include "policy/export.h"
 
 enum {
     AS_CSV,
     AS_C
 };
 
-static opsdp_status print_table(const opsdp_policy *policy, const finite_mdp *mdp,
-                                opsdp_error *error)
+static bool print_piece(void *stream, const char *text, size_t size)
 {
-    if (!mdp)
-        return BAD_INPUT(error, "--format csv needs a finite MDP, whose states can be listed; "
-                                "for a simulator, use --format c");
-    SCRATCH_BUFFER(rows);
-    for (int32_t step = 0; step < policy->horizon && !ferror(stdout); step++) {
-        rows.size = 0;
-        TRY(policy_export_csv(policy, mdp, step, &rows, error));
-        fwrite(rows.data, 1, rows.size, stdout);
-    }
-    return OPSDP_OK;
+    return fwrite(text, 1, size, stream) == size;
 }
 
 static opsdp_status run(const invocation *call, opsdp_error *error)
@@ -42,13 +31,14 @@ static opsdp_status run(const invocation *call, opsdp_error *error)
     OWNED_PROBLEM(problem);
     OWNED_POLICY(policy);
     TRY(open_policy_and_source(operands, source, &policy, &problem, error));
-    const finite_mdp *mdp = problem_finite(problem);
-    if (format == AS_CSV)
-        return print_table(policy, mdp, error);
-    SCRATCH_BUFFER(text);
-    TRY(policy_export_c(policy, mdp, prefix ? prefix : "policy", operands[1], &text, error));
-    fwrite(text.data, 1, text.size, stdout);
-    return OPSDP_OK;
+    if (format == AS_CSV && !opsdp_mdp_describe(problem, NULL))
+        return BAD_INPUT(error, "--format csv needs a finite MDP, whose states can be listed; "
+                                "for a simulator, use --format c");
+    opsdp_status status = format == AS_CSV
+                              ? opsdp_policy_export_csv(policy, problem, print_piece, stdout, error)
+                              : opsdp_policy_export_c(policy, problem, prefix ? prefix : "policy",
+                                                      operands[1], print_piece, stdout, error);
+    return status == OPSDP_STOPPED ? OPSDP_OK : status; /* conclude reports a failure to write */
 }
 
 const command export_command = {

@@ -6,8 +6,7 @@
 #include <sys/stat.h>
 
 #include "core/file.h"
-#include "policy/policy_file.h"
-#include "problems/plugin.h"
+#include "opsdp/embed.h"
 
 bool path_is_file(const char *path)
 {
@@ -40,18 +39,28 @@ static opsdp_status check_apart(named_path output, named_path other, opsdp_error
     return OPSDP_OK;
 }
 
+/* A plug-in's path may be followed by a colon and its arguments. A built-in's name is no file. */
+static bool find_source_file(const char *source, char file[PATH_MAX])
+{
+    snprintf(file, PATH_MAX, "%s", source);
+    while (!path_is_file(file)) {
+        char *colon = strrchr(file, ':');
+        if (!colon)
+            return false;
+        *colon = '\0';
+    }
+    return true;
+}
+
 opsdp_status check_outputs(const named_path *outputs, int count, const char *source,
                            const char *features, opsdp_error *error)
 {
-    /* A plug-in's path may be followed by its arguments. A built-in's name is no file. */
     char file[PATH_MAX];
-    size_t length = plugin_path_length(source);
-    snprintf(file, sizeof file, "%.*s", length ? (int)length : PATH_MAX - 1, source);
+    bool is_file = find_source_file(source, file);
     for (int i = 0; i < count; i++) {
         if (!outputs[i].path)
             continue;
-        TRY(check_apart(outputs[i], (named_path){"SOURCE", path_is_file(file) ? file : NULL},
-                        error));
+        TRY(check_apart(outputs[i], (named_path){"SOURCE", is_file ? file : NULL}, error));
         TRY(check_apart(outputs[i], (named_path){"--features", features}, error));
         for (int other = i + 1; other < count; other++)
             TRY(check_apart(outputs[i], outputs[other], error));
@@ -75,9 +84,8 @@ opsdp_status open_policy_and_source(const char *const *operands, opsdp_source_op
     SCRATCH_BUFFER(text);
     TRY(file_read(path, &text, error));
     if (options.horizon == 0)
-        TRY(in_file(policy_read_horizon(text.data, text.size, &options.horizon, error), path,
+        TRY(in_file(opsdp_policy_read_horizon(text.data, text.size, &options.horizon, error), path,
                     error));
     TRY(opsdp_problem_open(operands[1], &options, problem, error));
-    const environment *world = problem_environment(*problem);
-    return in_file(policy_read(text.data, text.size, world, policy, error), path, error);
+    return in_file(opsdp_policy_read(text.data, text.size, *problem, policy, error), path, error);
 }

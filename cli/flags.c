@@ -197,16 +197,18 @@ opsdp_status parse_arguments(const invocation *call, flag *flags, opsdp_source_o
 {
     opsdp_source_options chosen = opsdp_source_defaults();
     const char *group = "SOURCE is a CSV file, a built-in such as deep-sea:size=20, or a plug-in";
-    flag source_flags[] = {{"--horizon", "H", "most steps in an episode", .whole = &chosen.horizon,
-                            .low = 1, .group = group},
-                           {"--start", "ID", "first state, or several with weights: 3:0.25,7:0.75",
-                            .text = &chosen.start},
-                           {"--features", "FILE|learned",
-                            "feature file, or a network (default: the source's own)",
-                            .text = &chosen.features},
-                           {"--outcome", "ID", "one model of a file with an idoutcome column",
-                            .text = &chosen.outcome},
-                           {0}};
+    flag source_flags[] = {
+        {"--horizon", "H", "most steps in an episode", .whole = &chosen.horizon, .low = 1,
+         .group = group},
+        {"--discount", "G", "value the discounted return; a horizon only cuts episodes",
+         .real = &chosen.discount, .above = true, .high = 1},
+        {"--start", "STATE", "id or name of the first, or several with weights: 3:0.25,7:0.75",
+         .text = &chosen.start},
+        {"--features", "FILE|learned", "feature file, or a network (default: the source's own)",
+         .text = &chosen.features},
+        {"--outcome", "ID", "one model of a file with an idoutcome column",
+         .text = &chosen.outcome},
+        {0}};
     flag *tables[TABLES] = {flags, source ? source_flags : NULL};
 
     for (int i = 0; i < call->count && strcmp(call->words[i], "--") != 0; i++)

@@ -35,6 +35,16 @@ static short_text figure(const json_t *object, const char *name)
     return shown;
 }
 
+static void print_label(const json_t *object, const char *role)
+{
+    const char *name = json_string_value(json_object_get(object, role));
+    printf(", %s ", role);
+    if (name)
+        print_plain(stdout, name);
+    else
+        printf("%lld", whole(object, role));
+}
+
 static void print_verdict(const json_t *report)
 {
     const json_t *misfit = json_object_get(report, "misfit");
@@ -43,10 +53,13 @@ static void print_verdict(const json_t *report)
     printf(LABEL "%s\n", "Realizable",
            holds(report, "realizable") ? "yes: every policy's Q-function is linear in them"
                                        : "no: some policy's Q-function is not linear in them");
-    if (json_is_object(misfit))
-        printf(LABEL "%s at step %lld, state %lld, action %lld, where values reach %.4g\n",
-               "Worst misfit", figure(misfit, "size").text, whole(misfit, "step"),
-               whole(misfit, "state"), whole(misfit, "action"), number(misfit, "largest_value"));
+    if (json_is_object(misfit)) {
+        printf(LABEL "%s at step %lld", "Worst misfit", figure(misfit, "size").text,
+               whole(misfit, "step"));
+        print_label(misfit, "state");
+        print_label(misfit, "action");
+        printf(", where values reach %.4g\n", number(misfit, "largest_value"));
+    }
     printf(LABEL "%s\n", "Linear MDP", holds(report, "linear_mdp") ? "yes" : "no");
     printf(LABEL "%s\n", "Largest |theta|",
            figure(json_object_get(report, "theta_norm"), "value").text);

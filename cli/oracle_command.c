@@ -5,7 +5,7 @@
 
 #include "command.h"
 #include "core/limits.h"
-#include "formats/text_input.h"
+#include "core/text_input.h"
 #include "output.h"
 
 #define EXPECTED "an object with the arrays \"features\", \"actions\" and \"costs\""

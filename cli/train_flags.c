@@ -66,8 +66,6 @@ opsdp_status train_parse(const invocation *call, train_request *request, opsdp_e
         {"--layered", NULL, "share no data between steps", .on = &layered},
         {"--continuing", NULL, "the horizon only cuts episodes: maximise the reward per step",
          .on = &options->continuing},
-        {"--discount", "G", "the same, but maximise the discounted return",
-         .real = &options->discount, .above = true, .high = 1},
         {"--reward-range", "LOW,HIGH", "a hint of one step's reward; nothing needs it",
          .text = &reward_range},
 
@@ -110,6 +108,7 @@ opsdp_status train_parse(const invocation *call, train_request *request, opsdp_e
         TRY(take_reward_range(reward_range, options, error));
     if (take_learned_features(&request->source))
         options->feature_choice = OPSDP_LEARN_FEATURES;
+    options->discount = request->source.discount;
     options->continuing &= options->discount == 0; /* a discount says what to maximise */
     request->source.layered = layered;
     options->mode = (opsdp_mode)mode;

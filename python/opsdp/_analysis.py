@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _native, _options, _source
+from . import _native, _options
 from ._agent import Agent
 from ._errors import InputError
 from ._mdp import FiniteMDP
@@ -72,7 +72,7 @@ class LinearFit:
 
 def linear_fit(
     mdp: FiniteMDP,
-    function: Callable[[int], float],
+    function: Callable[[Any], float],
     step: int,
     later: int,
     *,
@@ -101,12 +101,12 @@ def linear_fit(
     known = np.array(vectors, np.float64, order="C", ndmin=2)
     if known.size and known.shape[1:] != (dimension,):
         raise InputError(f"vectors must have the shape (count, {dimension}), not {known.shape}")
-    states = _source.ids_of(mdp._handle)[0]
+    states = mdp.states.tolist()
     raised: list[BaseException] = []
 
     def of_state(_: int, observation: Any) -> float:
         try:
-            return float(function(int(states[int(observation[0])])))
+            return float(function(states[int(observation[0])]))
         except BaseException as error:
             raised.append(error)
             return math.nan  # which C refuses

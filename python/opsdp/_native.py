@@ -110,6 +110,7 @@ class SourceOptions(ctypes.Structure):
         ("horizon", c_int64),
         *_fields(c_char_p, "start features outcome"),
         ("layered", c_bool),
+        ("discount", c_double),
     )
 
 
@@ -176,15 +177,6 @@ class SharedProgress(ctypes.Structure):
         *_fields(c_int64, "episodes steps"),
         ("recent_return", c_double),
         ("report", Callback),
-    )
-
-
-class TableRows(ctypes.Structure):
-    """table_rows, of the bridge."""
-
-    _fields_ = (
-        *_fields(c_int64, "states actions count start_count"),
-        *_fields(c_void_p, "from_ action to probability reward start start_weight"),
     )
 
 

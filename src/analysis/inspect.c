@@ -57,6 +57,12 @@ static bool range_is_exact(const value_sweep *sweep, int32_t index)
     return cleaned(sweep, sweep->range_bound[index] - sweep->range[index]) == 0;
 }
 
+/* A state or action as the user knows it. */
+static json_t *label(const char *const *names, const int64_t *ids, int32_t place)
+{
+    return names ? json_string(names[place]) : json_integer(ids[place]);
+}
+
 static json_t *describe_misfit(const survey *view)
 {
     const value_sweep *sweep = &view->sweep;
@@ -68,9 +74,9 @@ static json_t *describe_misfit(const survey *view)
         index++;
     int32_t state = sweep_layer(sweep)->states[index];
     int64_t pair = mdp->first_pair[state] + view->worst - sweep->first_row[index];
-    return json_pack("{s:i, s:I, s:I, s:o, s:o, s:b}", "step", sweep->step, "state",
-                     (json_int_t)mdp->state_ids[state], "action",
-                     (json_int_t)mdp->action_ids[mdp->pair_action[pair]], "size",
+    return json_pack("{s:i, s:o, s:o, s:o, s:o, s:b}", "step", sweep->step, "state",
+                     label(mdp->state_names, mdp->state_ids, state), "action",
+                     label(mdp->action_names, mdp->action_ids, mdp->pair_action[pair]), "size",
                      number(view->misfit), "largest_value", number(sweep->largest), "exact",
                      sweep->exhaustive);
 }
@@ -109,7 +115,8 @@ static json_t *list_states(inspection *work)
     for (int i = 0; i < count; i++)
         fields[i] = json_array();
     for (int32_t index = 0; index < sweep_layer(sweep)->count; index++) {
-        json_t *row[] = {json_integer(sweep->mdp->state_ids[sweep_layer(sweep)->states[index]]),
+        json_t *row[] = {label(sweep->mdp->state_names, sweep->mdp->state_ids,
+                               sweep_layer(sweep)->states[index]),
                          number(cleaned(sweep, sweep->range[index])),
                          number(cleaned(sweep, sweep->range_bound[index])),
                          json_boolean(range_is_exact(sweep, index)),
@@ -245,6 +252,9 @@ opsdp_status opsdp_inspect(const opsdp_problem *problem, const opsdp_inspect_opt
         return BAD_INPUT(error, "the tolerance must be from 1e-12 to 1");
     const finite_mdp *mdp;
     TRY(problem_require_finite(problem, "an inspection", &mdp, error));
+    if (mdp->discount > 0)
+        return BAD_INPUT(error, "an inspection goes step by step, as the assumption does: give the "
+                                "MDP a horizon and no discount");
     SCRATCH_LEARNED(run);
     SCRATCH_SURVEY(view);
     if (known.run)

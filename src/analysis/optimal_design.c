@@ -6,6 +6,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "core/linalg.h"
 #include "core/memory.h"
 
 #define RANK_CUTOFF 1e-7

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "core/limits.h"
+#include "core/linalg.h"
 
 #define RANK_CUTOFF 1e-11
 

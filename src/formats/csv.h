@@ -2,7 +2,7 @@
 #ifndef OPSDP_FORMATS_CSV_H
 #define OPSDP_FORMATS_CSV_H
 
-#include "formats/text_input.h"
+#include "core/text_input.h"
 
 /* Without its quotes and the spaces around it. It lasts until the next row is read. */
 typedef struct csv_cell {

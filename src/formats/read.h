@@ -5,7 +5,7 @@
 #include "mdp/finite.h"
 #include "opsdp/opsdp.h"
 
-/* Of `options` these use the horizon, start and outcome. */
+/* Of `options` these use the horizon, discount, start and outcome. */
 opsdp_status mdp_read(const char *path, const opsdp_source_options *options, finite_mdp **mdp,
                       opsdp_error *error);
 opsdp_status mdp_parse(const void *bytes, size_t size, const opsdp_source_options *options,

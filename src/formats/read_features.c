@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "core/limits.h"
-#include "formats/csv.h"
+#include "formats/labels.h"
 #include "formats/read.h"
 #include "mdp/number.h"
 
@@ -23,6 +23,7 @@ typedef struct feature_file {
     csv_reader *reader;
     const finite_mdp *mdp;
     int64_t places[ID_COLUMNS];
+    name_set names[ID_COLUMNS]; /* the MDP's, if it has any */
     arena memory;
     feature_column *features; /* [table->width] */
     size_t *labels;           /* columns that held no number in the first row */
@@ -160,25 +161,32 @@ static opsdp_status store_values(feature_file *file, int64_t row, opsdp_error *e
     return OPSDP_OK;
 }
 
-static void name_row(const feature_file *file, const int64_t *ids, opsdp_error *error)
+static void name_row(const feature_file *file, const shown_label *shown, opsdp_error *error)
 {
     if (file->table->per_action)
-        error_prefix(error, "state %" PRId64, ids[STATE]);
+        error_prefix(error, "state %s", shown[STATE].text);
     else
-        error_prefix(error, "state %" PRId64 ", action %" PRId64, ids[STATE], ids[ACTION]);
+        error_prefix(error, "state %s, action %s", shown[STATE].text, shown[ACTION].text);
 }
 
 static opsdp_status read_row(feature_file *file, opsdp_error *error)
 {
+    csv_reader *reader = file->reader;
     int64_t ids[ID_COLUMNS] = {0};
     for (int i = 0; i < ID_COLUMNS; i++)
         if (file->places[i] >= 0)
-            TRY(csv_id(file->reader, file->places[i], &ids[i], error));
+            TRY(labels_look_up(&file->names[i], reader, file->places[i], &ids[i], error));
     if (read_values(file, error) == OPSDP_OK &&
         store_values(file, find_row(file, ids), error) == OPSDP_OK)
         return OPSDP_OK;
-    name_row(file, ids, error);
-    error_prefix(error, "line %" PRId64, file->reader->line);
+    shown_label shown[ID_COLUMNS] = {0};
+    for (int i = 0; i < ID_COLUMNS && file->places[i] >= 0; i++) {
+        csv_cell cell = reader->cells[file->places[i]];
+        shown[i] =
+            file->names[i].count ? show_name(cell.text, cell.length) : show_label(NULL, ids[i]);
+    }
+    name_row(file, shown, error);
+    error_prefix(error, "line %" PRId64, reader->line);
     return OPSDP_BAD_INPUT;
 }
 
@@ -194,18 +202,36 @@ static opsdp_status check_complete(const feature_file *file, opsdp_error *error)
                 continue;
             error_write(error, "no row gives its features, and it can be reached at step %d",
                         mdp->first_step[state]);
-            name_row(file, ids, error);
+            shown_label shown[] = {finite_show_state(mdp, state),
+                                   finite_show_action(mdp, mdp->pair_action[pair])};
+            name_row(file, shown, error);
             return OPSDP_BAD_INPUT;
         }
     }
     return OPSDP_OK;
 }
 
+static opsdp_status read_header(feature_file *file, opsdp_error *error)
+{
+    static const char *const states = "idstate|state|stateid|statename";
+    csv_reader *reader = file->reader;
+    const finite_mdp *mdp = file->mdp;
+    TRY(csv_read_header(reader, &states, 1, 1, file->places, error));
+    /* Beside idstate, a column of numbers called "action" is a feature like any other. */
+    bool plain =
+        !mdp->action_names && csv_which_name(reader->cells[file->places[STATE]], states) == 0;
+    TRY(csv_find_column(reader, plain ? "idaction" : "idaction|action|actionid|actionname",
+                        &file->places[ACTION], error));
+    TRY(name_set_fill(&file->names[STATE], mdp->state_names, mdp->state_names ? mdp->states : 0,
+                      "state", error));
+    return name_set_fill(&file->names[ACTION], mdp->action_names,
+                         mdp->action_names ? mdp->actions : 0, "action", error);
+}
+
 static opsdp_status read_rows(feature_file *file, opsdp_error *error)
 {
-    static const char *const names[ID_COLUMNS] = {"idstate", "idaction"};
     bool found;
-    TRY(csv_read_header(file->reader, names, ID_COLUMNS, 1, file->places, error));
+    TRY(read_header(file, error));
     TRY(csv_next_row(file->reader, &found, error));
     if (!found)
         return BAD_INPUT(error, "there are no rows of features");
@@ -223,6 +249,8 @@ static opsdp_status read_table(csv_reader *reader, finite_mdp *mdp, opsdp_error 
     feature_file file = {.reader = reader, .mdp = mdp};
     opsdp_status status = read_rows(&file, error);
     arena_free(&file.memory);
+    for (int i = 0; i < ID_COLUMNS; i++)
+        name_set_free(&file.names[i]);
     feature_table_release(status == OPSDP_OK ? mdp->features : file.table);
     if (status == OPSDP_OK)
         mdp->features = file.table;

@@ -1,7 +1,6 @@
 /* Collects and checks rows. assemble.c turns them into the table. */
 #include "mdp/builder.h"
 
-#include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -73,9 +72,10 @@ static void add_outcome(mdp_builder *builder, int64_t from, int64_t action, int6
         return;
     builder->status = check_row(from, action, to, probability, reward, &builder->fault);
     if (builder->status != OPSDP_OK) {
-        error_prefix(&builder->fault, "state %" PRId64 ", action %" PRId64, from, action);
-        if (builder->line > 0)
-            error_prefix(&builder->fault, "line %" PRId64, builder->line);
+        if (builder->line == 0)
+            error_prefix(&builder->fault, "state %s, action %s",
+                         show_label(builder->state_names, from).text,
+                         show_label(builder->action_names, action).text);
         return;
     }
     builder_row row = {.probability = probability, .reward = reward};
@@ -117,6 +117,7 @@ void builder_declare(mdp_builder *builder, int64_t states, int64_t actions)
             limit_check("the number of actions", actions, MAX_ACTIONS, &builder->fault);
     if (builder->status == OPSDP_OK)
         builder->status = builder_check_size((double)states, &builder->fault);
+    builder->declared_actions = actions;
     for (int64_t id = 0; id < states && builder->status == OPSDP_OK; id++)
         number_of(builder, &builder->states, id);
     for (int64_t id = 0; id < actions && builder->status == OPSDP_OK; id++)
@@ -128,35 +129,57 @@ void builder_start(mdp_builder *builder, int64_t id, double weight)
     if (builder->status != OPSDP_OK)
         return;
     if (!(weight >= 0 && weight <= MAX_REWARD))
-        builder->status =
-            BAD_INPUT(&builder->fault,
-                      "the start weight of state %" PRId64 " is %s, and must be from 0 to 1e100",
-                      id, number_show(weight).text);
+        builder->status = BAD_INPUT(
+            &builder->fault, "the start weight of state %s is %s, and must be from 0 to 1e100",
+            show_label(builder->state_names, id).text, number_show(weight).text);
     else if (!RESERVE(builder->starts, builder->start_capacity, builder->start_count + 1))
         builder->status = NO_MEMORY(&builder->fault);
     else
         builder->starts[builder->start_count++] = (start_weight){id, weight};
 }
 
-opsdp_status builder_parse_start(mdp_builder *builder, const char *text, opsdp_error *error)
+void builder_add_state(mdp_builder *builder, int64_t id)
 {
-    builder->start_count = 0;
-    bool weighted = strchr(text, ':') != NULL;
-    for (const char *item = text;; item++) {
-        size_t length = strcspn(item, ","), id_length = strcspn(item, ",:");
+    if (builder->status == OPSDP_OK)
+        number_of(builder, &builder->states, id);
+}
+
+/* Replaces a set's ids by the table's, and gives each old number's new one. */
+static opsdp_status relabel_set(key_set *ids, const int64_t *table, int32_t *numbers,
+                                opsdp_error *error)
+{
+    __attribute__((cleanup(key_set_free))) key_set old = *ids;
+    *ids = (key_set){.key_size = old.key_size};
+    for (int32_t number = 0; number < old.count; number++) {
         int64_t id;
-        double weight = 1;
-        if (!number_parse_id(item, id_length, &id) || weighted != (id_length < length) ||
-            (weighted && !number_parse(item + id_length + 1, length - id_length - 1, &weight)))
-            return BAD_INPUT(error,
-                             "the start \"%.60s\" is not a state's id, or a list such as 3,7 or "
-                             "3:0.25,7:0.75",
-                             text);
-        builder_start(builder, id, weight);
-        item += length;
-        if (!*item)
-            return OPSDP_OK;
+        memcpy(&id, key_set_key(&old, number), sizeof id);
+        numbers[number] = key_set_add(ids, table ? &table[id] : &id);
+        if (numbers[number] < 0)
+            return NO_MEMORY(error);
     }
+    return OPSDP_OK;
+}
+
+opsdp_status builder_relabel(mdp_builder *builder, const int64_t *state_table,
+                             const int64_t *action_table, opsdp_error *error)
+{
+    if (builder->status != OPSDP_OK || (!state_table && !action_table))
+        return OPSDP_OK;
+    SCRATCH(scratch);
+    int32_t *states = NEW(&scratch, int32_t, builder->states.count);
+    int32_t *actions = NEW(&scratch, int32_t, builder->actions.count);
+    TRY(arena_status(&scratch, error));
+    TRY(relabel_set(&builder->states, state_table, states, error));
+    TRY(relabel_set(&builder->actions, action_table, actions, error));
+    for (size_t i = 0; i < builder->count; i++) {
+        builder_row *row = &builder->rows[i];
+        row->from = states[row->from];
+        row->action = actions[row->action];
+        row->to = states[row->to];
+    }
+    for (size_t i = 0; state_table && i < builder->start_count; i++)
+        builder->starts[i].id = state_table[builder->starts[i].id];
+    return OPSDP_OK;
 }
 
 void builder_free(mdp_builder *builder)

@@ -8,7 +8,8 @@
  *
  * The result depends neither on the order of the rows nor on ids beyond their order. Rows that
  * agree in all but probability are added up; rows that differ in reward stay apart; rows of
- * probability 0 are dropped. A state that has no rows ends the episode. */
+ * probability 0 are dropped, and with them an action that has no others. A state that is left with
+ * no rows ends the episode. */
 #ifndef OPSDP_MDP_BUILDER_H
 #define OPSDP_MDP_BUILDER_H
 
@@ -35,7 +36,13 @@ typedef struct mdp_builder {
     size_t count, capacity;
     start_weight *starts;
     size_t start_count, start_capacity;
-    int64_t line; /* if above 0, messages about rows added from now on name this line */
+    int64_t declared_actions;
+
+    /* The caller may set these. The names are indexed by id, and must last until builder_finish. */
+    int64_t line; /* of the rows added from now on; if above 0, the caller says where one is bad */
+    const char *const *state_names, *const *action_names;
+    double discount;
+
     opsdp_status status;
     opsdp_error fault;
 } mdp_builder;
@@ -60,17 +67,27 @@ void builder_add_from_hub(mdp_builder *builder, int32_t hub, int64_t to, double 
  * number, as an array's indices are. */
 void builder_declare(mdp_builder *builder, int64_t states, int64_t actions);
 
+/* Makes one state exist. */
+void builder_add_state(mdp_builder *builder, int64_t id);
+
+/* Changes each id x of the rows and the start so far to table[x], which may merge some. A table of
+ * NULL changes nothing. There must be no hubs. */
+opsdp_status builder_relabel(mdp_builder *builder, const int64_t *state_table,
+                             const int64_t *action_table, opsdp_error *error);
+
 /* Weights are scaled to sum to 1. Without any, the start is the smallest id that has rows. */
 void builder_start(mdp_builder *builder, int64_t id, double weight);
 
-/* Replaces the start by text such as "3", "3,7" or "3:0.25,7:0.75". */
-opsdp_status builder_parse_start(mdp_builder *builder, const char *text, opsdp_error *error);
+/* Replaces the start by text such as "3", "3,7" or "3:0.25,7:0.75". With `names` (or else NULL),
+ * the text has names, which may be in double quotes, and a name's number is its id. */
+opsdp_status builder_parse_start(mdp_builder *builder, const char *text, const name_set *names,
+                                 opsdp_error *error);
 
 /* Refuses a problem of about this many rows and states, together, if memory cannot hold it. */
 opsdp_status builder_check_size(double entries, opsdp_error *error);
 
 /* Checks that each pair's probabilities sum to 1, up to rounding, and then normalises them. It
- * uses up the rows. */
+ * uses up the rows. With a discount, a horizon of 0 stands for discount_horizon. */
 opsdp_status builder_finish(mdp_builder *builder, int64_t horizon, finite_mdp **mdp,
                             opsdp_error *error);
 void builder_free(mdp_builder *builder);

@@ -2,7 +2,11 @@
 #ifndef OPSDP_MDP_FINITE_H
 #define OPSDP_MDP_FINITE_H
 
+#include <float.h>
+#include <math.h>
+
 #include "features/table.h"
+#include "mdp/names.h"
 
 /* `target` is a state, or states + k for hub k. A hub is a distribution over states that many
  * pairs share, and takes no time: it keeps a linear MDP's table linear in its states. */
@@ -15,7 +19,11 @@ typedef struct finite_outcome {
 typedef struct finite_mdp {
     arena memory;
     int32_t states, actions, hubs, horizon;
+    double discount;                 /* 0 for none; with one, the horizon only cuts episodes */
     int64_t *state_ids, *action_ids; /* rising */
+
+    /* In UTF-8, or NULL. Where there are names, each id is its own number. */
+    const char **state_names, **action_names;
 
     /* State x has pairs first_pair[x] .. first_pair[x + 1] - 1, by rising action. A state with
      * none ends the episode. */
@@ -81,6 +89,41 @@ static inline double *finite_features(const finite_mdp *mdp, int32_t state, int3
     return table->values + row * table->width;
 }
 
+/* A state or action as the user knows it, for a message. */
+static inline shown_label finite_show_state(const finite_mdp *mdp, int32_t state)
+{
+    return show_label(mdp->state_names, mdp->state_ids[state]);
+}
+
+static inline shown_label finite_show_action(const finite_mdp *mdp, int32_t action)
+{
+    return show_label(mdp->action_names, mdp->action_ids[action]);
+}
+
+/* An expected value, and a bound on what rounding may have added to it. */
+typedef struct backed_up {
+    double value, rounding;
+} backed_up;
+
+/* The mean of reward + discount * later[target] over a distribution. */
+static inline backed_up finite_back_up(const finite_mdp *mdp, int64_t distribution, double discount,
+                                       const double *later)
+{
+    double sum = 0, size = 0;
+    outcome_span span = finite_outcomes(mdp, distribution);
+    for (const finite_outcome *outcome = span.begin; outcome < span.end; outcome++) {
+        double next = discount * later[outcome->target];
+        sum += outcome->probability * (outcome->reward + next);
+        size += outcome->probability * (fabs(outcome->reward) + fabs(next));
+    }
+    return (backed_up){sum, 4 * DBL_EPSILON * size};
+}
+
+static inline double finite_start_value(const finite_mdp *mdp, const double *values)
+{
+    return finite_back_up(mdp, finite_start(mdp), 1, values).value;
+}
+
 /* The pair's number, or -1 if the state does not offer the action. */
 int64_t finite_pair(const finite_mdp *mdp, int32_t state, int32_t action);
 
@@ -95,7 +138,7 @@ int32_t finite_find_id(const int64_t *ids, int32_t count, int64_t id);
 opsdp_status finite_set_features(finite_mdp *mdp, const double *values, int64_t states,
                                  int64_t actions, int64_t width, opsdp_error *error);
 
-/* A hash of the table, start and features. Ids count only through their order. */
+/* A hash of the table, start and features. Ids and names count only through their order. */
 uint64_t finite_fingerprint(const finite_mdp *mdp);
 
 void finite_free(finite_mdp *mdp);

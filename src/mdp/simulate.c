@@ -137,7 +137,7 @@ opsdp_status finite_simulator(finite_mdp *mdp, opsdp_simulator *simulator, opsdp
                                    .actions = mdp->actions,
                                    .features = OPSDP_ONE_HOT,
                                    .states = mdp->states,
-                                   .layered = mdp->layered,
+                                   .layered = mdp->layered && mdp->discount == 0,
                                    .rewards_bounded = true,
                                    .reward_low = INFINITY,
                                    .reward_high = -INFINITY,

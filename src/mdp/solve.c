@@ -6,6 +6,7 @@
  * h may read a stale value, but no state that can be reached reads its value in turn. */
 #include <math.h>
 
+#include "mdp/discounted.h"
 #include "mdp/problem.h"
 
 enum {
@@ -141,6 +142,11 @@ opsdp_status opsdp_solve(const opsdp_problem *problem, double *optimal, double *
     TRY(problem_require_finite(problem, "an exact solution", &mdp, error));
     SCRATCH(scratch);
     int32_t nodes = mdp->states + mdp->hubs;
+    if (mdp->discount > 0) {
+        double *found = NEW(&scratch, double, nodes);
+        TRY(arena_status(&scratch, error));
+        return discounted_solve(mdp, mdp->discount, found, optimal, uniform, error);
+    }
     window open = {.mdp = mdp,
                    .by_last_step = NEW(&scratch, int32_t, nodes),
                    .first_of = NEW(&scratch, int32_t, mdp->horizon + 1),

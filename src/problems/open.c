@@ -5,6 +5,7 @@
 #include "core/buffer.h"
 #include "core/limits.h"
 #include "formats/read.h"
+#include "mdp/discounted.h"
 #include "problems/builtin.h"
 #include "problems/plugin.h"
 
@@ -22,7 +23,10 @@ static opsdp_status draw_builtin(const builtin *kind, const char *source,
     builtin_draft draft = {&rows, random_open((uint64_t)settings.seed, RANDOM_PROBLEM, 0), 0, NULL};
     opsdp_status status = kind->draw(&settings, &draft, error);
     if (status == OPSDP_OK && options->start)
-        status = builder_parse_start(&rows, options->start, error);
+        status = builder_parse_start(&rows, options->start, NULL, error);
+    rows.discount = options->discount;
+    if (options->discount > 0)
+        draft.horizon = MAX(draft.horizon, discount_horizon(options->discount));
     if (status == OPSDP_OK)
         status =
             builder_finish(&rows, options->horizon ? options->horizon : draft.horizon, mdp, error);
@@ -59,6 +63,31 @@ static opsdp_status open_finite(const char *source, const opsdp_source_options *
     return mdp_read(source, options, mdp, error);
 }
 
+/* "one-hot" takes away a source's own features, unless a file has that name. */
+static opsdp_status set_features(const char *path, finite_mdp *mdp, opsdp_error *error)
+{
+    if (strcmp(path, "one-hot") != 0 || access(path, F_OK) == 0)
+        return features_read(path, mdp, error);
+    feature_table_release(mdp->features);
+    mdp->features = NULL;
+    return OPSDP_OK;
+}
+
+static opsdp_status open_source(const char *source, const opsdp_source_options *options,
+                                opsdp_problem **problem, opsdp_error *error)
+{
+    if (!builtin_find(source) && plugin_path_length(source) > 0)
+        return plugin_open(source, options, problem, error);
+    finite_mdp *mdp = NULL;
+    TRY(open_finite(source, options, &mdp, error));
+    opsdp_status status =
+        options->features ? set_features(options->features, mdp, error) : OPSDP_OK;
+    if (status == OPSDP_OK)
+        return problem_from_finite(mdp, options->layered, problem, error);
+    finite_free(mdp);
+    return status;
+}
+
 opsdp_status opsdp_problem_open(const char *source, const opsdp_source_options *options,
                                 opsdp_problem **problem, opsdp_error *error)
 {
@@ -71,13 +100,8 @@ opsdp_status opsdp_problem_open(const char *source, const opsdp_source_options *
         return BAD_INPUT(error, "the source is NULL");
     if (known.horizon != 0)
         TRY(limit_check("the horizon", known.horizon, MAX_HORIZON, error));
-    if (!builtin_find(source) && plugin_path_length(source) > 0)
-        return plugin_open(source, &known, problem, error);
-    finite_mdp *mdp = NULL;
-    TRY(open_finite(source, &known, &mdp, error));
-    opsdp_status status = known.features ? features_read(known.features, mdp, error) : OPSDP_OK;
-    if (status == OPSDP_OK)
-        return problem_from_finite(mdp, known.layered, problem, error);
-    finite_free(mdp);
-    return status;
+    TRY(discount_check(known.discount, error));
+    TRY(open_source(source, &known, problem, error));
+    discount_give(*problem, known.discount);
+    return OPSDP_OK;
 }

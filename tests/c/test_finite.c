@@ -139,7 +139,7 @@ TEST(a_simulator_is_validated)
     bad = good, bad.actions = 4097, assert_unfit(bad, "actions is 4097");
     bad = good, bad.states = 0, assert_unfit(bad, "number of states");
     bad = good, bad.features = OPSDP_GENERAL, bad.width = 8193, assert_unfit(bad, "width is 8193");
-    bad = good, bad.features = (opsdp_features)5, assert_unfit(bad, "kind of features");
+    bad = good, bad.features = (opsdp_features)99, assert_unfit(bad, "kind of features");
     bad = good, bad.reward_low = 2, assert_unfit(bad, "reward bounds");
     bad = good, bad.observe = NULL, assert_unfit(bad, "no observe function");
     assert_ok(opsdp_problem_create(&good, &problem, &last_error));

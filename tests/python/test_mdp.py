@@ -116,7 +116,9 @@ def test_every_form_of_arrays_has_the_same_value(seed, states, actions, horizon)
 
     for transitions in forms(moves):
         for payments in (*forms(rewards), mean_rewards):
-            mdp = FiniteMDP.from_arrays(transitions, payments, horizon, start=start)
+            mdp = FiniteMDP.from_arrays(
+                transitions, payments, horizon, start=start, order="state-first"
+            )
             assert mdp.solve().optimal_value == pytest.approx(start @ value)
 
 
@@ -131,7 +133,7 @@ def test_a_row_of_zeros_is_an_action_not_offered():
     [
         ({"transitions": np.full((2, 1, 2), 0.45)}, "state 0, action 0"),
         ({"transitions": np.full((2, 1, 2), np.nan)}, "state 0, action 0"),
-        ({"transitions": np.full((1, 2, 2), 0.5)}, r"shape \(states, actions, states\)"),
+        ({"transitions": np.full((1, 2, 3), 0.5)}, r"shape \(states, actions, states\)"),
         ({"rewards": np.zeros(3)}, "rewards must have the shape"),
         ({"rewards": [np.inf, 0]}, "state 0, action 0"),
         ({"start": 2}, "start"),

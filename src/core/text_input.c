@@ -1,4 +1,4 @@
-#include "formats/text_input.h"
+#include "core/text_input.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,0 +1,294 @@
+#include "formats/labels.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "mdp/number.h"
+
+#define END_NAME "(end)"
+
+enum {
+    NOT_AN_ID = -1,
+    NEXT_FREE_ID = -2
+};
+
+typedef struct label_facts {
+    int64_t id; /* that the text spells, or one of the two above */
+    int64_t line;
+    int uses;
+} label_facts;
+
+/* The id that a text spells, such as 7, 7.0 or 7,0. A code such as 007 is a name, and so is a
+ * number whose mark may stand between thousands. */
+static int64_t spelled_id(csv_cell cell, char separator)
+{
+    size_t digits = 0, zeros = 0;
+    while (digits < cell.length && cell.text[digits] >= '0' && cell.text[digits] <= '9')
+        digits++;
+    while (digits + 1 + zeros < cell.length && cell.text[digits + 1 + zeros] == '0')
+        zeros++;
+    if (digits == 0 || (digits > 1 && cell.text[0] == '0'))
+        return NOT_AN_ID;
+    if (zeros > 0 && digits + 1 + zeros == cell.length && strchr(".,", cell.text[digits])) {
+        if (zeros == 3 && (cell.text[digits] == ',' || separator == ';'))
+            return NOT_AN_ID;
+        cell.length = digits;
+    }
+    int64_t id;
+    return number_parse_id(cell.text, cell.length, &id) ? id : NOT_AN_ID;
+}
+
+/* Such as #N/A, #REF! or #NAME?. */
+static bool is_spreadsheet_error(csv_cell cell)
+{
+    return cell.text[0] == '#' &&
+           csv_is_named(cell, "na|ref|name|value|div0|num|null|spill|calc") &&
+           (strchr("!?", cell.text[cell.length - 1]) || memchr(cell.text, '/', cell.length));
+}
+
+static bool is_missing_value(const char *text)
+{
+    return csv_is_named((csv_cell){text, strlen(text)}, "na|nan|null");
+}
+
+/* The cell's text in UTF-8, which may lie in `scratch`. NULL if memory ran out. */
+static csv_cell name_in(const csv_reader *reader, size_t column, arena *scratch)
+{
+    csv_cell cell = csv_text(reader, column);
+    for (size_t i = 0; i < cell.length; i++) {
+        if (cell.text[i] & 0x80) {
+            const char *copy = text_copy(scratch, cell.text, cell.length);
+            return (csv_cell){copy, copy ? strlen(copy) : 0};
+        }
+    }
+    return cell;
+}
+
+static opsdp_status refuse_cell(const csv_reader *reader, size_t column, const char *wanted,
+                                opsdp_error *error)
+{
+    csv_describe_cell(reader, column, wanted, error);
+    error_prefix(error, "line %" PRId64, reader->line);
+    return OPSDP_BAD_INPUT;
+}
+
+/* Gives a text its provisional id, and its facts if it is new. */
+static opsdp_status intern(label_set *labels, csv_cell text, label_facts facts, int64_t *id,
+                           opsdp_error *error)
+{
+    int32_t known = labels->texts.count;
+    if (!RESERVE(labels->facts, labels->capacity, known + 1) ||
+        (*id = name_set_add(&labels->texts, text.text, text.length)) < 0)
+        return NO_MEMORY(error);
+    if (*id == known)
+        labels->facts[known] = facts;
+    return OPSDP_OK;
+}
+
+static opsdp_status read_id(csv_reader *reader, size_t column, int64_t *id, opsdp_error *error)
+{
+    if (csv_id(reader, column, id, error) == OPSDP_OK)
+        return OPSDP_OK;
+    return refuse_cell(reader, column,
+                       "an id: a whole number from 0 to 2^63 - 1, in digits; to mix names and "
+                       "numbers, call the columns state, action and next_state",
+                       error);
+}
+
+opsdp_status labels_read(label_set *labels, csv_reader *reader, size_t column, int64_t *id,
+                         opsdp_error *error)
+{
+    if (labels->direct)
+        return read_id(reader, column, id, error);
+    SCRATCH(scratch);
+    csv_cell name = name_in(reader, column, &scratch);
+    TRY(arena_status(&scratch, error));
+    if ((*id = name_set_find(&labels->texts, name.text, name.length)) >= 0)
+        return OPSDP_OK;
+    if (name.length == 0 || is_spreadsheet_error(name))
+        return refuse_cell(reader, column, "an id or a name", error);
+    if (name.length > MAX_NAME_BYTES)
+        return BAD_INPUT(error,
+                         "line %" PRId64 ": the %s's name has %zu bytes, past the limit of %d",
+                         reader->line, labels->role, name.length, MAX_NAME_BYTES);
+    double number;
+    if (labels->unmixed && labels->texts.count == 0 && csv_number(reader, column, &number)) {
+        labels->direct = true;
+        return read_id(reader, column, id, error);
+    }
+    label_facts facts = {spelled_id(name, reader->separator), reader->line, 0};
+    if (labels->unmixed && facts.id >= 0)
+        return BAD_INPUT(
+            error,
+            "line %" PRId64 ": the %s %s is not an id, but line %" PRId64 " has one; to "
+            "mix names and numbers, call the columns state, action and next_state",
+            labels->facts[0].line, labels->role, labels_show(labels, 0).text, reader->line);
+    return intern(labels, name, facts, id, error);
+}
+
+void labels_note(label_set *labels, int64_t id, int uses)
+{
+    if (!labels->direct)
+        labels->facts[id].uses |= uses;
+}
+
+opsdp_status labels_end(label_set *labels, int64_t *id, opsdp_error *error)
+{
+    TRY(intern(labels, (csv_cell){END_NAME, strlen(END_NAME)}, (label_facts){0}, id, error));
+    labels->facts[*id].id = NEXT_FREE_ID;
+    return OPSDP_OK;
+}
+
+shown_label labels_show(const label_set *labels, int64_t id)
+{
+    if (labels->direct || labels->facts[id].id >= 0)
+        return show_label(NULL, labels->direct ? id : labels->facts[id].id);
+    const char *name = name_set_at(&labels->texts, (int32_t)id);
+    return show_name(name, strlen(name));
+}
+
+/* What is left of a name without its case and spacing, or its way of writing a number. */
+static void fold(const char *name, buffer *folded)
+{
+    folded->size = 0;
+    buffer_extend(folded, 0);
+    double number;
+    if (number_parse(name, strlen(name), &number)) {
+        buffer_printf(folded, "%a", number + 0.0);
+        return;
+    }
+    for (; *name; name++) {
+        if (strncmp(name, "\xc2\xa0", 2) == 0)
+            name++;
+        else if (*name != ' ' && *name != '_')
+            buffer_append(folded,
+                          &(char){(char)(*name >= 'A' && *name <= 'Z' ? *name | 0x20 : *name)}, 1);
+    }
+}
+
+/* A slip in a name would make a new state that is never entered, or that ends the episode. */
+static bool is_one_sided(const label_set *labels, int32_t number)
+{
+    int uses = labels->facts[number].uses;
+    return uses == LABEL_LEFT || uses == LABEL_ENTERED;
+}
+
+static shown_label show_text(const label_set *labels, int32_t number)
+{
+    const char *name = name_set_at(&labels->texts, number);
+    return show_name(name, strlen(name));
+}
+
+static opsdp_status check_slips(const label_set *labels, opsdp_error *error)
+{
+    SCRATCH(scratch);
+    SCRATCH_NAMES(folds);
+    SCRATCH_BUFFER(folded);
+    int32_t *firsts = NEW(&scratch, int32_t, labels->texts.count);
+    TRY(arena_status(&scratch, error));
+    for (int32_t number = 0; number < labels->texts.count; number++) {
+        const char *name = name_set_at(&labels->texts, number);
+        int64_t line = labels->facts[number].line;
+        if (*name == '#' && is_one_sided(labels, number))
+            return BAD_INPUT(error,
+                             "line %" PRId64 ": %s may be a state, or start a comment; begin a "
+                             "comment with \"# \", or put the name in quotes and give the state a "
+                             "row of probability 0",
+                             line, show_text(labels, number).text);
+        fold(name, &folded);
+        int32_t known = folds.count;
+        int32_t place = folded.failed ? -1 : name_set_add(&folds, folded.data, folded.size);
+        if (place < 0)
+            return NO_MEMORY(error);
+        if (place == known)
+            firsts[place] = number;
+        int32_t first = firsts[place];
+        if (first != number && (is_one_sided(labels, first) || is_one_sided(labels, number)))
+            return BAD_INPUT(error,
+                             "line %" PRId64 ": the state %s looks like %s of line %" PRId64
+                             "; spell them alike or, if they differ, give each a row of "
+                             "probability 0",
+                             line, show_text(labels, number).text, show_text(labels, first).text,
+                             labels->facts[first].line);
+    }
+    return OPSDP_OK;
+}
+
+static int compare_names(const void *left, const void *right)
+{
+    return name_compare(*(const char *const *)left, *(const char *const *)right);
+}
+
+/* Names are sorted, so that a policy still fits a file whose rows have been put in a new order. */
+static opsdp_status rank_names(label_set *labels, opsdp_error *error)
+{
+    const name_set *texts = &labels->texts;
+    const char **names = labels->names = NEW(&labels->memory, const char *, texts->count);
+    TRY(arena_status(&labels->memory, error));
+    for (int32_t number = 0; number < texts->count; number++)
+        names[number] = name_set_at(texts, number);
+    qsort(names, texts->count, sizeof *names, compare_names);
+    for (int32_t rank = 0; rank < texts->count; rank++)
+        labels->final_ids[name_set_find(texts, names[rank], strlen(names[rank]))] = rank;
+    return OPSDP_OK;
+}
+
+opsdp_status labels_settle(label_set *labels, opsdp_error *error)
+{
+    if (labels->direct)
+        return OPSDP_OK;
+    int32_t count = labels->texts.count, names = 0, missing = -1;
+    labels->final_ids = NEW(&labels->memory, int64_t, count);
+    TRY(arena_status(&labels->memory, error));
+    int64_t largest = -1;
+    for (int32_t number = 0; number < count; number++) {
+        label_facts facts = labels->facts[number];
+        if (facts.id == NEXT_FREE_ID && (facts.uses & LABEL_LEFT))
+            return BAD_INPUT(error,
+                             "line %" PRId64 ": the name " END_NAME " is kept for the state "
+                             "after an outcome that terminates",
+                             facts.line);
+        if (facts.id == NOT_AN_ID && is_missing_value(name_set_at(&labels->texts, number)))
+            missing = missing < 0 ? number : missing;
+        else
+            names += facts.id == NOT_AN_ID;
+        largest = MAX(largest, facts.id);
+    }
+    if (names == 0 && missing >= 0)
+        return BAD_INPUT(error, "line %" PRId64 ": the %s is %s, which marks a missing value",
+                         labels->facts[missing].line, labels->role,
+                         show_text(labels, missing).text);
+    if (names > 0) {
+        TRY(check_slips(labels, error));
+        return rank_names(labels, error);
+    }
+    for (int32_t number = 0; number < count; number++) {
+        int64_t id = labels->facts[number].id;
+        if (id == NEXT_FREE_ID && __builtin_add_overflow(largest, 1, &id))
+            return BAD_INPUT(error, "no id is left for the state after an outcome that terminates");
+        labels->final_ids[number] = id;
+    }
+    return OPSDP_OK;
+}
+
+void labels_free(label_set *labels)
+{
+    name_set_free(&labels->texts);
+    free(labels->facts);
+    arena_free(&labels->memory);
+}
+
+opsdp_status labels_look_up(const name_set *names, csv_reader *reader, size_t column, int64_t *id,
+                            opsdp_error *error)
+{
+    if (names->count == 0)
+        return csv_id(reader, column, id, error);
+    SCRATCH(scratch);
+    csv_cell name = name_in(reader, column, &scratch);
+    TRY(arena_status(&scratch, error));
+    if (name.length == 0)
+        return refuse_cell(reader, column, "a name", error);
+    *id = name_set_find(names, name.text, name.length);
+    return OPSDP_OK;
+}
