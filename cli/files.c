@@ -87,5 +87,15 @@ opsdp_status open_policy_and_source(const char *const *operands, opsdp_source_op
         TRY(in_file(opsdp_policy_read_horizon(text.data, text.size, &options.horizon, error), path,
                     error));
     TRY(opsdp_problem_open(operands[1], &options, problem, error));
-    return in_file(opsdp_policy_read(text.data, text.size, *problem, policy, error), path, error);
+    TRY(in_file(opsdp_policy_read(text.data, text.size, *problem, policy, error), path, error));
+    bool continuing;
+    double discount;
+    opsdp_policy_objective(*policy, &continuing, &discount);
+    if (options.discount == 0 || options.discount == discount)
+        return OPSDP_OK;
+    return BAD_INPUT(
+        error,
+        "%s: the policy was not made for a discount of %.9g; leave out --discount, and "
+        "it is valued by what it was made for",
+        path, options.discount);
 }

@@ -73,11 +73,12 @@ typedef struct opsdp_choice {
 } opsdp_choice;
 
 /* A one-hot policy from choices in order of state and then step. A state's first choice also holds
- * before its step, and a state with none takes its first action. The policy is valued with
- * `discount` (0: the problem's own), and under a discount its steps must be 0. */
-OPSDP_API opsdp_status opsdp_policy_from_choices(const opsdp_problem *problem, double discount,
-                                                 const opsdp_choice *choices, int64_t count,
-                                                 opsdp_policy **policy, opsdp_error *error);
+ * before its step, and a state with none takes its first action. Its objective is as in
+ * opsdp_options, and with `continuing` or a discount its steps must be 0. */
+OPSDP_API opsdp_status opsdp_policy_from_choices(const opsdp_problem *problem, bool continuing,
+                                                 double discount, const opsdp_choice *choices,
+                                                 int64_t count, opsdp_policy **policy,
+                                                 opsdp_error *error);
 
 /* Takes the next piece of an export. Returning false ends the call with OPSDP_STOPPED. */
 typedef bool (*opsdp_writer)(void *context, const char *text, size_t size);

@@ -184,15 +184,15 @@ class FiniteMDP:
             problem, handle = self._handle, policy._handle
         else:
             continuing, own = c_bool(), c_double()
-            if not callable(policy) and hasattr(_native.library, "opsdp_policy_objective"):
+            if not callable(policy):
                 objective = _native.function("opsdp_policy_objective", None)
                 objective(policy._handle, byref(continuing), byref(own))
-            discount = own.value or self.discount or 0
+            endless = bool(continuing.value or own.value or self.discount)
             problem = _source.with_features(self._handle, "one-hot")
-            choices = self._choices(policy if callable(policy) else policy.act, discount > 0)
+            choices = self._choices(policy if callable(policy) else policy.act, endless)
             handle = _native.create(
                 "opsdp_policy_from_choices",
-                *(problem, c_double(discount), choices, c_int64(len(choices))),
+                *(problem, continuing, own, choices, c_int64(len(choices))),
                 free="opsdp_policy_free",
             )
         value = c_double()

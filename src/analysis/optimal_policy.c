@@ -9,6 +9,16 @@
 #include "opsdp/mdp.h"
 #include "policy/listing.h"
 
+/* A policy keeps the action values of its first steps, up to this many: 8 MB, or a 20 MB file. */
+enum {
+    MOST_VALUES = 1 << 20
+};
+
+static int32_t steps_with_values(const finite_mdp *mdp)
+{
+    return (int32_t)MAX(1, MOST_VALUES / ((int64_t)mdp->states * mdp->actions));
+}
+
 static void drop_map(feature_map **map)
 {
     feature_map_release(*map);
@@ -23,11 +33,12 @@ static opsdp_status one_hot_map(const finite_mdp *mdp, feature_map **map, opsdp_
     return feature_map_create(&spec, 1, map, error);
 }
 
-static opsdp_status finish(listing *list, const finite_mdp *mdp, double discount,
+static opsdp_status finish(listing *list, const finite_mdp *mdp, objective goal,
                            opsdp_policy **policy, opsdp_error *error)
 {
     TRY(listing_finish(list, mdp->horizon, policy, error));
-    (void)discount;
+    (*policy)->objective = goal;
+    (*policy)->reach = is_endless(goal) ? 1 : mdp->horizon;
     return OPSDP_OK;
 }
 
@@ -51,6 +62,8 @@ static double choose(const finite_mdp *mdp, int32_t state, int32_t step, double 
     }
     if (list) {
         listing_note(list, state, step, chosen);
+        if (step < steps_with_values(mdp))
+            listing_value(list, state, step, values);
         if (step == 0)
             listing_rank(list, state, values, NULL);
     }
@@ -72,7 +85,8 @@ static opsdp_status induct(const finite_mdp *mdp, double *values, listing *list,
         for (int32_t hub = mdp->states; hub < nodes; hub++)
             now[hub] = finite_back_up(mdp, finite_hub(mdp, hub), 1, now).value;
         if (memcmp(now, values, sizeof *now * nodes) == 0)
-            step = MIN(step, 1); /* all earlier steps are like this one */
+            step = MIN(step,
+                       list ? steps_with_values(mdp) : 0); /* all earlier steps are like this one */
         memcpy(values, now, sizeof *now * nodes);
     }
     return OPSDP_OK;
@@ -106,10 +120,10 @@ opsdp_status opsdp_solve_states(const opsdp_problem *problem, double discount, d
             choose(mdp, state, 0, discount, found, &list);
     if (values)
         memcpy(values, found, sizeof *values * mdp->states);
-    return policy ? finish(&list, mdp, discount, policy, error) : OPSDP_OK;
+    return policy ? finish(&list, mdp, (objective){false, discount}, policy, error) : OPSDP_OK;
 }
 
-static opsdp_status check_choice(const finite_mdp *mdp, double discount, const opsdp_choice *choice,
+static opsdp_status check_choice(const finite_mdp *mdp, objective goal, const opsdp_choice *choice,
                                  const opsdp_choice *next, opsdp_error *error)
 {
     if (choice->state < 0 || choice->state >= mdp->states || choice->action < 0 ||
@@ -120,7 +134,7 @@ static opsdp_status check_choice(const finite_mdp *mdp, double discount, const o
         return BAD_INPUT(error, "state %s does not offer action %s",
                          finite_show_state(mdp, choice->state).text,
                          finite_show_action(mdp, choice->action).text);
-    int32_t last = discount > 0 ? 0 : mdp->horizon - 1;
+    int32_t last = is_endless(goal) ? 0 : mdp->horizon - 1;
     if (choice->step < 0 || choice->step > last)
         return BAD_INPUT(error, "the step is %d, and must be from 0 to %d", choice->step, last);
     if (next && (next->state < choice->state ||
@@ -129,24 +143,25 @@ static opsdp_status check_choice(const finite_mdp *mdp, double discount, const o
     return OPSDP_OK;
 }
 
-opsdp_status opsdp_policy_from_choices(const opsdp_problem *problem, double discount,
-                                       const opsdp_choice *choices, int64_t count,
+opsdp_status opsdp_policy_from_choices(const opsdp_problem *problem, bool continuing,
+                                       double discount, const opsdp_choice *choices, int64_t count,
                                        opsdp_policy **policy, opsdp_error *error)
 {
     const finite_mdp *mdp;
     TRY(problem_require_finite(problem, "a policy from choices", &mdp, error));
     TRY(discount_check(discount, error));
-    discount = discount > 0 ? discount : mdp->discount;
+    objective goal = {continuing && discount == 0,
+                      continuing || discount > 0 ? discount : mdp->discount};
     OWNED_MAP(map);
     TRY(one_hot_map(mdp, &map, error));
     SCRATCH_LISTING(list, map);
     for (int64_t i = count - 1; i >= 0; i--) {
-        if (check_choice(mdp, discount, &choices[i], i + 1 < count ? &choices[i + 1] : NULL,
-                         error) != OPSDP_OK) {
+        if (check_choice(mdp, goal, &choices[i], i + 1 < count ? &choices[i + 1] : NULL, error) !=
+            OPSDP_OK) {
             error_prefix(error, "choice %" PRId64, i);
             return OPSDP_BAD_INPUT;
         }
         listing_note(&list, choices[i].state, choices[i].step, choices[i].action);
     }
-    return finish(&list, mdp, discount, policy, error);
+    return finish(&list, mdp, goal, policy, error);
 }

@@ -10,7 +10,6 @@
 
 #include "core/limits.h"
 #include "mdp/chain.h"
-#include "mdp/environment.h"
 #include "mdp/number.h"
 
 enum {
@@ -34,14 +33,6 @@ opsdp_status discount_check(double discount, opsdp_error *error)
 int64_t discount_horizon(double discount)
 {
     return (int64_t)fmin(ceil(log(CUT_WEIGHT) / log(discount)), MAX_HORIZON);
-}
-
-void discount_give(opsdp_problem *problem, double discount)
-{
-    environment *world = (environment *)problem_environment(problem);
-    world->discount = discount;
-    if (discount > 0)
-        world->fingerprint = hash_bytes(world->fingerprint, &discount, sizeof discount);
 }
 
 typedef struct iteration {

@@ -3,7 +3,6 @@
 #define OPSDP_MDP_DISCOUNTED_H
 
 #include "mdp/finite.h"
-#include "opsdp/opsdp.h"
 
 /* Solving takes longer as the discount nears 1, and values lose a digit with each 9. */
 #define MAX_DISCOUNT 0.999999
@@ -17,9 +16,6 @@ opsdp_status discount_check(double discount, opsdp_error *error);
 
 /* The first horizon H at which discount^H is at most CUT_WEIGHT, within the limit on horizons. */
 int64_t discount_horizon(double discount);
-
-/* Makes it the own discount of a problem that has just been made. */
-void discount_give(opsdp_problem *problem, double discount);
 
 /* Fills `values` with the optimal one of each state and hub. The start's optimal value and that of
  * acting at random go to `optimal` and `uniform`, unless those are NULL. */

@@ -5,7 +5,6 @@
 
 #include "core/text.h"
 #include "mdp/builder.h"
-#include "mdp/discounted.h"
 #include "mdp/problem.h"
 #include "opsdp/mdp.h"
 
@@ -65,7 +64,7 @@ static opsdp_status adopt_table(finite_mdp *mdp, bool layered, opsdp_problem **p
                                 opsdp_error *error)
 {
     TRY(problem_from_finite(mdp, layered, problem, error));
-    discount_give(*problem, mdp->discount);
+    problem_set_discount(*problem, mdp->discount);
     return OPSDP_OK;
 }
 

@@ -68,6 +68,22 @@ static void put_dense(c_header *out, const opsdp_policy *policy)
         header_put(out, export_texts.state_as_number);
 }
 
+static void put_names(c_header *out, const char *array, const char *const *names, int32_t count,
+                      const char *code)
+{
+    if (!names)
+        return;
+    header_put(out, "\nstatic const char *const $_");
+    buffer_printf(out->text, "%s[] = {", array);
+    for (int32_t number = 0; number < count; number++) {
+        header_put(out, "\n    ");
+        header_literal(out, names[number]);
+        header_put(out, ",");
+    }
+    header_put(out, "\n};\n");
+    header_put(out, code);
+}
+
 static void put_ids(c_header *out, const opsdp_policy *policy, const finite_mdp *mdp)
 {
     header_wholes(out, "state_ids", mdp->state_ids, mdp->states);
@@ -80,6 +96,8 @@ static void put_ids(c_header *out, const opsdp_policy *policy, const finite_mdp 
     if (policy->weights) /* a one-hot policy has it already */
         header_put(out, export_texts.find);
     header_put(out, export_texts.act_on_ids);
+    put_names(out, "state_names", mdp->state_names, mdp->states, export_texts.state_id);
+    put_names(out, "action_names", mdp->action_names, mdp->actions, export_texts.action_name);
 }
 
 opsdp_status policy_export_c(const opsdp_policy *policy, const finite_mdp *mdp, const char *prefix,

@@ -148,6 +148,26 @@ const export_code export_texts = {
 "    return action < 0 ? -1 : $_action_ids[action];\n"
 "}\n",
 
+.state_id =
+"\n"
+"/* The id that $_act takes for a state's name in UTF-8, or -1. It tries each name in turn. */\n"
+"static inline int64_t $_state_id(const char *name)\n"
+"{\n"
+"    for (int64_t state = 0; state < @_STATES; state++)\n"
+"        for (int32_t at = 0; name[at] == $_state_names[state][at]; at++)\n"
+"            if (name[at] == 0)\n"
+"                return state;\n"
+"    return -1;\n"
+"}\n",
+
+.action_name =
+"\n"
+"/* The name of an action that $_act returned, or \"\" for -1. */\n"
+"static inline const char *$_action_name(int64_t action_id)\n"
+"{\n"
+"    return action_id >= 0 && action_id < @_ACTIONS ? $_action_names[action_id] : \"\";\n"
+"}\n",
+
 .act_on_states =
 "\n"
 "static inline int32_t $_act(const double *observation, int64_t step, const bool *mask)\n"

@@ -10,6 +10,7 @@ typedef struct export_code {
     const char *state_itself, *state_as_number,
         *state_in_table; /* each defines $_choose_in_state */
     const char *act_on_ids, *act_on_states, *act_on_numbers;
+    const char *state_id, *action_name; /* for an MDP with names */
 } export_code;
 
 extern const export_code export_texts;

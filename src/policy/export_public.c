@@ -19,7 +19,7 @@ opsdp_status opsdp_policy_export_csv(const opsdp_policy *policy, const opsdp_pro
     const finite_mdp *mdp;
     TRY(problem_require_finite(problem, "a policy's table", &mdp, error));
     TRY(policy_check_fits(policy, problem_environment(problem), error));
-    int32_t steps = mdp->discount > 0 ? 1 : policy->horizon;
+    int32_t steps = is_endless(policy->objective) ? policy->reach : policy->horizon;
     SCRATCH_BUFFER(rows);
     for (int32_t step = 0; step < steps; step++) {
         rows.size = 0;

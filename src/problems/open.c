@@ -102,6 +102,6 @@ opsdp_status opsdp_problem_open(const char *source, const opsdp_source_options *
         TRY(limit_check("the horizon", known.horizon, MAX_HORIZON, error));
     TRY(discount_check(known.discount, error));
     TRY(open_source(source, &known, problem, error));
-    discount_give(*problem, known.discount);
+    problem_set_discount(*problem, known.discount);
     return OPSDP_OK;
 }
