@@ -7,14 +7,6 @@
 #include "progress.h"
 #include "ranks.h"
 
-#pragma weak opsdp_policy_objective
-
-static void note_objective(const opsdp_policy *policy, assessment *worth)
-{
-    if (opsdp_policy_objective)
-        opsdp_policy_objective(policy, &worth->continuing, &worth->discount);
-}
-
 static const char *measure(const assessment *worth)
 {
     return worth->continuing     ? "reward per step"
@@ -26,7 +18,7 @@ opsdp_status assess_by_play(const opsdp_problem *problem, const opsdp_policy *po
                             int64_t episodes, opsdp_options options, bool quiet, assessment *worth,
                             opsdp_error *error)
 {
-    note_objective(policy, worth);
+    opsdp_policy_objective(policy, &worth->continuing, &worth->discount);
     meter gauge;
     opsdp_estimate fresh;
     meter_start(&gauge, "evaluating", episodes, 0, quiet, &options);
@@ -41,12 +33,13 @@ opsdp_status assess_by_play(const opsdp_problem *problem, const opsdp_policy *po
 opsdp_status assess_exactly(const opsdp_problem *problem, const opsdp_policy *policy,
                             assessment *worth, opsdp_error *error)
 {
-    note_objective(policy, worth);
+    opsdp_policy_objective(policy, &worth->continuing, &worth->discount);
     if (!opsdp_mdp_describe(problem, NULL))
         return OPSDP_OK;
     TRY(opsdp_exact_value(problem, policy, &worth->exact, error));
-    TRY(opsdp_solve_states(problem, worth->discount, &worth->optimal, &worth->uniform, NULL, NULL,
-                           error));
+    if (!worth->continuing) /* the solver knows no best reward per step */
+        TRY(opsdp_solve_states(problem, worth->discount, &worth->optimal, &worth->uniform, NULL,
+                               NULL, error));
     worth->solved = true;
     return OPSDP_OK;
 }
@@ -64,8 +57,9 @@ opsdp_status assessment_describe(const assessment *worth, json_t *report, opsdp_
     failed |= json_object_set_new(report, "measure", json_string(measure(worth)));
     if (worth->discount > 0)
         failed |= json_object_set_new(report, "discount", json_real(worth->discount));
-    if (worth->solved) {
+    if (worth->solved)
         failed |= json_object_set_new(report, "exact_value", json_from_number(worth->exact));
+    if (worth->solved && !worth->continuing) {
         failed |= json_object_set_new(report, "optimal_value", json_from_number(worth->optimal));
         failed |= json_object_set_new(report, "uniform_value", json_from_number(worth->uniform));
     }
@@ -94,6 +88,10 @@ void assessment_print(const assessment *worth)
     if (!worth->solved)
         return;
     printf(LABEL "%s", "Exact value", precise(worth->exact).text);
+    if (worth->continuing) {
+        putchar('\n');
+        return;
+    }
     double gap = worth->optimal - worth->uniform, lost = worth->optimal - worth->exact;
     double noise = 1e-10 * fmax(fabs(worth->optimal), fabs(worth->uniform));
     if (lost <= noise)

@@ -8,11 +8,6 @@ OPSDP_API size_t bridge_options_size(void)
     return sizeof(opsdp_options);
 }
 
-OPSDP_API void bridge_buffer_free(buffer *bytes)
-{
-    buffer_free(bytes);
-}
-
 OPSDP_API opsdp_status bridge_file_replace(const char *path, const void *bytes, size_t size,
                                            opsdp_error *error)
 {

@@ -14,7 +14,7 @@ from ._errors import Error, InputError, LearningWarning, SimulatorError
 from ._mdp import FiniteMDP, Solution
 from ._oracle import Classification, GatedPolicy, classify
 from ._policy import Policy
-from ._results import Estimate, History
+from ._results import Estimate, History, Progress
 
 __version__: str = _native.function("opsdp_version", ctypes.c_char_p)().decode()
 
@@ -31,6 +31,7 @@ __all__ = [
     "LearningWarning",
     "LinearFit",
     "Policy",
+    "Progress",
     "SimulatorError",
     "Solution",
     "classify",

@@ -4,31 +4,32 @@ from __future__ import annotations
 
 import base64
 import contextlib
-import os
+import functools
 import threading
-import warnings
-from collections.abc import Iterator
-from ctypes import byref, c_int64, c_size_t
+from collections.abc import Callable, Iterator
+from ctypes import byref, c_double, c_int64, c_size_t
+from dataclasses import replace
 from typing import Any, Literal, NoReturn
 
-import numpy as np
-from numpy.typing import NDArray
-
-from . import _native, _options, _spaces, _storage
+from . import _native, _options, _storage
+from ._actions import Bins
+from ._checkpoint import Checkpoint
 from ._codec import Features
-from ._errors import InputError, LearningWarning
+from ._errors import InputError, SimulatorError, warn
 from ._native import PathLike, whole
+from ._players import ShortHorizonError
 from ._policy import Policy
-from ._problem import Environment, open_problem, warn_of_unread_parts
-from ._results import Estimate, History, estimate_from, history_from
-from ._watch import Watch
+from ._predictor import Predictor, State
+from ._problem import Environment, Request, open_problem, warn_of_unread_parts
+from ._results import Estimate, History, Progress, estimate_from, history_from
+from ._watch import Listener, Watch, as_listener
 
 
 class Agent:
     """Learns a policy for a Gymnasium environment, a `FiniteMDP` or a source string.
 
     Args:
-        env: An environment or vector environment with finitely many actions, a `FiniteMDP`, or a
+        env: An environment or vector environment, a `FiniteMDP`, or a
             source such as "deep-sea:size=20".
         horizon: The most steps in an episode. By default the environment's time limit, and with
             no limit, episodes must end by themselves.
@@ -38,6 +39,8 @@ class Agent:
         seed: Fixes the whole run, the environment's randomness included.
         continuing: The horizon only cuts episodes: maximise the reward per step.
         discount: The same, but maximise the discounted return. By default a `FiniteMDP`'s own.
+        action_bins: How many evenly spaced values each entry of a Box of actions takes, or a count
+            for each entry. By default 5 if one entry is continuous, and 3 if several are.
         reward_range: A hint of the lowest and highest reward of one step. Nothing needs it.
         layered: Share no data between steps, for an environment that changes with the step.
         threads: By default every core. The count changes no result.
@@ -68,6 +71,7 @@ class Agent:
         continuing: bool = False,
         discount: float | None = None,
         reward_range: tuple[float, float] | None = None,
+        action_bins: Bins = None,
         layered: bool = False,
         threads: int | None = None,
         checkpoint: PathLike | None = None,
@@ -106,28 +110,33 @@ class Agent:
             beta=beta,
         )
         self._settings = {**settings, "layered": bool(layered)}
-        self._checkpoint = (
-            None if checkpoint is None else _native.c_path(os.path.abspath(checkpoint))
-        )
+        self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint)
         if checkpoint is None and (resume or checkpoint_every is not None):
             raise InputError("`resume` and `checkpoint_every` need a `checkpoint` file")
-        self._watch = Watch()
-        self._lock = threading.Lock()
+        self._watch, self._lock, self._predictor = Watch(), threading.Lock(), Predictor()
         self._policy: Policy | None = None
         self._policy_is_borrowed = False
         self._warned: set[str] = set()
-        self._open(env, horizon, features, fixed=mode == "paper")
+        # Episodes and steps that were played before the learner was made, to find the horizon.
+        self._lost = {"episodes": 0, "steps": 0}
+        self._progress: Progress | None = None
+        self._learning_thread = 0
+        endless, fixed = bool(continuing) or discount is not None, mode == "paper"
+        discount = settings.get("discount")
+        request = Request(
+            env, horizon, features, bool(layered), action_bins, discount, endless, fixed
+        )
+        self._open(request)
         warn_of_unread_parts(self._problem.codec)
-        if resume and checkpoint is not None and os.path.exists(checkpoint):
-            self._resume(env, horizon)
+        if resume and self._checkpoint is not None and self._checkpoint.exists():
+            self._resume(self._checkpoint)
 
-    def _open(self, env: Environment, horizon: int | None, features: Features, fixed: bool) -> None:
+    def _open(self, request: Request) -> None:
         """Makes the problem and a new learner."""
-        settings = dict(self._settings)
-        layered = settings.pop("layered")
-        problem = open_problem(env, horizon, features, layered, self._watch, fixed=fixed)
+        problem = open_problem(request, self._watch)
+        settings = {name: value for name, value in self._settings.items() if name != "layered"}
         options = _options.for_c(settings, problem.codec.name)
-        options.checkpoint = self._checkpoint
+        options.checkpoint = self._checkpoint and self._checkpoint.path
         self._watch.attach(options)
         self._learner = _native.create(
             "opsdp_learner_create",
@@ -135,23 +144,38 @@ class Agent:
             free="opsdp_learner_free",
             parent=problem.handle,
         )
-        self._problem, self._options = problem, options
+        self._request, self._problem, self._options = request, problem, options
 
-    def _resume(self, env: Environment, horizon: int | None) -> None:
-        try:
-            _native.call("opsdp_learner_resume", self._learner, self._checkpoint)
-        except InputError as refusal:
-            if self._problem.codec.name != "auto":
-                raise
-            # In a checkpoint of format 1, "auto" meant one-hot or Fourier features.
+    def _resume(self, checkpoint: Checkpoint) -> None:
+        with checkpoint.notes() as notes:
+            if "horizon" in notes and self._request.horizon is None:
+                self._open(replace(self._request, horizon=notes["horizon"]))
             try:
-                self._open(env, horizon, "auto", fixed=True)
-                _native.call("opsdp_learner_resume", self._learner, self._checkpoint)
-            except InputError:
-                raise refusal from None
+                _native.call("opsdp_learner_resume", self._learner, checkpoint.path)
+            except InputError as refusal:
+                # In a checkpoint of format 1, "auto" meant one-hot or Fourier features.
+                try:
+                    self._open(replace(self._request, fixed=True))
+                    _native.call("opsdp_learner_resume", self._learner, checkpoint.path)
+                except InputError:
+                    raise refusal from None
+            self._recall(notes)
+
+    def _notes(self) -> dict[str, Any]:
+        """What a run depends on that C knows nothing of."""
+        notes: dict[str, Any] = {}
+        if statistics := self._problem.statistics.saved():
+            notes["statistics"] = statistics
+        if self._lost["steps"]:
+            notes |= {"lost": self._lost, "horizon": self._request.horizon}
+        return notes
+
+    def _recall(self, notes: dict[str, Any]) -> None:
+        self._problem.statistics.restore(notes.get("statistics", {}))
+        self._lost = {name: whole(name, notes.get("lost", {}).get(name, 0)) for name in self._lost}
 
     def __reduce__(self) -> NoReturn:
-        self._learner.__reduce__()
+        raise TypeError("an agent cannot be pickled or copied, unlike its policy: use save()")
 
     @contextlib.contextmanager
     def _alone(self) -> Iterator[None]:
@@ -167,17 +191,18 @@ class Agent:
     def report(self) -> dict[str, Any]:
         """The run so far: counts, why it stopped, warnings, coverage and the preconditioner."""
         with self._alone():
-            return _native.fetch_json("opsdp_learner_report", self._learner)
+            report = _native.fetch_json("opsdp_learner_report", self._learner)
+        return report | {name: report[name] + lost for name, lost in self._lost.items()}
 
     @property
     def episodes(self) -> int:
         """Episodes used for learning so far."""
-        return int(self.report["episodes"])
+        return self._progress.episodes if self._progress else int(self.report["episodes"])
 
     @property
     def steps(self) -> int:
         """Steps used for learning so far."""
-        return int(self.report["steps"])
+        return self._progress.steps if self._progress else int(self.report["steps"])
 
     @property
     def history(self) -> History:
@@ -187,40 +212,105 @@ class Agent:
     @property
     def policy(self) -> Policy:
         """The best policy so far. Further learning leaves this object as it is."""
+        if self._progress is not None and threading.get_ident() == self._learning_thread:
+            return self._best_policy()
         if self._policy is None:
             with self._alone():
-                handle = _native.create(
-                    "opsdp_learner_policy", self._learner, free="opsdp_policy_free"
-                )
-                self._policy = Policy(handle, self._problem.codec, self._problem.handle)
+                self._policy = self._best_policy()
         return self._policy
 
-    def learn(
-        self, episodes: int | None = None, steps: int | None = None, *, progress: bool | None = None
-    ) -> Agent:
-        """Goes on learning, for at most this many more episodes and steps, and returns the agent.
+    def _best_policy(self) -> Policy:
+        handle = _native.create("opsdp_learner_policy", self._learner, free="opsdp_policy_free")
+        problem = self._problem
+        return Policy(handle, problem.codec, problem.handle, problem.statistics.saved())
 
-        With neither ceiling, a stopping rule ends the run. After Ctrl-C or an error, the agent
-        keeps what it has learned. By default the progress bar shows on a terminal or in a notebook.
+    def learn(
+        self,
+        episodes: int | None = None,
+        steps: int | None = None,
+        *,
+        progress: bool | None = None,
+        total_timesteps: int | None = None,
+        target_return: float | None = None,
+        callback: Callable[..., Any] | None = None,
+    ) -> Agent:
+        """Goes on learning, and returns the agent. After Ctrl-C or an error it loses nothing.
+
+        Args:
+            episodes: At most this many more episodes.
+            steps: At most this many more steps. With neither ceiling, a stopping rule ends the run.
+            progress: Show a bar. By default, on a terminal or in a notebook.
+            total_timesteps: Stable-Baselines3's name for `steps`.
+            target_return: Stop once evaluation shows, with 95% confidence, that the best policy
+                earns at least this.
+            callback: Gets a `Progress` many times a second, and at the end. It may read the
+                agent's `policy`, `episodes` and `steps`. Returning False stops the run.
         """
-        given = {"episodes": episodes, "steps": steps}
-        more = {name: whole(name, count) for name, count in given.items() if count is not None}
+        more = _options.ceilings(episodes, steps, total_timesteps)
+        target, listener = _options.target(target_return), as_listener(callback)
         if 0 in more.values():
             return self
         if self._policy_is_borrowed:
-            message = "this agent was loaded from a policy alone, so learning starts afresh"
-            warnings.warn(message, LearningWarning, stacklevel=2)
+            warn("this agent was loaded from a policy alone, so learning starts afresh")
         before = self.report
-        ceilings = [c_int64(before[name] + more[name] if name in more else 0) for name in given]
+        totals = {name: before[name] + count for name, count in more.items()}
         counted = next(iter(more), "episodes")
         with self._alone(), self._watch.bar(progress, counted, before[counted], more.get(counted)):
-            self._policy, self._policy_is_borrowed = None, False
-            self._watch.call("opsdp_learn", self._learner, *ceilings)
+            self._forget_policy()
+            self._learning_thread = threading.get_ident()
+            self._watch.listener = functools.partial(self._hear, listener)
+            try:
+                self._learn(totals, target, afresh=before["steps"] == 0)
+            finally:
+                self._watch.listener = None
+                if self._checkpoint is not None:
+                    self._checkpoint.keep_notes(self._notes)
+        self._give_warnings()
+        return self
+
+    def _forget_policy(self) -> None:
+        self._policy, self._policy_is_borrowed = None, False
+
+    def _give_warnings(self) -> None:
         for warning in self.report["warnings"]:
             if warning["message"] not in self._warned:
                 self._warned.add(warning["message"])
-                warnings.warn(warning["message"], LearningWarning, stacklevel=2)
-        return self
+                warn(warning["message"])
+
+    def _learn(self, totals: dict[str, int], target: float, afresh: bool) -> None:
+        left = {name: total - self._lost[name] for name, total in totals.items()}
+        if 0 in left.values():
+            return
+        if hasattr(_native.library, "opsdp_learner_set_target"):
+            _native.function("opsdp_learner_set_target", None)(self._learner, c_double(target))
+        player = self._problem.player
+        try:
+            if player is not None:
+                player.may_start_again = afresh
+            ceilings = [c_int64(left.get(name, 0)) for name in ("episodes", "steps")]
+            self._watch.call("opsdp_learn", self._learner, *ceilings)
+        except SimulatorError as error:
+            if not isinstance(short := error.__cause__, ShortHorizonError):
+                raise
+            self._open(replace(self._request, horizon=short.horizon))
+            self._lost = short.played
+            self._learn(totals, target, afresh=False)
+        finally:
+            if player is not None:
+                player.may_start_again = False
+
+    def _hear(self, listener: Listener | None, episodes: int, steps: int, recent: float) -> bool:
+        if self._checkpoint is not None:
+            self._checkpoint.keep_notes(self._notes)
+        if listener is None:
+            return True
+        lost = self._lost
+        self._progress = Progress(episodes + lost["episodes"], steps + lost["steps"], recent)
+        try:
+            return listener(self._progress)
+        finally:
+            self._progress = None
+            self._watch.turns += 1
 
     def evaluate(self, episodes: int = 100, *, seed: int | None = None) -> Estimate:
         """The policy's mean return on fresh episodes, with a 95% interval. It learns nothing.
@@ -231,42 +321,39 @@ class Agent:
         options = _native.Options.from_buffer_copy(self._options)
         if seed is not None:
             options.seed = _options.checked(seed=seed)["seed"]
-        found = _native.Estimate()
-        arguments = (self.policy._handle, c_int64(whole("episodes", episodes, 2)), byref(options))
-        with self._alone():
-            self._watch.call("opsdp_evaluate", self._problem.handle, *arguments, byref(found))
-        return estimate_from(found, self.policy._handle)
+        found, policy, count = (
+            _native.Estimate(),
+            self.policy._handle,
+            whole("episodes", episodes, 2),
+        )
+        arguments = (self._problem.handle, policy, c_int64(count), byref(options), byref(found))
+        with self._alone(), self._problem.statistics.held():
+            self._watch.call("opsdp_evaluate", *arguments)
+        return estimate_from(found, policy)
 
     def predict(
         self,
         observation: Any,
-        state: tuple[NDArray[Any], ...] | None = None,
+        state: State | None = None,
         episode_start: Any = None,
         deterministic: bool = True,
         action_masks: Any = None,
         *,
         mask: Any = None,
-    ) -> tuple[Any, tuple[NDArray[Any], ...]]:
+    ) -> tuple[Any, State]:
         """Acts on one observation or a batch, as Stable-Baselines3 expects of a model.
 
-        Returns the actions and the next `state`, which counts the steps of each episode: pass it
-        back in, with `episode_start` true where an episode has just begun. The policy is always
-        deterministic. `action_masks` is sb3-contrib's name for `mask`.
+        Returns the actions and the next `state`, which counts the steps of each episode. Pass it
+        back in, or `episode_start` (true where an episode has just begun), or both. The policy is
+        always deterministic. `action_masks` is sb3-contrib's name for `mask`, and in its layout.
         """
-        codec, act = self._problem.codec, self.policy.act
-        batch = _spaces.unbatch(codec.observation_space, observation)
-        count = 1 if batch is None else len(batch)
-        steps = np.zeros(count, np.int64) if state is None else np.ravel(state[0])
-        if episode_start is not None:
-            steps = np.where(np.ravel(episode_start), 0, steps)
-        mask = action_masks if mask is None else mask
-        masks = [mask] * count if batch is None or mask is None else mask
-        if not len(steps) == len(masks) == count:
-            raise InputError(f"`state`, `episode_start` and masks must be for {count} observations")
-        if batch is None:
-            return act(observation, int(steps[0]), mask), (steps + 1,)
-        chosen = list(map(act, batch, steps.tolist(), masks))
-        return _spaces.stack(codec.actions.space, chosen), (steps + 1,)
+        player, joined = self._problem.player, mask is None
+        needs_mask = player is not None and player.has_method and not self._problem.codec.mask_path
+        return self._predictor.predict(
+            *(self.policy, observation, state, episode_start, action_masks if joined else mask),
+            joined=joined,
+            needs_mask=needs_mask,
+        )
 
     def save(self, path: PathLike) -> None:
         """Writes one JSON file, atomically: a policy file that also holds the learner's state."""
@@ -276,12 +363,12 @@ class Agent:
             return
         with self._alone():
             state = _native.fetch_file("opsdp_learner_write", self._learner)
-        more = {
-            "options": _saved_part(self._settings),
-            "open_ended": self._problem.open_ended,
-            "checkpoint": base64.b64encode(state).decode(),
-        }
-        _storage.write(path, policy._handle, policy._codec, **more)
+            more = self._notes() | {
+                "options": _saved_part(self._settings),
+                "open_ended": self._problem.open_ended,
+                "checkpoint": base64.b64encode(state).decode(),
+            }
+        _native.replace_file(path, _storage.text_of(policy._handle, policy._codec, **more))
 
     @classmethod
     def load(
@@ -299,24 +386,25 @@ class Agent:
         If the features were a function, pass it again. The other keywords are those of `Agent`.
         """
         with _storage.reading(path) as saved:
+            request = saved.request(env, features)
             agent = cls(
-                env,
-                saved.horizon,
-                saved.features(features),
+                *(env, request.horizon, request.features),
+                action_bins=request.action_bins,
                 threads=threads,
                 checkpoint=checkpoint,
                 checkpoint_every=checkpoint_every,
                 **_saved_part(saved.field.get("options", {})),
             )
-            if saved.fixed and agent._problem.codec.kind == _native.Kind.LEARNED:
-                agent._open(env, saved.horizon, "auto", fixed=True)
+            if request.fixed and agent._problem.codec.kind == _native.Kind.LEARNED:
+                agent._open(request)
             problem = agent._problem
-            saved.check_spaces(problem.codec)
-            agent._policy = Policy(saved.policy(problem.handle), problem.codec, problem.handle)
+            handle = saved.apply_to(problem)
+            agent._policy = Policy(handle, problem.codec, problem.handle, saved.statistics)
             agent._policy_is_borrowed = "checkpoint" not in saved.field
             if not agent._policy_is_borrowed:
                 state = base64.b64decode(saved.field["checkpoint"], validate=True)
                 _native.call("opsdp_learner_read", agent._learner, state, c_size_t(len(state)))
+            agent._recall(saved.field)
         return agent
 
 

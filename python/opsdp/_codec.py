@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import math
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from . import _spaces
-from ._errors import InputError
+from . import _descriptions, _masks, _spaces
+from ._actions import Actions
+from ._errors import InputError, warn
 from ._native import (
-    MAX_ACTIONS,
     MAX_WIDTH,
     SIMULATOR_VERSION,
     Entry,
@@ -34,45 +35,31 @@ _MEASURED = {"fourier": Kind.FOURIER, "tiles": Kind.TILES}
 MAX_STATES = 2**53
 # An entry of an integer Box with more values than this is taken for a measurement.
 SMALL_RANGE = 64
+# A whole number may arrive as a float that is this far off.
+ROUND_OFF = 1e-4
+# A code is a little outside its space if by one value, or by this share of its values.
+STRAY_SHARE = 0.1
 
 pack_number = struct.Struct("d").pack
 
 
-class Actions:
-    """Numbers the members of a finite action space from 0, with the last entry running fastest."""
+class Clipping:
+    """Whether whole observations a little outside their space count as the nearest inside it.
 
-    def __init__(self, space: Space) -> None:
-        digits = _spaces.digits(space)
-        if digits is None or not _spaces.is_numeric(space):
-            raise InputError(
-                f"the action space {space} is not finite. Continuous actions must be discretised: "
-                "wrap the environment, as in gymnasium.wrappers.DiscretizeAction(env, bins=5), or "
-                "in an ActionWrapper that maps Discrete(n) to n actions of your choice"
+    They do once the environment itself has given one. An integer Box is always clipped.
+    """
+
+    def __init__(self) -> None:
+        self.on = False
+
+    def meet(self, observation: Any, space: Space) -> None:
+        """The environment gave this observation."""
+        if not self.on:
+            self.on = True
+            warn(
+                f"the observation {observation!r} is outside {space}. Such observations count as "
+                "the nearest inside, so the agent cannot tell them apart: widen the space"
             )
-        self.space = space
-        self._digits = digits
-        self.count = math.prod(digit.count for digit in digits)
-        if self.count > MAX_ACTIONS:
-            raise InputError(f"{space} has {self.count} actions, past the limit of {MAX_ACTIONS}")
-        self.decode: Callable[[int], Any] = self._assemble
-        if isinstance(space, spaces.Discrete):
-            self.decode = range(digits[0].low, digits[0].low + self.count).__getitem__
-
-    def _assemble(self, number: int) -> Any:
-        entries = []
-        for digit in reversed(self._digits):
-            number, place = divmod(number, digit.count)
-            entries.append(digit.low + place)
-        return _spaces.assemble(self.space, reversed(entries))
-
-    def encode_mask(self, mask: Any) -> bytes:
-        """A mask has a flag for each action, or is a tuple with a mask for each entry."""
-        if isinstance(mask, tuple) and mask and np.ndim(mask[0]) == 1:
-            mask = math.prod(np.ix_(*(np.asarray(part, bool).astype(int) for part in mask)))
-        flags = np.asarray(mask, bool).tobytes()
-        if len(flags) != self.count:
-            raise InputError(f"the mask has {len(flags)} entries for {self.count} actions")
-        return flags
 
 
 @dataclass(frozen=True)
@@ -92,6 +79,11 @@ class Codec:
     from_spaces: bool = True
     # The fields of opsdp_entry, for each digit of a state or each number.
     entries: tuple[tuple[int, bool], ...] = ()
+    # In place of `encode`, for observations that come straight from the environment.
+    encode_played: Encoder | None = None
+    clipping: Clipping = field(default_factory=Clipping)
+    # The user's feature function, if there is one.
+    function: Callable[..., Any] | None = None
 
     def simulator(self, horizon: int, layered: bool) -> Simulator:
         """The shape of a problem whose observations this codec writes. It has no functions."""
@@ -108,14 +100,46 @@ class Codec:
         if not self.from_spaces:
             return None
         return {
-            "observation": _spaces.describe(self.observation_space),
-            "action": _spaces.describe(self.actions.space),
+            "observation": _descriptions.describe(self.observation_space),
+            "action": _descriptions.describe(self.actions.space, bounds=True),
+            "action_bins": self.actions.bins,
+            "joined_masks": self.actions.joined_masks,
+            "clipping": self.clipping.on,
         }
 
+    def recall(self, described: dict[str, Any]) -> None:
+        """Takes from a description what the spaces alone do not say."""
+        self.actions.joined_masks |= bool(described.get("joined_masks"))
+        self.clipping.on |= bool(described.get("clipping"))
 
-def _state_encoder(space: Space, digits: list[Digit]) -> Encoder:
+    @functools.cached_property
+    def mask_path(self) -> _spaces.Path | None:
+        """The keys that lead to the mask in an observation, if it has one."""
+        return _masks.in_observation(self.observation_space, self.actions)
+
+    def mask_in(self, observation: Any) -> bytes | None:
+        """The flags of the mask in an observation, if it has one."""
+        if (path := self.mask_path) is None:
+            return None
+        return self.actions.encode_mask(_spaces.part_at(observation, path), joined=True)
+
+
+def _state_encoder(
+    space: Space, digits: list[Digit], clipping: Clipping | None = None, played: bool = False
+) -> Encoder:
+    """With `played`, for observations that come straight from the environment."""
     flatten = _spaces.flattener(space)
     ranges = [(digit.low, digit.count, digit.in_box) for digit in digits]
+
+    def nearest(observation: Any, place: Any, count: int, in_box: bool) -> int:
+        inside = min(max(round(place), 0), count - 1) if math.isfinite(place) else -1
+        if inside >= 0 and abs(place - round(place)) <= ROUND_OFF:
+            near = abs(round(place) - inside) <= max(1, count * STRAY_SHARE)
+            if inside != round(place) and clipping and played and (near or in_box):
+                clipping.meet(observation, space)
+            if inside == round(place) or in_box or (near and clipping and clipping.on):
+                return inside
+        raise InputError(f"the observation {observation!r} is not in {space}")
 
     def encode(observation: Any) -> bytes:
         entries = flatten(observation)
@@ -124,9 +148,9 @@ def _state_encoder(space: Space, digits: list[Digit]) -> Encoder:
         state = 0
         for entry, (low, count, in_box) in zip(entries, ranges, strict=False):
             place = entry - low
-            if place % 1 or not (in_box or 0 <= place < count):
-                raise InputError(f"the observation {observation!r} is not in {space}")
-            state = state * count + min(max(int(place), 0), count - 1)
+            if place % 1 or not 0 <= place < count:
+                place = nearest(observation, place, count, in_box)
+            state = state * count + int(place)
         return pack_number(state)
 
     if not isinstance(space, spaces.Discrete):
@@ -183,14 +207,14 @@ def function_codec(
     """A codec that passes on the values of the user's function."""
     if not takes_action(features):
         encode = _vector_encoder("the feature vector", width, features)
-        return Codec(space, actions, Kind.PER_ACTION, width, encode, "function")
+        return Codec(space, actions, Kind.PER_ACTION, width, encode, "function", function=features)
     choices = [actions.decode(number) for number in range(actions.count)]
     encode_row = _vector_encoder("the feature vector", width, None)
 
     def encode_rows(observation: Any) -> bytes:
         return b"".join([encode_row(features(observation, action)) for action in choices])
 
-    return Codec(space, actions, Kind.GENERAL, width, encode_rows, "function")
+    return Codec(space, actions, Kind.GENERAL, width, encode_rows, "function", function=features)
 
 
 def _numbers_encoder(space: Space) -> Encoder:
@@ -238,8 +262,10 @@ def named_codec(space: Space, actions: Actions, name: str) -> Codec:
         for digit in _spaces.entries(space)
     )
     if (digits := _spaces.digits(space)) is not None and _numbered(digits, name):
-        states, encode = math.prod(digit.count for digit in digits), _state_encoder(space, digits)
-        return Codec(space, actions, Kind.ONE_HOT, states, encode, name, entries=entries)
+        states, clipping = math.prod(digit.count for digit in digits), Clipping()
+        encode, played = (_state_encoder(space, digits, clipping, flag) for flag in (False, True))
+        codec = Codec(space, actions, Kind.ONE_HOT, states, encode, name, entries=entries)
+        return replace(codec, encode_played=played, clipping=clipping)
     if name == "one-hot":
         raise InputError(
             f"one-hot features need a finite space of at most 2^53 observations, not {space}: "

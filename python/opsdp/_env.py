@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from ctypes import byref, c_double, c_size_t, c_uint64, create_string_buffer
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
 from . import _codec, _native, _source
 from ._errors import InputError, SimulatorError
 from ._mdp import FiniteMDP
 from ._native import CONTINUE, CUT_OFF, TERMINATED, PathLike
+from ._problem import LAYERED
+
+PICTURE_SIDE = 256
 
 BUILT_IN = {
     "DeepSea": "deep-sea",
@@ -38,13 +44,26 @@ class Env(gym.Env[Any, Any]):
     action is played as the first of those. Episodes are truncated at the horizon.
     """
 
-    def __init__(self, source: FiniteMDP | PathLike, horizon: int | None = None) -> None:
+    metadata = {"render_modes": ["ansi", "human", "rgb_array"], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        source: FiniteMDP | PathLike,
+        horizon: int | None = None,
+        *,
+        render_mode: str | None = None,
+    ) -> None:
+        if render_mode is not None:
+            _native.choice("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self._spec: EnvSpec | None = None
         if isinstance(source, FiniteMDP):
             self._problem = source._problem(horizon)
         else:
             self._problem = _source.open_source(source, horizon)
         shape = _native.shape_of("problem", self._problem)
-        self.max_episode_steps, self._layered = int(shape.horizon), bool(shape.layered)
+        self.max_episode_steps = int(shape.horizon)
+        self.metadata = {**self.metadata, LAYERED: bool(shape.layered)}
         self._finite = _source.is_finite(self._problem)
         if self._finite:
             self.observation_space, self.action_space = map(
@@ -59,19 +78,52 @@ class Env(gym.Env[Any, Any]):
         self._mask = np.ones(shape.actions, np.int8)
         self._steps, self._outcome, self._running = 0, CONTINUE, False
 
+    @property
+    def spec(self) -> EnvSpec | None:
+        """The horizon depends on the parameters, so the registry cannot declare it. This does."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and replace(spec, max_episode_steps=self.max_episode_steps)
+
+    def render(self) -> Any:
+        """The step and the observation as text, or a picture with a square for each state."""
+        if self.render_mode == "rgb_array":
+            return self._picture()
+        text = f"step {self._steps}: {self._observed()}"
+        if self.render_mode == "human":
+            print(text)
+        return text if self.render_mode == "ansi" else None
+
+    def _picture(self) -> NDArray[np.uint8]:
+        """The present state is white. For a plug-in, each number is a shade of grey."""
+        shades = 0.5 + np.tanh(self._observation.ravel()) / 2
+        if isinstance(space := self.observation_space, gym.spaces.Discrete):
+            shades = np.full(min(int(space.n), PICTURE_SIDE**2), 0.25)
+            shades[int(self._observation) * len(shades) // int(space.n)] = 1
+        side = math.ceil(math.sqrt(len(shades)))
+        grid = np.pad(shades, (0, side**2 - len(shades))).reshape(side, side)
+        pixels = np.arange(PICTURE_SIDE) * side // PICTURE_SIDE
+        return np.repeat((255 * grid[pixels][:, pixels, None]).astype(np.uint8), 3, axis=2)
+
+    def _observed(self) -> Any:
+        if isinstance(self.observation_space, gym.spaces.Discrete):
+            return int(self.observation_space.start) + int(self._observation)
+        return self._observation.copy()
+
     def _take(self, outcome: int) -> tuple[Any, dict[str, Any]]:
         if outcome not in (CONTINUE, TERMINATED, CUT_OFF):
             self._running = False
-            raise SimulatorError(f"the simulator failed after {self._steps} steps")
+            raise SimulatorError(f"the simulator failed after {max(self._steps - 1, 0)} steps")
         self._outcome = outcome
         # A plug-in need not be able to describe a terminal state.
         if outcome != TERMINATED or self._finite:
             buffers = (self._position, self._observation.ctypes, self._mask.ctypes)
             _native.function("bridge_observe", None)(self._problem, *buffers)
-        info = {"action_mask": self._mask.copy()}
-        if isinstance(self.observation_space, gym.spaces.Discrete):
-            return int(self.observation_space.start) + int(self._observation), info
-        return self._observation.copy(), info
+        if self.render_mode == "human":
+            self.render()
+        return self._observed(), {"action_mask": self._mask.copy()}
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -95,20 +147,19 @@ class Env(gym.Env[Any, Any]):
         if outcome == CONTINUE:  # else the episode was over at its reset
             arguments = (self._problem, self._position, number, byref(reward))
             outcome = _native.function("bridge_step")(*arguments)
-        observation, info = self._take(outcome)
         self._steps += 1
+        observation, info = self._take(outcome)
         terminated = outcome == TERMINATED
         self._running = outcome == CONTINUE and self._steps < self.max_episode_steps
         return observation, reward.value, terminated, not (terminated or self._running), info
 
 
-def built_in(name: str, horizon: int | None = None, **parameters: Any) -> Env:
+def built_in(
+    name: str, horizon: int | None = None, render_mode: str | None = None, **parameters: Any
+) -> Env:
     """The entry point of the registered ids, whose keywords are the source string's parameters."""
-    if parameters.pop("render_mode", None) is not None:
-        raise InputError("the built-in problems do not render")
-    return Env(
-        f"{name}:" + ",".join(f"{key}={value}" for key, value in parameters.items()), horizon
-    )
+    source = f"{name}:" + ",".join(f"{key}={value}" for key, value in parameters.items())
+    return Env(source, horizon, render_mode=render_mode)
 
 
 def register() -> None:

@@ -1,5 +1,8 @@
 """The package's exceptions and its warning."""
 
+import inspect
+import warnings
+
 
 class Error(Exception):
     """The base of every exception that opsdp defines."""
@@ -15,3 +18,23 @@ class SimulatorError(Error, RuntimeError):
 
 class LearningWarning(UserWarning):
     """The learner has a doubt about its result, such as features that do not fit."""
+
+
+def warn(message: str) -> None:
+    """Gives a LearningWarning at the line of the user's that called into the package."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__package__") == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, LearningWarning, stacklevel=level)
+
+
+class Once:
+    """Gives the first warning that it is called with, and no other."""
+
+    def __init__(self) -> None:
+        self.done = False
+
+    def __call__(self, message: str) -> None:
+        if not self.done:
+            self.done = True
+            warn(message)

@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _lanes, _native, _solution, _source, _tables, _toy_text
+from . import _native, _solution, _source, _tables, _toy_text, _wrappers
 from ._errors import InputError
 from ._native import Handle, PathLike
 from ._solution import Solution
@@ -127,7 +127,7 @@ class FiniteMDP:
         features needs no row for.
         """
         if isinstance(table, gym.Env):
-            limit = _lanes.time_limit(table)
+            limit = _wrappers.time_limit(table)
             outcomes = _toy_text.wrapped_outcomes(table, limit)
             horizon = limit if horizon is None and discount is None else horizon
             start = _toy_text.own_start(table.unwrapped) if start is None else start

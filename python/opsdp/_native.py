@@ -24,7 +24,7 @@ from ctypes import (
 )
 from enum import IntEnum
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -118,12 +118,6 @@ class Estimate(ctypes.Structure):
     """opsdp_estimate."""
 
     _fields_ = (*_fields(c_double, "estimate low high"), *_fields(c_int64, "episodes steps"))
-
-
-class Buffer(ctypes.Structure):
-    """buffer, of src/core."""
-
-    _fields_ = (("data", c_void_p), *_fields(c_size_t, "size capacity"), ("failed", c_bool))
 
 
 class Shape(ctypes.Structure):
@@ -242,10 +236,14 @@ class Handle:
 
     def __init__(self, pointer: c_void_p, free: str, parent: object = None) -> None:
         self._as_parameter_ = pointer
+        # A function and its arguments that make the same object again, if there are any.
+        self.recipe: tuple[Callable[..., Handle], tuple[Any, ...]] | None = None
         weakref.finalize(self, _release, function(free, None), pointer, parent).atexit = False
 
-    def __reduce__(self) -> NoReturn:
-        raise TypeError("opsdp's objects cannot be pickled or deep-copied: use save() and load()")
+    def __reduce__(self) -> tuple[Callable[..., Handle], tuple[Any, ...]]:
+        if self.recipe is None:
+            raise TypeError("this object cannot be pickled or deep-copied: use save() and load()")
+        return self.recipe
 
 
 def _release(free: Callable[[c_void_p], None], pointer: c_void_p, _parent: object) -> None:
@@ -274,16 +272,6 @@ def create(name: str, *arguments: Any, free: str, parent: object = None) -> Hand
     pointer = c_void_p()
     call(name, *arguments, byref(pointer))
     return Handle(pointer, free, parent)
-
-
-def fetch_bytes(name: str, *arguments: Any) -> bytes:
-    """Calls a function whose last output is a buffer."""
-    buffer = Buffer()
-    try:
-        call(name, *arguments, byref(buffer))
-        return bytes((c_char * buffer.size).from_address(buffer.data)) if buffer.size else b""
-    finally:
-        function("bridge_buffer_free", None)(byref(buffer))
 
 
 def fetch_file(name: str, *arguments: Any) -> bytes:

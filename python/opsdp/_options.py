@@ -91,6 +91,25 @@ def checked(**keywords: Any) -> dict[str, Any]:
     return settings
 
 
+def ceilings(episodes: Any, steps: Any, total_timesteps: Any) -> dict[str, int]:
+    """The ceilings that were given, under the names "episodes" and "steps"."""
+    if steps is not None and total_timesteps is not None:
+        raise InputError("`total_timesteps` is another name for `steps`: pass one of them")
+    given = {"episodes": episodes, "steps": steps, "total_timesteps": total_timesteps}
+    return {
+        name if name == "episodes" else "steps": whole(name, count)
+        for name, count in given.items()
+        if count is not None
+    }
+
+
+def target(value: Any) -> float:
+    """A target return for C, where NaN is none."""
+    if value is not None and (not isinstance(value, numbers.Real) or math.isnan(value)):
+        raise InputError(f"target_return must be a number, not {value!r}")
+    return math.nan if value is None else float(value)
+
+
 def for_c(settings: dict[str, Any], features: str = "auto") -> _native.Options:
     """The defaults, with checked settings over them."""
     options = _native.Options()

@@ -8,9 +8,12 @@ import warnings
 from ctypes import c_char_p, c_int32, c_int64, c_void_p
 from typing import Any, Literal
 
-from . import _native, _source, _storage
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _codec, _masks, _native, _source, _statistics, _storage
 from ._codec import Codec, Features
-from ._errors import InputError
+from ._errors import InputError, warn
 from ._native import Handle, PathLike
 from ._problem import Environment, open_problem
 from ._watch import Watch
@@ -29,40 +32,85 @@ _NO_IDS = (
 class Policy:
     """Maps an observation and a step to an action. It never changes, so threads may share it.
 
-    Get one from `Agent.policy` or `Policy.load`.
+    Get one from `Agent.policy` or `Policy.load`. It can be pickled and copied.
     """
 
-    def __init__(self, handle: Handle, codec: Codec, problem: Handle | None = None) -> None:
+    def __init__(
+        self,
+        handle: Handle,
+        codec: Codec,
+        problem: Handle | None = None,
+        statistics: _statistics.Saved | None = None,
+    ) -> None:
         self._handle, self._codec, self._problem = handle, codec, problem
+        self._statistics = statistics or {}
         self._address = handle._as_parameter_.value
         self._encode, self._decode = codec.encode, codec.actions.decode
-        self._own_mask = codec.own_mask
+        self._own_mask, self._holds_mask = codec.own_mask, codec.mask_path is not None
+
+    def __copy__(self) -> Policy:
+        return self
+
+    def __deepcopy__(self, _memo: object) -> Policy:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        problem = None if self._codec.from_spaces else self._problem
+        return _unpickle, (self._text(), self._codec.function, problem)
+
+    def _text(self) -> bytes:
+        return _storage.text_of(self._handle, self._codec, statistics=self._statistics)
 
     @property
     def horizon(self) -> int:
         """The number of steps that the policy plans for."""
         return int(_native.shape_of("policy", self._handle).horizon)
 
+    @property
+    def actions(self) -> list[Any]:
+        """Every action, in the order of `values`, of a flat mask and of a header's numbers."""
+        return [self._decode(number) for number in range(self._codec.actions.count)]
+
     def act(self, observation: Any, step: int = 0, mask: Any = None) -> Any:
         """The action at `step`, which counts from 0. Steps past the horizon act as its last.
 
-        `mask` has a flag for each action, true where it is allowed.
+        `mask` has a flag for each action, true where it is allowed, or is laid out as Gymnasium
+        or sb3-contrib would. A mask in the observation is obeyed without being passed.
         """
+        flags = None if mask is None else self._codec.actions.encode_mask(mask)
+        return self._decode(self._choose(observation, step, flags))
+
+    def values(self, observation: Any, step: int = 0, mask: Any = None) -> NDArray[np.float64]:
+        """Each action's estimated value from `step` on, in the units of the rewards.
+
+        They are in the order of `actions`, with minus infinity for one that is not allowed.
+        """
+        flags = None if mask is None else self._codec.actions.encode_mask(mask)
+        self._choose(observation, step, flags)  # it refuses bad input by name
+        numbers, flags = self._read(observation, flags)
+        values = np.zeros(self._codec.actions.count)
+        _native.call("opsdp_policy_values", self._handle, numbers, c_int64(step), flags, values)
+        return values
+
+    def _read(self, observation: Any, flags: bytes | None) -> tuple[bytes, bytes | None]:
         try:
-            values = self._encode(observation)
+            numbers = self._encode(observation)
+            if self._holds_mask and (held := self._codec.mask_in(observation)) is not None:
+                flags = _masks.both(flags, held)
         except InputError:
             raise
         except (LookupError, TypeError, ValueError) as error:
             raise InputError(f"cannot read the observation {observation!r}: {error!r}") from error
-        flags = None if mask is None else self._codec.actions.encode_mask(mask)
-        if self._own_mask is not None:
-            flags = self._own_mask(values, flags)
+        return numbers, flags if self._own_mask is None else self._own_mask(numbers, flags)
+
+    def _choose(self, observation: Any, step: int, flags: bytes | None) -> int:
+        numbers, flags = self._read(observation, flags)
         try:
-            number = _act(self._address, values, step, flags)
+            number: int = _act(self._address, numbers, step, flags)
         except ctypes.ArgumentError:
             raise InputError(f"the step must be a whole number, not {step!r}") from None
         if number >= 0:
-            return self._decode(number)
+            return number
         if step < 0:
             raise InputError(f"steps count from 0, so {step} is not one")
         if flags is not None and not any(flags):
@@ -71,7 +119,7 @@ class Policy:
 
     def save(self, path: PathLike) -> None:
         """Writes a policy file, atomically."""
-        _storage.write(path, self._handle, self._codec)
+        _native.replace_file(path, self._text())
 
     def export(
         self, path: PathLike, format: Literal["c", "csv"] | None = None, *, prefix: str = "policy"
@@ -84,13 +132,17 @@ class Policy:
         if format is None:
             format = "csv" if os.fsdecode(path).lower().endswith(".csv") else "c"
         if _native.choice("format", format, ("c", "csv")) == 0:
-            name = _native.c_path(prefix)
-            text = _native.fetch_bytes("bridge_export_c", self._handle, self._problem, name)
+            text = _source.export_c(self._handle, self._problem, prefix)
         elif self._problem is not None and _source.is_finite(self._problem):
-            text = _native.fetch_bytes("bridge_export_csv", self._handle, self._problem)
+            text = _source.export_csv(self._handle, self._problem)
         else:
             raise InputError("CSV needs a policy that was learned on, or loaded with, a FiniteMDP")
         _native.replace_file(path, text)
+        if self._statistics:
+            warn(
+                "the export takes observations as the wrappers gave them, and does not hold their "
+                f"running statistics: {', '.join(self._statistics)}"
+            )
 
     @classmethod
     def load(
@@ -103,15 +155,29 @@ class Policy:
         """Reads a saved policy or agent, or the command's policy file.
 
         A policy that was learned on a finite MDP or a source string needs it as `env`, and one
-        that was learned with a feature function needs that as `features`.
+        that was learned with a feature function needs that as `features`. The wrappers of `env`
+        get any running statistics that the policy was learned through.
         """
         with _storage.reading(path) as saved:
-            if env is None:
-                handle = saved.policy(None)
-                if not saved.field and _native.shape_of("policy", handle).states:
-                    warnings.warn(_NO_IDS, stacklevel=2)
-                return cls(handle, saved.codec(handle, features))
-            chosen = saved.features(features)
-            problem = open_problem(env, saved.horizon, chosen, False, Watch(), fixed=saved.fixed)
-            saved.check_spaces(problem.codec)
-            return cls(saved.policy(problem.handle), problem.codec, problem.handle)
+            if env is not None:
+                problem = open_problem(saved.request(env, features), Watch())
+                handle = saved.apply_to(problem)
+                problem.statistics.restore(saved.statistics)
+                return cls(handle, problem.codec, problem.handle, saved.statistics)
+            handle = saved.policy(None)
+            if not saved.field and _native.shape_of("policy", handle).states:
+                warnings.warn(_NO_IDS, stacklevel=2)
+            _statistics.Statistics().restore(saved.statistics)
+            return cls(handle, saved.codec(handle, features), None, saved.statistics)
+
+
+def _unpickle(text: bytes, features: Features | None, problem: Handle | None) -> Policy:
+    saved = _storage.parse(text)
+    handle = saved.policy(problem)
+    if problem is not None:
+        codec = _source.codec_of(problem, saved.field["features"])
+    elif saved.field["spaces"] is None:
+        codec = _codec.plain_codec(_native.shape_of("policy", handle))
+    else:
+        codec = saved.codec(handle, features)
+    return Policy(handle, codec, problem, saved.statistics)

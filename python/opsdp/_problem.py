@@ -3,46 +3,79 @@
 from __future__ import annotations
 
 import os
-import warnings
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol, runtime_checkable
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import VectorEnv
+from gymnasium.vector import SyncVectorEnv, VectorEnv
+from gymnasium.vector.utils import iterate
 
-from . import _codec, _lanes, _native, _source, _spaces
-from ._codec import Actions, Codec, Features
-from ._env import Env
-from ._errors import InputError, LearningWarning
-from ._mdp import FiniteMDP
-from ._native import NO_HORIZON
+from . import _codec, _legacy, _native, _source, _spaces, _wrappers
+from ._actions import Actions, Bins
+from ._codec import Codec, Features
+from ._errors import InputError, warn
+from ._lockstep import Lockstep
+from ._native import NO_HORIZON, Handle
+from ._players import OneAtATime, Player
+from ._spaces import Space
+from ._statistics import Statistics
 from ._watch import Watch
 
-Environment = gym.Env[Any, Any] | VectorEnv[Any, Any, Any] | FiniteMDP | str | os.PathLike[str]
+# A key of an environment's metadata, which wrappers and vectors pass on.
+LAYERED = "opsdp.layered"
+
+
+@runtime_checkable
+class Table(Protocol):
+    """A FiniteMDP, as the modules below it know one."""
+
+    def _problem(self, horizon: int | None) -> Handle: ...
+
+
+Environment = gym.Env[Any, Any] | VectorEnv[Any, Any, Any] | Table | str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a problem is made from."""
+
+    env: Any
+    horizon: int | None = None
+    features: Features = "auto"
+    layered: bool = False
+    action_bins: Bins = None
+    discount: float | None = None
+    # True if the horizon only cuts episodes.
+    endless: bool = False
+    # True if "auto" may not mean learned features.
+    fixed: bool = False
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`lanes` holds the buffers and callbacks that C uses to play a Gymnasium environment."""
+    """`player` holds the buffers and callbacks that C uses to play a Gymnasium environment."""
 
-    handle: _native.Handle
+    handle: Handle
     codec: Codec
-    lanes: _lanes.Lanes | None = None
+    player: Player | None = None
     # True if there is no horizon, since episodes end by themselves.
     open_ended: bool = False
+    statistics: Statistics = field(default_factory=Statistics)
 
 
-def _gymnasium_codec(env: Any, features: Features, fixed: bool) -> Codec:
-    vector = isinstance(env, VectorEnv)
-    space = env.single_observation_space if vector else env.observation_space
-    actions = Actions(env.single_action_space if vector else env.action_space)
-    if not callable(features):
-        if fixed and features == "auto":
-            return _codec.fixed_codec(space, actions)
-        return _codec.named_codec(space, actions, features)
-    values = _codec.feature_values(features, _lanes.first_observation(env), actions.decode(0))
-    return _codec.function_codec(space, actions, features, np.size(values))
+def codec_for(
+    request: Request, space: Space, action_space: Space, first_observation: Callable[[], Any]
+) -> Codec:
+    """An observation is fetched only to find the width of a feature function."""
+    actions, features = Actions(action_space, request.action_bins), request.features
+    if callable(features):
+        values = _codec.feature_values(features, first_observation(), actions.decode(0))
+        return _codec.function_codec(space, actions, features, np.size(values))
+    if request.fixed and features == "auto":
+        return _codec.fixed_codec(space, actions)
+    return _codec.named_codec(space, actions, features)
 
 
 def warn_of_unread_parts(codec: Codec) -> None:
@@ -50,21 +83,24 @@ def warn_of_unread_parts(codec: Codec) -> None:
     parts = _spaces.leaves(codec.observation_space)
     unread = [_spaces.show_path(path) for path, leaf in parts if not _spaces.is_numeric(leaf)]
     if unread and codec.name != "function":
-        message = (
+        warn(
             f"the agent does not see observation{' or observation'.join(unread)}, which is not "
             "made of numbers. If it matters, give it as numbers, by a wrapper or a function"
         )
-        warnings.warn(message, LearningWarning, stacklevel=3)
 
 
-def _native_problem(
-    source: FiniteMDP | _native.PathLike, horizon: int | None, features: Features, layered: bool
-) -> Problem:
-    if isinstance(source, FiniteMDP):
+def _native_problem(request: Request) -> Problem:
+    source, features = request.env, request.features
+    horizon = None if request.horizon is NO_HORIZON else request.horizon
+    if request.action_bins is not None:
+        raise InputError("`action_bins` is for a Gymnasium environment with a Box of actions")
+    if isinstance(source, Table):
         handle = source._problem(horizon)
-        handle = _source.made_layered(handle) if layered else handle
+        handle = _source.made_layered(handle) if request.layered else handle
     else:
-        handle = _source.open_source(source, horizon, layered=layered)
+        handle = _source.open_source(
+            source, horizon, layered=request.layered, discount=request.discount
+        )
     if not isinstance(features, str) and not callable(features):
         raise InputError("`features` must be a name or a function: give an array to FiniteMDP")
     if features not in ("auto", "learned"):
@@ -72,33 +108,64 @@ def _native_problem(
             raise InputError("a plug-in has its own features: to choose others, pass Env(source)")
         handle = _source.with_features(handle, features)
     name = features if isinstance(features, str) else "function"
-    return Problem(handle, replace(_source.codec_of(handle), name=name))
+    return Problem(handle, _source.codec_of(handle, name))
 
 
-def open_problem(
-    env: Environment,
-    horizon: int | None,
-    features: Features,
-    layered: bool,
-    watch: Watch,
-    *,
-    fixed: bool = False,
-) -> Problem:
-    """A finite MDP or a source string is played in C, and anything else through Gymnasium.
-
-    With `fixed`, "auto" never means learned features.
-    """
-    if isinstance(env, FiniteMDP | str | os.PathLike):
-        return _native_problem(env, None if horizon is NO_HORIZON else horizon, features, layered)
-    if not isinstance(env, gym.Env | VectorEnv):
+def _check_environment(env: Any) -> None:
+    if isinstance(env, type) or not (hasattr(env, "reset") and hasattr(env, "step")):
+        kind = f"the class {env.__name__}" if isinstance(env, type) else f"a {type(env).__name__}"
         raise InputError(
             "expected a Gymnasium environment or vector environment, a FiniteMDP or a source "
-            f"string, not a {type(env).__name__}"
+            f"string, not {kind}"
         )
-    codec = _gymnasium_codec(env, features, fixed)
-    if horizon is None:
-        horizon = _lanes.time_limit(env) or NO_HORIZON
+    if hasattr(env, "step_wait") and not isinstance(env, VectorEnv):
+        if not _wrappers.is_dummy_vector(env):
+            raise InputError(
+                f"{type(env).__name__} is not Gymnasium's kind of vector: pass one environment, "
+                "or gymnasium.make_vec(...) with Gymnasium's own wrappers"
+            )
+    elif missing := [
+        name for name in ("observation_space", "action_space") if not hasattr(env, name)
+    ]:
+        raise InputError(f"{type(env).__name__} must declare its {' and its '.join(missing)}")
+
+
+def _first_observation(env: Any) -> Any:
+    if isinstance(env, VectorEnv):
+        return next(iterate(env.observation_space, env.reset(seed=0)[0]))
+    return _legacy.resetter(env)(0)[0]
+
+
+def _gymnasium_problem(request: Request, watch: Watch) -> Problem:
+    env = request.env
+    _check_environment(env)
+    # Lockstep wastes the steps of idle environments, so a plain vector lends its members instead.
+    lends = type(env) is SyncVectorEnv or _wrappers.is_dummy_vector(env)
+    envs = _wrappers.members(env) if lends else [env]
+    first = envs[0]
+    vector = isinstance(first, VectorEnv)
+    space = _legacy.modern_space(
+        first.single_observation_space if vector else first.observation_space
+    )
+    action_space = _legacy.modern_space(_wrappers.action_space(first))
+    codec = codec_for(request, space, action_space, lambda: _first_observation(first))
+
+    limit = _wrappers.time_limit(env) if request.horizon is None else None
+    horizon = (limit or NO_HORIZON) if request.horizon is None else request.horizon
     steps = 0 if horizon is NO_HORIZON else _native.check_horizon(horizon)
-    lanes = _lanes.lanes_for(env, codec, watch)
-    layered |= isinstance(env.unwrapped, Env) and env.unwrapped._layered
-    return Problem(lanes.problem(steps, layered), codec, lanes, open_ended=steps == 0)
+    player: Player
+    if vector:
+        player = Lockstep(env, codec, watch)
+    else:
+        player = OneAtATime(envs, codec, watch, None if request.endless else limit)
+    codec.actions.joined_masks |= player.has_method
+    layered = request.layered or bool((getattr(first, "metadata", None) or {}).get(LAYERED))
+    return Problem(player.problem(steps, layered), codec, player, steps == 0, Statistics(env))
+
+
+def open_problem(request: Request, watch: Watch) -> Problem:
+    """A finite MDP or a source string is played in C, and anything else through Gymnasium."""
+    env = request.env
+    if isinstance(env, Table | str | os.PathLike) and not hasattr(env, "step"):
+        return _native_problem(request)
+    return _gymnasium_problem(request, watch)

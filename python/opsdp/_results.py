@@ -48,13 +48,22 @@ def estimate_from(found: _native.Estimate, policy: _native.Handle) -> Estimate:
     """What C found, named by the policy's objective."""
     estimate = Estimate(found.estimate, found.low, found.high)
     continuing, discount = c_bool(), c_double()
-    if hasattr(_native.library, "opsdp_policy_objective"):
-        _native.function("opsdp_policy_objective", None)(policy, byref(continuing), byref(discount))
+    _native.function("opsdp_policy_objective", None)(policy, byref(continuing), byref(discount))
     if continuing.value:
         estimate.measure = "reward per step"
     elif discount.value > 0:
         estimate.measure, estimate.discount = "discounted return", discount.value
     return estimate
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What the callback of `Agent.learn` is told. The counts cover the agent's whole life."""
+
+    episodes: int
+    steps: int
+    recent_return: float
+    """The mean at the learning curve's latest point, exploration included; NaN before the first."""
 
 
 @dataclass(frozen=True)

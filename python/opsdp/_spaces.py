@@ -1,10 +1,8 @@
-"""Gymnasium spaces as rows of numbers, and as JSON."""
+"""Gymnasium spaces as rows of numbers."""
 
 from __future__ import annotations
 
-import functools
 import math
-import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -12,8 +10,6 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import concatenate, create_empty_array
-
-from ._errors import InputError
 
 Space = spaces.Space[Any]
 Path = tuple[Any, ...]
@@ -31,7 +27,7 @@ class Digit:
     categorical: bool = False
 
 
-def _parts(space: Space) -> list[tuple[Any, Space]] | None:
+def parts(space: Space) -> list[tuple[Any, Space]] | None:
     """The keys and subspaces of a Tuple or Dict."""
     if isinstance(space, spaces.Tuple):
         return list(enumerate(space.spaces))
@@ -40,7 +36,7 @@ def _parts(space: Space) -> list[tuple[Any, Space]] | None:
     return None
 
 
-def _is_whole_box(space: Space) -> bool:
+def is_whole_box(space: Space) -> bool:
     return isinstance(space, spaces.Box) and np.dtype(space.dtype).kind in "iub"
 
 
@@ -51,14 +47,21 @@ def is_numeric(space: Space) -> bool:
 
 def leaves(space: Space, path: Path = ()) -> list[tuple[Path, Space]]:
     """The spaces inside any Tuples and Dicts, each with the keys that lead to it."""
-    if (parts := _parts(space)) is None:
+    if (inside := parts(space)) is None:
         return [(path, space)]
-    return [leaf for key, part in parts for leaf in leaves(part, (*path, key))]
+    return [leaf for key, part in inside for leaf in leaves(part, (*path, key))]
 
 
 def numeric_leaves(space: Space) -> list[tuple[Path, Space]]:
     """The leaves that are made of numbers. The library's own features leave out the others."""
     return [(path, leaf) for path, leaf in leaves(space) if isinstance(leaf, _NUMERIC)]
+
+
+def part_at(member: Any, path: Path) -> Any:
+    """The part of a member that the keys lead to."""
+    for key in path:
+        member = member[key]
+    return member
 
 
 def show_path(path: Path) -> str:
@@ -79,7 +82,7 @@ def _leaf_digits(space: Space) -> list[Digit] | None:
         return [Digit(int(low), int(count), categorical=True) for low, count in pairs]
     if isinstance(space, spaces.MultiBinary):
         return [Digit(0, 2)] * size(space)
-    if isinstance(space, spaces.Box) and _is_whole_box(space):
+    if isinstance(space, spaces.Box) and is_whole_box(space):
         pairs = zip(space.low.flat, space.high.flat, strict=True)
         return [Digit(int(low), int(high) - int(low) + 1, in_box=True) for low, high in pairs]
     return None
@@ -101,78 +104,35 @@ def digits(space: Space) -> list[Digit] | None:
 
 def flattener(space: Space) -> Callable[[Any], list[Any]]:
     """A function that lists the numbers in a member, keeping large integers exact."""
-    if (parts := _parts(space)) is not None:
-        inner = [(key, flattener(part)) for key, part in parts if numeric_leaves(part)]
+    if (inside := parts(space)) is not None:
+        inner = [(key, flattener(part)) for key, part in inside if numeric_leaves(part)]
         return lambda member: [number for key, flatten in inner for number in flatten(member[key])]
     return lambda member: np.asarray(member).ravel().tolist()
 
 
 def packer(space: Space) -> Callable[[Any], bytes]:
     """A function that gives the numbers in a member as C's doubles."""
-    if (parts := _parts(space)) is not None:
-        inner = [(key, packer(part)) for key, part in parts if numeric_leaves(part)]
+    if (inside := parts(space)) is not None:
+        inner = [(key, packer(part)) for key, part in inside if numeric_leaves(part)]
         return lambda member: b"".join([pack(member[key]) for key, pack in inner])
     asarray, float64 = np.asarray, np.float64
     return lambda member: asarray(member, float64).tobytes()
 
 
-def assemble(space: Space, numbers: Iterator[int]) -> Any:
-    """The member of a finite space that is made of the next numbers."""
-    if (parts := _parts(space)) is not None:
-        members = {key: assemble(part, numbers) for key, part in parts}
+def assemble(space: Space, numbers: Iterator[Any]) -> Any:
+    """The member of a numeric space that is made of the next numbers."""
+    if (inside := parts(space)) is not None:
+        members = {key: assemble(part, numbers) for key, part in inside}
         return members if isinstance(space, spaces.Dict) else tuple(members.values())
     if isinstance(space, spaces.Discrete):
         return next(numbers)
     return np.fromiter(numbers, space.dtype, size(space)).reshape(space.shape or ())
 
 
-def describe(space: Space) -> dict[str, Any]:
-    """What a policy depends on in a space. The bounds of a continuous Box play no part."""
-    if (parts := _parts(space)) is not None:
-        name = "Dict" if isinstance(space, spaces.Dict) else "Tuple"
-        return {"type": name, "parts": [[key, describe(part)] for key, part in parts]}
-    if isinstance(space, spaces.Discrete):
-        return {"type": "Discrete", "n": int(space.n), "start": int(space.start)}
-    if isinstance(space, spaces.MultiDiscrete):
-        counts = {"nvec": space.nvec.tolist(), "start": space.start.tolist()}
-        return {"type": "MultiDiscrete", **counts, "dtype": str(space.dtype)}
-    if isinstance(space, spaces.MultiBinary):
-        return {"type": "MultiBinary", "shape": list(space.shape)}
-    if isinstance(space, spaces.Box) and _is_whole_box(space):
-        bounds = {"low": space.low.tolist(), "high": space.high.tolist()}
-        return {"type": "WholeBox", **bounds, "dtype": str(space.dtype)}
-    if isinstance(space, spaces.Box):
-        return {"type": "Box", "shape": list(space.shape)}
-    return {"type": "Other"}
-
-
-def rebuild(entry: dict[str, Any]) -> Space:
-    """A space with this description."""
-    match entry["type"]:
-        case "Tuple":
-            return spaces.Tuple([rebuild(part) for _, part in entry["parts"]])
-        case "Dict":
-            return spaces.Dict([(key, rebuild(part)) for key, part in entry["parts"]])
-        case "Discrete":
-            return spaces.Discrete(entry["n"], start=entry["start"])
-        case "MultiDiscrete":
-            return spaces.MultiDiscrete(entry["nvec"], entry["dtype"], start=entry["start"])
-        case "MultiBinary":
-            return spaces.MultiBinary(entry["shape"])
-        case "WholeBox":
-            low, high = (np.array(entry[end], entry["dtype"]) for end in ("low", "high"))
-            return spaces.Box(low, high, dtype=entry["dtype"])
-        case "Box":
-            return spaces.Box(-np.inf, np.inf, entry["shape"], np.float64)
-        case "Other":
-            return spaces.Space()
-    raise InputError(f"unknown kind of space {entry['type']!r}")
-
-
 def _split(space: Space, batch: Any) -> list[Any]:
-    if (parts := _parts(space)) is None:
+    if (inside := parts(space)) is None:
         return list(batch)
-    rows = list(zip(*(_split(part, batch[key]) for key, part in parts), strict=True))
+    rows = list(zip(*(_split(part, batch[key]) for key, part in inside), strict=True))
     if isinstance(space, spaces.Dict):
         return [dict(zip(space.spaces, row, strict=True)) for row in rows]
     return rows
@@ -182,14 +142,14 @@ def unbatch(space: Space, batch: Any) -> list[Any] | None:
     """The members in a batch, or None if `batch` is itself one member."""
     for path, leaf in leaves(space):
         if leaf.shape is not None:
-            part = functools.reduce(operator.getitem, path, batch)
-            return _split(space, batch) if np.ndim(part) > len(leaf.shape) else None
+            is_batch = np.ndim(part_at(batch, path)) > len(leaf.shape)
+            return _split(space, batch) if is_batch else None
     return None
 
 
 def stack(space: Space, members: list[Any]) -> Any:
     """A batch of members, as a vector environment takes it."""
-    if isinstance(space, spaces.Discrete):
-        return np.array(members, space.dtype)
+    if isinstance(space, spaces.Discrete):  # whose members may be names
+        return np.array(members, None if members and isinstance(members[0], str) else space.dtype)
     empty: Any = create_empty_array(space, len(members))
     return concatenate(space, members, empty)

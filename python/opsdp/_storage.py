@@ -10,21 +10,25 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from . import _codec, _native, _spaces
-from ._codec import Actions, Codec, Features
+from . import _codec, _descriptions, _native, _statistics
+from ._actions import Actions
+from ._codec import Codec, Features
 from ._errors import InputError
 from ._native import NO_HORIZON, Handle, Kind, PathLike
+from ._problem import Problem, Request
 
 FIELD = "python"
 VERSION = 2
 
 
-def write(path: PathLike, policy: Handle, codec: Codec, **more: Any) -> None:
-    """Writes the policy's own text, with the field added before its closing brace."""
+_MARK = f',\n"{FIELD}": '.encode()
+
+
+def text_of(policy: Handle, codec: Codec, **more: Any) -> bytes:
+    """The policy's own text, with the field added before its closing brace."""
     text = _native.fetch_file("opsdp_policy_write", policy).rstrip().removesuffix(b"}").rstrip()
     field = {"version": VERSION, "features": codec.name, "spaces": codec.describe(), **more}
-    added = f',\n"{FIELD}": {json.dumps(field, allow_nan=False)}\n}}\n'
-    _native.replace_file(path, text + added.encode())
+    return text + _MARK + json.dumps(field, allow_nan=False).encode() + b"\n}\n"
 
 
 @dataclass(frozen=True)
@@ -60,15 +64,30 @@ class Saved:
             raise InputError("its features came from a function: pass it again as `features`")
         return str(self.field["features"])
 
-    def check_spaces(self, codec: Codec) -> None:
-        """Refuses an environment whose spaces are not the saved ones."""
-        saved, found = self.field.get("spaces"), json.loads(json.dumps(codec.describe()))
-        for role in ("observation", "action") if saved and found else ():
-            if saved and saved[role] != found[role]:
-                raise InputError(
-                    f"it was made for the {role} space {_spaces.rebuild(saved[role])}, and this "
-                    f"environment has {_spaces.rebuild(found[role])}"
-                )
+    def request(self, env: Any, features: Features | None) -> Request:
+        """How to open `env` as the policy's problem was opened."""
+        bins = (self.field.get("spaces") or {}).get("action_bins")
+        return Request(
+            env, self.horizon, self.features(features), action_bins=bins, fixed=self.fixed
+        )
+
+    def apply_to(self, problem: Problem) -> Handle:
+        """The policy, for a problem that must have the saved spaces."""
+        saved, found = self.field.get("spaces"), problem.codec.describe()
+        if saved and found:
+            for role in ("observation", "action"):
+                if not _descriptions.same(saved[role], found[role]):
+                    old, new = (_descriptions.rebuild(x[role], exact=False) for x in (saved, found))
+                    raise InputError(
+                        f"it was made for the {role} space {old}, and this environment has {new}"
+                    )
+            problem.codec.recall(saved)
+        return self.policy(problem.handle)
+
+    @property
+    def statistics(self) -> _statistics.Saved:
+        """The running statistics of the environment's wrappers."""
+        return dict(self.field.get("statistics", {}))
 
     def codec(self, policy: Handle, features: Features | None) -> Codec:
         """The codec that the file describes, for use without an environment."""
@@ -77,23 +96,24 @@ class Saved:
             return _codec.plain_codec(shape)
         if (described := self.field["spaces"]) is None:
             raise InputError("it was learned on a finite MDP or a source: pass that as `env`")
-        space = _spaces.rebuild(described["observation"])
-        actions = Actions(_spaces.rebuild(described["action"]))
+        space = _descriptions.rebuild(described["observation"])
+        actions = Actions(_descriptions.rebuild(described["action"]), described.get("action_bins"))
         if callable(chosen := self.features(features)):
             codec = _codec.function_codec(space, actions, chosen, shape.inputs)
         else:
             codec = _codec.named_codec(space, actions, self.field["features"])
         # C reads as many numbers and flags as the policy says, so the two must agree.
-        kind = shape.kind
-        if kind == Kind.LEARNED:
-            kind = Kind.ONE_HOT if shape.states else Kind.LEARNED
-        sizes = (kind, shape.states or shape.inputs, shape.actions)
-        if (codec.kind, codec.size, actions.count) != sizes:
+        sizes = (shape.states, shape.states or shape.inputs, shape.actions)
+        states = codec.size if codec.kind == Kind.ONE_HOT else 0
+        given = {Kind.GENERAL, Kind.PER_ACTION} & {codec.kind, shape.kind}
+        if (states, codec.size, actions.count) != sizes or (given and codec.kind != shape.kind):
             raise InputError("the policy was made for other features or spaces than these")
+        codec.recall(described)
         return codec
 
 
-def _parse(text: bytes) -> Saved:
+def parse(text: bytes) -> Saved:
+    """Reads a file's text."""
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -105,6 +125,8 @@ def _parse(text: bytes) -> Saved:
         raise InputError(
             f"saved in format {field['version']} by a newer opsdp; this one reads up to {VERSION}"
         )
+    if field and list(document)[-1] == FIELD and _MARK in text:
+        text = text[: text.rindex(_MARK)] + b"}"  # C need not read the field, and may be unable to
     return Saved(text, document, field)
 
 
@@ -113,7 +135,7 @@ def reading(path: PathLike) -> Iterator[Saved]:
     """Reads a file, and puts its name on whatever is found wrong with it in the block."""
     text = Path(path).read_bytes()
     try:
-        yield _parse(text)
+        yield parse(text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (KeyError, TypeError, ValueError, AttributeError, AssertionError) as error:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import inspect
 import math
 import signal
 import sys
@@ -11,8 +12,42 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from . import _native
-from ._errors import SimulatorError
+from ._errors import InputError, SimulatorError
+from ._native import StoppedError
+from ._results import Progress
+
+Listener = Callable[[Progress], bool]
+
+
+def as_listener(callback: Any) -> Listener | None:
+    """A user's callback takes a `Progress` or nothing, and only its False stops a run."""
+    if callback is None:
+        return None
+
+    def takes(count: int) -> bool:
+        try:
+            inspect.signature(callback).bind(*[None] * count)
+        except TypeError:
+            return False
+        except ValueError:  # written in C, with no signature
+            pass
+        return True
+
+    if not (takes(1) or takes(0)):
+        raise InputError(
+            f"`callback` must be a function of one argument, an opsdp.Progress, not {callback!r}. "
+            "In place of Stable-Baselines3's callbacks, see `target_return` and `checkpoint`"
+        )
+    count = int(takes(1))
+
+    def listen(progress: Progress) -> bool:
+        answer = callback(*[progress] * count)
+        return answer is not False and answer is not np.False_
+
+    return listen
 
 
 class Watch:
@@ -24,6 +59,11 @@ class Watch:
         self._bar: Any = None
         self._counted = "episodes"
         self._before = 0
+        # Rises whenever the user's own code may have run between two calls of the environment.
+        self.turns = 0
+        # Gets the episodes, the steps and the recent return, and returns false to stop the call.
+        self.listener: Callable[[int, int, float], bool] | None = None
+        self._declined = False
         self._progress = _native.SharedProgress(report=self.callback(self._report))
 
     def callback(self, work: Callable[[], bool]) -> Any:
@@ -65,7 +105,10 @@ class Watch:
             if not math.isnan(recent := self._progress.recent_return):
                 self._bar.set_postfix_str(f"return {recent:.4g}", refresh=False)
             self._bar.update(getattr(self._progress, self._counted) - self._before - self._bar.n)
-        return not self._interrupted
+        if self.listener is not None and not self._declined:
+            now = self._progress
+            self._declined = not self.listener(now.episodes, now.steps, now.recent_return)
+        return not (self._interrupted or self._declined)
 
     def _interrupt(self, *_: object) -> None:
         if self._interrupted:  # a second Ctrl-C breaks into an environment that hangs
@@ -97,13 +140,14 @@ class Watch:
             threading.current_thread() is threading.main_thread()
             and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         )
-        self._interrupted, self._raised = False, None
+        self._interrupted, self._declined, self._raised = False, False, None
+        self.turns += 1
         failure = None
         if catching:
             signal.signal(signal.SIGINT, self._interrupt)
         try:
             _native.call(name, *arguments)
-        except (SimulatorError, _native.StoppedError) as error:
+        except (SimulatorError, StoppedError) as error:
             failure = error
         finally:
             if catching:
@@ -118,5 +162,5 @@ class Watch:
             raise SimulatorError(f"{failure}: {type(raised).__name__}: {raised}") from raised
         if raised is not None:
             raise raised
-        if failure is not None:
+        if failure is not None and not (self._declined and isinstance(failure, StoppedError)):
             raise failure

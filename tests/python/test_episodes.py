@@ -47,11 +47,6 @@ def test_the_horizon_is_the_shortest_time_limit():
     assert opsdp.Agent(gym.make("FrozenLake-v1", max_episode_steps=7)).policy.horizon == 7
 
 
-def test_without_a_time_limit_the_message_asks_for_a_horizon():
-    with pytest.raises(opsdp.InputError, match="pass `horizon`"):
-        opsdp.Agent(newest("CliffWalking"))
-
-
 def test_evaluation_stops_at_the_horizon():
     env = Scripted(1, 2, lambda *_: (0, -1.0, False, False))
     assert opsdp.Agent(env, horizon=7).evaluate(episodes=10) == pytest.approx((-7, -7, -7))

@@ -167,11 +167,9 @@ def test_resume_starts_afresh_and_then_goes_on(tmp_path):
 
 
 @pytest.mark.parametrize("duplicate", [pickle.dumps, copy.deepcopy])
-def test_pickling_points_to_save(duplicate):
-    agent = opsdp.Agent("riverswim")
-    for thing in (agent, agent.policy):
-        with pytest.raises(TypeError, match=r"use save\(\)"):
-            duplicate(thing)
+def test_pickling_an_agent_points_to_save(duplicate):
+    with pytest.raises(TypeError, match=r"use save\(\)"):
+        duplicate(opsdp.Agent("riverswim"))
 
 
 def test_an_exported_header_takes_the_same_actions(tmp_path, saved):

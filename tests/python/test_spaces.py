@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import opsdp
-from opsdp import _codec, _spaces
+from opsdp import _actions, _codec, _descriptions, _spaces
 from toys import Quiz, same
 
 
@@ -57,6 +57,7 @@ def check_answers(quiz, folder):
     assert same(actions, _spaces.stack(quiz.action_space, quiz.answers))
 
 
+@pytest.mark.filterwarnings("ignore:.*is outside Box")
 @pytest.mark.parametrize("name", OBSERVATIONS)
 def test_observation_space(name, tmp_path):
     check_answers(Quiz(*OBSERVATIONS[name]), tmp_path)
@@ -71,11 +72,6 @@ def test_blackjack_learns_to_stick_on_20_and_hit_on_8():
     agent = opsdp.Agent(gym.make("Blackjack-v1"), horizon=10).learn(episodes=4000)
     assert agent.policy.act((20, 10, 0), 0) == 0
     assert agent.evaluate(2000).estimate > -0.16  # acting at random gives -0.39, and sticking -0.18
-
-
-def test_continuous_actions_say_how_to_discretise():
-    with pytest.raises(opsdp.InputError, match=r"must be discretised.*DiscretizeAction"):
-        opsdp.Agent(gym.make("Pendulum-v1"))
 
 
 def test_too_many_actions_are_refused():
@@ -116,8 +112,8 @@ finite_spaces = st.recursive(
 @given(finite_spaces)
 @settings(max_examples=60, derandomize=True, deadline=None)
 def test_numbering_is_one_to_one_and_survives_a_description(space):
-    members = _codec.Actions(space)
-    rebuilt = _spaces.rebuild(_spaces.describe(space))
+    members = _actions.Actions(space)
+    rebuilt = _descriptions.rebuild(_descriptions.describe(space))
     encode = _codec.named_codec(rebuilt, members, "one-hot").encode
     for number in range(members.count):
         assert members.decode(number) in space

@@ -102,3 +102,63 @@ def backward_induction(table, start, horizon, act=None):
 def lake_value(policy):
     lake = frozen_lake().unwrapped
     return backward_induction(lake.P, lake.initial_state_distrib, 100, policy.act)
+
+
+class Chores(gym.Env):
+    """Does four chores, each once, and early ones pay more. The best legal order earns 30.
+
+    It gives no mask itself. Doing the best chore four times would earn 40.
+    """
+
+    observation_space, action_space = spaces.MultiBinary(4), spaces.Discrete(4)
+    max_episode_steps = 4
+    illegal = 0
+
+    def see(self):
+        return self.left.copy()
+
+    def info(self):
+        return {}
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.left, self.steps = np.ones(4, np.int8), 0
+        return self.see(), self.info()
+
+    def step(self, action):
+        self.illegal += not self.left[action]
+        self.left[action] = 0
+        self.steps += 1
+        reward = (2, 4, 1, 3)[action] * (5 - self.steps)
+        return self.see(), reward, self.steps == 4, False, self.info()
+
+
+class Orchard(gym.Env):
+    """Plant (1) costs 1, and picking (0) pays the number of trees, of which there are at most 3.
+
+    Planting pays only if there is time. In 6 steps the best return is 6, and in 4 it is 2.
+    """
+
+    observation_space, action_space = spaces.Discrete(4), spaces.Discrete(2)
+    total_steps = 0
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.trees = 0
+        return 0, {}
+
+    def step(self, action):
+        self.total_steps += 1
+        reward = -1 if action else self.trees
+        self.trees = min(self.trees + int(action), 3)
+        return self.trees, reward, False, False, {}
+
+
+def play(env, act, seed=0):
+    """The return of `act(observation, step)` in one episode, which must end."""
+    observation, _ = env.reset(seed=seed)
+    total, step, over = 0, 0, False
+    while not over:
+        observation, reward, terminated, truncated, _ = env.step(act(observation, step))
+        total, step, over = total + reward, step + 1, terminated or truncated
+    return total

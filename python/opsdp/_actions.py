@@ -1,0 +1,238 @@
+"""Actions as the numbers that C takes, and the layouts of their masks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from . import _spaces
+from ._errors import InputError, Once
+from ._native import MAX_ACTIONS, whole
+from ._spaces import Space
+
+Bins = int | Sequence[int] | None
+Flags = NDArray[np.bool_]
+
+# Values for each continuous entry. Both are odd, so that the middle of the range is one of them,
+# and the second is small because the counts multiply.
+BINS_OF_ONE_ENTRY, BINS_OF_SEVERAL = 5, 3
+# People write float32's largest number, or something like it, for "no bound".
+NO_BOUND = 1e30
+
+_TWO_READINGS = (
+    "this mask of {0} flags can be read two ways, and was read as a flag for each of the {0} "
+    "actions. If it joins a mask for each entry, as sb3-contrib's does, give it by a method "
+    "action_masks(), as predict's `action_masks`, or as a tuple with an array for each entry"
+)
+
+
+def _continuous(space: Space) -> bool:
+    return isinstance(space, spaces.Box) and np.dtype(space.dtype).kind == "f"
+
+
+def _bins_by_entry(space: Space, bins: Bins) -> list[int] | None:
+    """How many values each entry of the space's Boxes gets, or None if nothing is discretised."""
+    boxes = [leaf for _, leaf in _spaces.leaves(space) if isinstance(leaf, spaces.Box)]
+    count = sum(map(_spaces.size, boxes))
+    if bins is None:
+        continuous = sum(_spaces.size(box) for box in boxes if _continuous(box))
+        usual = BINS_OF_ONE_ENTRY if continuous == 1 else BINS_OF_SEVERAL
+        by_box = [[usual if _continuous(box) else 0] * _spaces.size(box) for box in boxes]
+        return [bins for part in by_box for bins in part] if continuous else None
+    if not count:
+        raise InputError(f"`action_bins` is for a Box of actions, not for {space}")
+    given = np.ravel(bins).tolist() if np.ndim(bins) else [bins] * count
+    if len(given) != count:
+        raise InputError(f"`action_bins` has {len(given)} counts for {count} entries of {space}")
+    return [whole("action_bins", bins, 2, MAX_ACTIONS) for bins in given]
+
+
+def _grid(box: spaces.Box, low: Any, high: Any, bins: int) -> Sequence[Any]:
+    """Evenly spaced values from `low` to `high`. With no bins, every whole one."""
+    if not _continuous(box):
+        span = int(high) - int(low)
+        if not 0 < bins <= span:
+            return range(int(low), int(low) + min(span, MAX_ACTIONS**2) + 1)
+        return [int(low) + (2 * span * k + bins - 1) // (2 * (bins - 1)) for k in range(bins)]
+    if not max(abs(float(low)), abs(float(high))) < NO_BOUND:
+        raise InputError(
+            f"the action space {box} has no bounds, so it cannot be discretised: declare the "
+            "lowest and highest actions that are worth trying"
+        )
+    values = np.linspace(float(low), float(high), bins).astype(box.dtype)
+    return list(np.unique(np.clip(values, low, high)))
+
+
+def _values_by_entry(space: Space, bins: list[int] | None) -> list[Sequence[Any]]:
+    counts, values = iter(bins or ()), list[Sequence[Any]]()
+    for _, leaf in _spaces.leaves(space):
+        if isinstance(leaf, spaces.Box):
+            bounds = zip(leaf.low.flat, leaf.high.flat, strict=True)
+            values += [_grid(leaf, low, high, next(counts, 0)) for low, high in bounds]
+        else:
+            values += [range(d.low, d.low + d.count) for d in _spaces.digits(leaf) or ()]
+    return values
+
+
+def _too_many(space: Space, count: int) -> InputError:
+    advice = "Choose one entry at each step, or map"
+    if any(isinstance(leaf, spaces.Box) for _, leaf in _spaces.leaves(space)):
+        advice = "Pass fewer `action_bins`, the values for each entry (at least 2), or map"
+    shown = count if count < 10**15 else "over 10^15"
+    return InputError(
+        f"{space} has {shown} actions, past the limit of {MAX_ACTIONS}. {advice} Discrete(n) to n "
+        "actions of your choice in a gymnasium.ActionWrapper"
+    )
+
+
+class Actions:
+    """Numbers the members of an action space from 0, with the last entry running fastest.
+
+    A continuous entry takes evenly spaced values, both bounds among them.
+    """
+
+    def __init__(self, space: Space, bins: Bins = None) -> None:
+        if not _spaces.is_numeric(space):
+            raise InputError(
+                f"the action space {space} is not made of numbers: map Discrete(n) to n actions "
+                "of your choice in a gymnasium.ActionWrapper"
+            )
+        self.space = space
+        by_entry = _bins_by_entry(space, bins)
+        self.discretised = by_entry is not None
+        self.bins = None if bins is None else by_entry
+        self._values = _values_by_entry(space, by_entry)
+        self._counts = [len(values) for values in self._values]
+        self.count = math.prod(self._counts)
+        if self.count > MAX_ACTIONS:
+            raise _too_many(space, self.count)
+        # True if the environment's masks follow sb3-contrib, which settles a mask's layout.
+        self.joined_masks = False
+        self._warn = Once()
+        self.decode: Callable[[int], Any] = self._assemble
+        if isinstance(space, spaces.Discrete):
+            self.decode = self._values[0].__getitem__
+        elif space.shape:
+            members = [self._assemble(number) for number in range(self.count)]
+            self.decode = lambda number: members[number].copy()  # an environment may write to it
+
+    def _assemble(self, number: int) -> Any:
+        entries = []
+        for values in reversed(self._values):
+            number, place = divmod(number, len(values))
+            entries.append(values[place])
+        return _spaces.assemble(self.space, reversed(entries))
+
+    def fits_mask(self, size: int) -> bool:
+        """True if a flat mask can have this many flags."""
+        return size in (self.count, sum(self._counts), self._switches())
+
+    def _switches(self) -> int | None:
+        return len(self._counts) if isinstance(self.space, spaces.MultiBinary) else None
+
+    def encode_mask(self, mask: Any, joined: bool = False) -> bytes:
+        """A flag for each action, from any layout in docs/python.md.
+
+        With `joined`, a flat mask that can be read two ways is read as sb3-contrib does.
+        """
+        if not isinstance(mask, np.ndarray):
+            if _is_nested(mask):
+                return self._combine(self._by_entry(mask))
+            mask = np.asarray(mask)
+        if mask.dtype.kind == "f" and not (mask >= 0).all():
+            raise InputError(f"a mask is 1 where an action is allowed and else 0, not {mask}")
+        flags: bytes = mask.astype(bool).tobytes()
+        if len(flags) == self._switches():
+            return self._combine(_from_switches(mask))
+        if len(self._counts) > 1 and len(flags) == sum(self._counts):
+            combined = self._combine(_split(mask, self._counts))
+            if len(flags) != self.count:
+                return combined
+            if combined != flags and any(combined):
+                if joined or self.joined_masks:
+                    return combined
+                self._warn(_TWO_READINGS.format(self.count))
+        if len(flags) != self.count:
+            raise InputError(f"the mask has {len(flags)} entries for {self.count} actions")
+        return flags
+
+    def _by_entry(self, mask: Any) -> list[Flags]:
+        if isinstance(mask, tuple | list) and [_length(part) for part in mask] == self._counts:
+            return [np.asarray(part, bool) for part in mask]
+        try:
+            return list(_entry_masks(self.space, mask, iter(self._counts)))
+        except (LookupError, TypeError, ValueError):
+            raise InputError(f"the mask {mask!r} does not fit the actions {self.space}") from None
+
+    @staticmethod
+    def _combine(by_entry: list[Flags]) -> bytes:
+        flags = np.ones(1, bool)
+        for allowed in by_entry:
+            flags = (flags[:, None] & allowed).ravel()
+        return flags.tobytes()
+
+
+def _is_nested(mask: Any) -> bool:
+    """True for a mask in parts. A list of equally long lists counts as an array."""
+    if isinstance(mask, tuple):
+        return any(_length(part) != 0 for part in mask)
+    if isinstance(mask, list):
+        return None in map(_length, mask) or len(set(map(_length, mask))) > 1
+    return isinstance(mask, Mapping)
+
+
+def _length(part: Any) -> int | None:
+    """The length of a row of flags, 0 for a flag, and None for anything else."""
+    if isinstance(part, np.ndarray):
+        return {0: 0, 1: part.size}.get(part.ndim)
+    if isinstance(part, tuple | list):
+        return len(part) if all(_length(flag) == 0 for flag in part) else None
+    return None if part is None or isinstance(part, Mapping) else 0
+
+
+def _split(mask: Any, counts: list[int]) -> list[Flags]:
+    flags = np.asarray(mask, bool).ravel()
+    if len(flags) != sum(counts):
+        raise ValueError
+    return np.split(flags, np.cumsum(counts[:-1], dtype=int))
+
+
+def _from_switches(mask: Any) -> list[Flags]:
+    """Gymnasium's mask of a MultiBinary, in which 0 and 1 fix an entry and 2 leaves it free."""
+    codes = np.ravel(mask)
+    if codes.dtype.kind not in "iu" or not np.isin(codes, (0, 1, 2)).all():
+        raise InputError(
+            "a MultiBinary's mask has two flags for each entry, or as in Gymnasium an integer "
+            f"for each: 0 or 1 to fix it, and 2 to leave it free. This one is {mask}"
+        )
+    return [np.array([code != 1, code != 0]) for code in codes]
+
+
+def _rows(mask: Any) -> Iterator[Any]:
+    if _length(mask) is None:
+        for part in mask:
+            yield from _rows(part)
+    else:
+        yield mask
+
+
+def _entry_masks(space: Space, mask: Any, counts: Iterator[int]) -> Iterator[Flags]:
+    """The allowed values of each entry, from a mask as Gymnasium's sample() takes it."""
+    if mask is not None and (parts := _spaces.parts(space)) is not None:
+        if len(mask) > len(parts):
+            raise ValueError
+        for key, part in parts:
+            yield from _entry_masks(part, mask[key], counts)
+        return
+    own = [next(counts) for _ in range(_spaces.size(space))]
+    if mask is None:
+        yield from (np.ones(count, bool) for count in own)
+    elif isinstance(space, spaces.MultiBinary) and np.size(mask) == len(own):
+        yield from _from_switches(mask)
+    else:
+        yield from _split(np.concatenate(list(_rows(mask))), own)

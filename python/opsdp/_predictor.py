@@ -1,0 +1,99 @@
+"""Acting on batches, as Stable-Baselines3 expects of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _masks, _spaces
+from ._errors import InputError, Once
+from ._policy import Policy
+
+State = tuple[NDArray[Any], ...]
+
+# Calls that do not know their step check whether it matters: the first few, and then a share.
+FIRST_CALLS_CHECKED, CHECK_EVERY = 100, 32
+
+_NO_STEP = (
+    "predict() got neither `state` nor `episode_start`, so it plays every step as an episode's "
+    "first, and this policy acts otherwise later on. Pass back the `state` that it returns, or "
+    "call policy.act(observation, step). If the task has no end, learn with continuing=True"
+)
+_NO_MASK = (
+    "the environment has an action_masks() method and predict() got no `action_masks`, so it may "
+    "return an action that is not allowed"
+)
+
+
+def _split_masks(mask: Any, count: int) -> list[Any]:
+    """One mask for each observation of a batch."""
+    if isinstance(mask, Mapping):
+        return [_masks.one_of(mask, index) for index in range(count)]
+    if isinstance(mask, tuple) and all(isinstance(x, np.ndarray) and x.ndim == 2 for x in mask):
+        return list(zip(*mask, strict=True))
+    return [mask] if count == 1 and len(mask) != 1 else list(mask)
+
+
+class Predictor:
+    """Counts each episode's steps, for callers that say when one starts and drop the `state`."""
+
+    def __init__(self) -> None:
+        self._steps: NDArray[np.int64] = np.zeros(0, np.int64)
+        self._blind_calls = 0
+        self._warn_step, self._warn_mask = Once(), Once()
+
+    def _steps_of(self, count: int, state: State | None, episode_start: Any) -> NDArray[np.int64]:
+        steps = np.zeros(count, np.int64) if state is None else np.ravel(state[0])
+        starts = np.ravel(False if episode_start is None else episode_start)
+        if len(steps) != count or len(starts) not in (1, count):
+            raise InputError(f"`state` and `episode_start` must be for {count} observations")
+        if state is not None or episode_start is None:
+            return np.where(starts, 0, steps)
+        steps = np.where(starts, 0, self._steps if len(self._steps) == count else steps)
+        self._steps = steps + 1
+        return steps
+
+    def _check_step_is_idle(self, policy: Policy, observation: Any, flags: bytes | None) -> None:
+        self._blind_calls += 1
+        if self._blind_calls > FIRST_CALLS_CHECKED and self._blind_calls % CHECK_EVERY:
+            return
+        last = policy.horizon - 1
+        gaps = [0, *(2**k for k in range(last.bit_length()))]
+        steps = {*gaps, *(last - gap for gap in gaps)}
+        if len({policy._choose(observation, step, flags) for step in steps}) > 1:
+            self._warn_step(_NO_STEP)
+
+    def predict(
+        self,
+        policy: Policy,
+        observation: Any,
+        state: State | None,
+        episode_start: Any,
+        mask: Any,
+        *,
+        joined: bool,
+        needs_mask: bool,
+    ) -> tuple[Any, State]:
+        """With `joined`, the mask came under sb3-contrib's name, and so in its layout."""
+        codec = policy._codec
+        batch = _spaces.unbatch(codec.observation_space, observation)
+        observations = [observation] if batch is None else batch
+        count = len(observations)
+        flags: list[bytes | None] = [None] * count
+        if mask is not None:
+            masks = [mask] if batch is None else _split_masks(mask, count)
+            if len(masks) != count:
+                raise InputError(f"the masks must be for {count} observations, not {len(masks)}")
+            flags = [None if x is None else codec.actions.encode_mask(x, joined) for x in masks]
+        elif needs_mask:
+            self._warn_mask(_NO_MASK)
+        steps = self._steps_of(count, state, episode_start)
+        numbers = map(policy._choose, observations, steps.tolist(), flags)
+        chosen = list(map(codec.actions.decode, numbers))
+        if state is None and episode_start is None and count and not self._warn_step.done:
+            self._check_step_is_idle(policy, observations[0], flags[0])
+        actions = chosen[0] if batch is None else _spaces.stack(codec.actions.space, chosen)
+        return actions, (steps + 1,)
