@@ -153,7 +153,7 @@ static double refit_rate(opsdp_learner *learner, int32_t threads)
     opsdp_error error;
     if (!learner->map) {
         bench_require(
-            play_batch(learner, &seen->log, &(batch){&lsvi_planner, .episodes = EPISODES}, &error),
+            play_batch(learner, seen, &(batch){&lsvi_planner, .episodes = EPISODES}, &error),
             &error);
         const state_table *states = &seen->log.layer->states;
         bench_require(learner_calibrate(learner, &states, 1, USUAL_DRAW, &error), &error);

@@ -120,6 +120,8 @@ typedef struct opsdp_options {
 
     bool rewards_bounded; /* a hint that one step's reward lies in [reward_low, reward_high] */
     double reward_low, reward_high;
+
+    double reward_free; /* replay: the share of steps that ignore rewards; below 0: it adapts */
 } opsdp_options;
 
 /* Writes the first `size` bytes of the defaults. C callers use opsdp_defaults. */

@@ -1,20 +1,18 @@
 #include "buffer/transitions.h"
 
 #include <stdlib.h>
-#include <string.h>
 
-#include "core/limits.h"
-
-opsdp_status transitions_open(transition_table *log, const environment *world, opsdp_error *error)
+opsdp_status transitions_open(transition_table *log, observation_shape shape, time_model time,
+                              opsdp_error *error)
 {
-    int32_t horizon = world->simulator.horizon, layers = world->simulator.layered ? horizon : 1;
-    *log = (transition_table){layers, horizon,
+    int32_t layers = time.layered ? time.horizon : 1;
+    *log = (transition_table){layers, time.horizon, time.clock_ends && layers == 1,
                               .layer = calloc((size_t)layers, sizeof(transition_layer))};
     if (!log->layer)
         return NO_MEMORY(error);
     for (int32_t i = 0; i < layers; i++)
-        log->layer[i] = (transition_layer){.states = states_open(observation_shape_of(world)),
-                                           .edges.key_size = sizeof(edge_key)};
+        log->layer[i] =
+            (transition_layer){.states = states_open(shape), .edges.key_size = sizeof(edge_key)};
     return OPSDP_OK;
 }
 
@@ -30,6 +28,8 @@ void transitions_free(transition_table *log)
     }
     free(log->layer);
     free(log->starts);
+    free(log->goes_on);
+    *log = (transition_table){0};
 }
 
 /* The state's number, with room for its counts; -1 if memory ran out. */
@@ -59,7 +59,7 @@ static bool stage(transition_table *log, const episode *played)
     for (int32_t step = 0; step < played->length; step++) {
         transition_layer *layer = layer_at(log, step);
         bool over = (step + 1 == played->length && played->terminated) ||
-                    (step + 1 == log->horizon && log->layers == log->horizon);
+                    (step + 1 == log->horizon && log->layers > 1);
         int32_t next_state =
             over ? -1
                  : enter_state(layer_at(log, step + 1),
@@ -79,23 +79,41 @@ static bool stage(transition_table *log, const episode *played)
     return RESERVE(log->starts, log->start_capacity, log->episodes + 1);
 }
 
-opsdp_status transitions_add(transition_table *log, const episode *played, bool *untried,
+/* A termination by the clock says nothing of its state, if episodes go on from there at other
+ * steps. Where that step would have led is not known, so it is left out. */
+static episode without_clock_end(const transition_table *log, const episode *whole)
+{
+    episode kept = *whole;
+    if (!log->clock_ends || whole->length != log->horizon || !whole->terminated)
+        return kept;
+    const state_table *states = &log->layer->states;
+    int32_t state =
+        key_set_find(&states->observations,
+                     observation_at(&states->shape, whole->observations, whole->length - 1));
+    if (state >= 0 && (size_t)state < log->goes_on_capacity && log->goes_on[state]) {
+        kept.length--;
+        kept.terminated = false;
+    }
+    return kept;
+}
+
+opsdp_status transitions_add(transition_table *log, const episode *whole, bool *untried,
                              opsdp_error *error)
 {
-    *untried = false;
-    if (played->length == 0)
-        return OPSDP_OK;
-    TRY(limit_check("the number of steps in replay mode", log->steps + played->length,
-                    INT32_MAX - MAX_HORIZON, error));
-    if (!stage(log, played))
+    episode kept = without_clock_end(log, whole);
+    const episode *played = &kept;
+    if (!stage(log, played) || (log->clock_ends && !RESERVE(log->goes_on, log->goes_on_capacity,
+                                                            states_count(&log->layer->states))))
         return NO_MEMORY(error);
     log->starts[log->episodes++] = log->layer->size;
     log->steps += played->length;
-    log->largest_return = fmax(log->largest_return, fabs(episode_return(played, 0)));
+    log->largest_return = fmax(log->largest_return, fabs(episode_return(whole, 0)));
     for (int32_t step = 0; step < played->length; step++) {
         transition_layer *layer = layer_at(log, step);
         transition *added = &layer->transitions[layer->size++];
         edge_sums *sums = &layer->sums[added->next];
+        if (log->clock_ends && step + 1 < log->horizon)
+            log->goes_on[added->state] = true;
         sums->count++;
         sums->rewards += added->reward;
         sums->squares += added->reward * added->reward;
@@ -128,84 +146,6 @@ opsdp_status transitions_coverage(const transition_table *log, int64_t *distinct
                 places[kept++] = at->next;
         }
         running = kept;
-    }
-    return OPSDP_OK;
-}
-
-static void recall_observation(const transition_table *log, int32_t step, int32_t state,
-                               episode *played)
-{
-    const state_table *states = &layer_at(log, step)->states;
-    const observation_shape *shape = &states->shape;
-    double *observation = observation_at(shape, played->observations, step);
-    memcpy(observation, states_observation(states, state), states->observations.key_size);
-    if (shape->masked)
-        memcpy(observation + shape->numbers, states->masks + (int64_t)state * shape->actions,
-               (size_t)shape->actions);
-}
-
-/* An episode that transitions_add would turn into the same transitions. */
-static void recall(const transition_table *log, int64_t number, episode *played)
-{
-    played->length = 0;
-    for (const transition *at = &log->layer->transitions[log->starts[number]]; at;
-         at = transition_after(log, at, played->length - 1)) {
-        recall_observation(log, played->length, at->state, played);
-        played->actions[played->length] = at->action;
-        played->rewards[played->length++] = at->reward;
-        played->terminated = at->next_state < 0;
-        if (at->next < 0 && !played->terminated)
-            recall_observation(log, played->length, at->next_state, played);
-    }
-}
-
-static bool is_playable(const episode *played, const observation_shape *shape,
-                        const feature_spec *spec)
-{
-    for (int32_t step = 0; step < played->length + !played->terminated; step++) {
-        const double *observation = observation_at(shape, played->observations, step);
-        const unsigned char *mask = (const unsigned char *)observation_mask(shape, observation);
-        for (int32_t action = 0; mask && action < shape->actions; action++)
-            if (mask[action] > 1)
-                return false;
-        if (!feature_observation_valid(spec, observation) ||
-            (mask && !memchr(mask, 1, (size_t)shape->actions)))
-            return false;
-        if (step == played->length)
-            break;
-        int32_t action = played->actions[step];
-        if (action < 0 || action >= shape->actions || (mask && !mask[action]) ||
-            !(fabs(played->rewards[step]) <= MAX_REWARD))
-            return false;
-    }
-    return true;
-}
-
-opsdp_status transitions_serialise(transition_table *log, const feature_spec *spec, archive *file)
-{
-    const observation_shape *shape = &log->layer->states.shape;
-    int64_t episodes = log->episodes;
-    TRY(archive_count(file, &episodes));
-    SCRATCH(scratch);
-    episode played = {.observations = arena_allocate(&scratch, log->horizon + 1L, shape->bytes),
-                      .actions = NEW(&scratch, int32_t, log->horizon),
-                      .rewards = NEW(&scratch, double, log->horizon)};
-    TRY(arena_status(&scratch, file->error));
-    for (int64_t number = 0; number < episodes; number++) {
-        if (!archive_reading(file))
-            recall(log, number, &played);
-        TRY(archive_int(file, &played.length, 1, log->horizon));
-        TRY(archive_flag(file, &played.terminated));
-        size_t length = (size_t)played.length;
-        TRY(archive_bytes(file, played.observations, shape->bytes * (length + !played.terminated)));
-        TRY(archive_bytes(file, played.actions, sizeof *played.actions * length));
-        TRY(archive_bytes(file, played.rewards, sizeof *played.rewards * length));
-        if (!archive_reading(file))
-            continue;
-        if (!is_playable(&played, shape, spec))
-            return archive_damaged(file);
-        bool untried;
-        TRY(transitions_add(log, &played, &untried, file->error));
     }
     return OPSDP_OK;
 }

@@ -1,9 +1,9 @@
-/* Every step that replay mode has played. A layered problem has a layer for each step; in any other
- * all steps share layer 0. */
+/* The replay buffer as the linear planners read it, with equal states merged. A layered problem has
+ * a layer for each step; in any other all steps share layer 0. */
 #ifndef OPSDP_BUFFER_TRANSITIONS_H
 #define OPSDP_BUFFER_TRANSITIONS_H
 
-#include "core/archive.h"
+#include "buffer/time_model.h"
 #include "regression/states.h"
 
 /* `next_state` and `next` number a state and a transition of the following layer. The first is -1
@@ -34,6 +34,9 @@ typedef struct transition_layer {
 
 typedef struct transition_table {
     int32_t layers, horizon;
+    bool clock_ends;
+    bool *goes_on; /* [states], if the clock ends episodes: it was met before the last step */
+    size_t goes_on_capacity;
     transition_layer *layer;
     int32_t *starts; /* each episode's first transition */
     size_t start_capacity;
@@ -41,7 +44,8 @@ typedef struct transition_table {
     double largest_return; /* in size */
 } transition_table;
 
-opsdp_status transitions_open(transition_table *log, const environment *world, opsdp_error *error);
+opsdp_status transitions_open(transition_table *log, observation_shape shape, time_model time,
+                              opsdp_error *error);
 void transitions_free(transition_table *log);
 
 static inline transition_layer *layer_at(const transition_table *log, int32_t step)
@@ -61,15 +65,13 @@ static inline int64_t transition_pair(const transition *at, int32_t actions)
     return (int64_t)at->state * actions + at->action;
 }
 
-/* Adds all of the episode's steps or none. *untried says whether it took a pair for the first time.
+/* Adds all of the episode's steps or none. It sets *untried if it took a pair for the first time.
  */
-opsdp_status transitions_add(transition_table *log, const episode *played, bool *untried,
+opsdp_status transitions_add(transition_table *log, const episode *whole, bool *untried,
                              opsdp_error *error);
 
 /* distinct[h] = the number of different pairs taken at step h. */
 opsdp_status transitions_coverage(const transition_table *log, int64_t *distinct,
                                   opsdp_error *error);
-
-opsdp_status transitions_serialise(transition_table *log, const feature_spec *spec, archive *file);
 
 #endif

@@ -35,6 +35,53 @@ enum {
 /* States hardly repeat if there are this many for each step. */
 static const double CONTINUOUS_SHARE = 0.9;
 
+/* One-hot features give way to learned ones if the table has more than SMALL_TABLE pairs, and after
+ * some steps its states have come fewer than LEAST_REPEATS times each. */
+static const double SMALL_TABLE = 25000;
+static const double LEAST_REPEATS = 4;
+enum {
+    STEPS_BEFORE_CHOICE = 1000
+};
+
+/* ---- Time ---- */
+
+enum {
+    WALL_EPISODES = 4, /* must end at the greatest length, before that counts as the real horizon */
+    SHORTEST_OPEN_HORIZON = 16 /* to plan for, before it is known how long episodes are */
+};
+
+/* The step matters if it explains this share of the variance of rewards or moves, by this many
+ * standard errors. A false alarm divides the data among the steps, and so must be rare. */
+static const double CLOCK_SHARE = 0.01, CLOCK_ERRORS = 5;
+
+/* The same share for a network's errors. They follow the step a little wherever states do. */
+static const double NETWORK_CLOCK_SHARE = 0.3;
+
+/* The test for a clock runs again after this growth of the episodes. */
+static const double CLOCK_TEST_GROWTH = 1.5;
+
+/* Exact planners serve a continuing task with a discount of 1 - 1 / max(this, horizon). A
+ * discounted plan goes this many reaches deep, after which under a millionth of the value is left.
+ */
+static const double CONTINUING_REACH = 200, DISCOUNTED_REACHES = 14;
+
+/* The learner cuts no episode before UNCUT_STEPS. Without a horizon it cuts at STUCK_TIMES the
+ * longest that has ended, and with a network at this share of the steps so far. */
+static const double UNCUT_STEPS = 1000, STUCK_TIMES = 4, EPISODE_SHARE = 0.25;
+
+/* ---- Reward-free episodes ---- */
+
+/* Their share of the exploring steps: low while rewards show the way, and high while they do not.
+ */
+static const double LOW_REWARD_FREE = 0.03;
+static const double HIGH_REWARD_FREE = 0.3;
+
+/* Returns are rising if they do so by this many standard errors, and by more than round-off. */
+static const double RISING_ERRORS = 2, ROUND_OFF_RETURN = 1e-9;
+enum {
+    FEWEST_FOR_TREND = 4 /* episodes in each half */
+};
+
 /* ---- Optimism ---- */
 
 /* No one scale of bonus suits all problems, so each refit draws its own, from SCALES powers of 2.
@@ -79,6 +126,15 @@ static const double HOLD_CHANCE = 0.2;
  * tried a few times, the highest mean is mostly luck. */
 static const double CAUTION = 0.4;
 
+/* The same from a log alone, where no evaluation will expose the luck. */
+static const double LOG_CAUTION = 1;
+
+/* A log covers a pair whose leverage is at most this: in a table, one that it has twice. */
+static const double COVERED_LEVERAGE = 0.5;
+
+/* A policy keeps a table's values for as many steps as fit in this many numbers. */
+static const double MOST_KEPT_VALUES = 1 << 17;
+
 /* Just enough to tell an untried pair from a tried one, and to prefer the shorter of two paths. */
 static const double TABLE_RIDGE = 1e-9;
 
@@ -122,6 +178,100 @@ enum {
  * That keeps the best action and its value, and widens the gaps that the fit's error must not
  * bridge. */
 static const double WIDENING = 0.9;
+
+/* ---- Learned features: inputs ---- */
+
+enum {
+    MOST_CODES = 16,   /* an entry with more values than this is a measurement */
+    GRID_ENTRIES = 32, /* this many coded entries make a grid */
+    CLOCK_INPUTS = 33  /* the step, and an indicator for each of the last 32 */
+};
+
+/* A count's indicators, and the clock's, are this small beside the measurement, so that the network
+ * uses them only where a smooth function will not do. */
+static const double COUNT_CODE_SCALE = 0.3;
+static const double CLOCK_CODE_SCALE = 0.3;
+
+/* Inputs are standardised again after this growth of the buffer. Each time disturbs the network. */
+static const double RESCALING_GROWTH = 2;
+
+/* ---- Learned features: training ---- */
+
+enum {
+    WARM_UP_STEPS = 256,    /* of random play, to scale the inputs */
+    ROUND_ROWS = 4096,      /* that share one computation of their targets */
+    FEWEST_LOG_ROUNDS = 100 /* on a log, however short */
+};
+
+/* A round is run for each so many steps: each step is used 64 times. */
+static const double ROUND_STEPS = 64;
+
+/* The first steps are used this much more, up to the worth of so many steps: a new network has the
+ * most to learn. */
+static const double EARLY_REUSE = 0;
+static const double EARLY_STEPS = 4096;
+
+/* AdamW. The rate falls over the last part of a budget, with this slope, to this share of itself.
+ */
+static const double LEARNING_RATE = 1e-3;
+static const double WEIGHT_DECAY = 0.1;
+static const double RATE_SLOPE = 3;
+static const double FINAL_RATE = 0.1;
+
+/* Policies use a running average of the weights, which moves by this share in each update. */
+static const double AVERAGING = 0.01;
+
+/* The trace's lambda, and the share of advantage learning. */
+static const double NETWORK_TRACE = 0.8;
+static const double NETWORK_WIDENING = 0.7;
+
+/* A head's units move by this share in each round. Its scale is at least this share of the rewards'
+ * span. */
+static const double UNIT_SHARE = 0.1;
+static const double LEAST_SCALE = 1e-4;
+
+static const double START_LEVEL = 1;
+
+/* This share of a round comes from the latest rows, which are this share of those played. */
+static const double RECENT_RUNS = 0;
+static const double RECENT_ROWS = 0.1;
+
+/* From a log alone: the push on an action that the log does not cover, in units of the head. */
+static const double LOG_PENALTY = 0.1;
+
+enum {
+    NETWORK_SAMPLES = 8192, /* rows behind the misfit test, and behind a log's coverage */
+    SAMPLES_FOR_WEIGHT = 4  /* that the test needs; with fewer, each half would fit anything */
+};
+
+/* ---- Learned features: exploring ---- */
+
+/* The chance that a step starts a random action, which is held for HOLD_SCALE / uniform steps. */
+static const double DITHER = 0.05;
+static const double HOLD_SCALE = 0.8;
+static const double LONGEST_NETWORK_HOLD = 50;
+
+/* Novelty looks a short way ahead, and has a small share of the loss, so that rewards shape phi. */
+static const double NOVELTY_DISCOUNT = 0.9;
+static const double NOVELTY_WEIGHT = 0.1;
+
+enum {
+    LOOPING_PERIOD = 4,   /* one exploring episode in this many may sit in a loop */
+    GRIDS = 6,            /* of cells, in which visits are counted */
+    GRID_AXES = 4,        /* random projections for each */
+    SPREAD_SAMPLES = 512, /* rows that set the cells' size */
+    /* The table of counts: large enough that cells seldom share a slot. */
+    SLOTS_FOR_ROW = 32,
+    FEWEST_SLOTS = 1 << 16,
+    MOST_SLOTS = 1 << 24
+};
+
+/* In deviations of a projection. Coarse cells serve many dimensions, and fine ones few. */
+static const double CELL_WIDTHS[GRIDS] = {2, 1.4, 1, 0.7, 0.5, 0.3};
+static const double CELL_SCALE = 1;
+
+/* The share of novelty that comes from counts of the very observation. */
+static const double EXACT_SHARE = 0.3;
 
 /* ---- The misfit test in replay mode ---- */
 
@@ -176,6 +326,7 @@ typedef struct pace {
  * cost the most for each step. */
 static const pace FITTING_PACE = {1.25, 8, 0.04, 2000, 200000, 100000, 5000000};
 static const pace MISFITTING_PACE = {1.1, 2, 0.2, 2000, 30000, 100000, 1000000};
+static const pace NETWORK_PACE = {1.1, 2, 0.15, 2000, 30000, 100000, 200000};
 static const pace BUILT_PACE = {1.1, 2, 0.2, 2000, 30000, 100000, 100000};
 
 /* The stopping rule waits for the value to move by less than this share, give or take this many
@@ -189,5 +340,12 @@ enum {
 
 /* Standard errors by which an older policy must lead to beat the newest. */
 static const double CLEAR_LEAD = 3;
+
+/* A target counts as met on this many episodes at the least. A policy that still straddles it after
+ * the most is left to further learning. */
+enum {
+    FEWEST_FOR_TARGET = 8,
+    MOST_FOR_TARGET = 100
+};
 
 #endif

@@ -13,7 +13,9 @@ typedef enum random_purpose {
     RANDOM_FEATURES,
     RANDOM_BONUS,
     RANDOM_ORACLE,
-    RANDOM_ANALYSIS
+    RANDOM_ANALYSIS,
+    RANDOM_TRAINING,
+    RANDOM_VISITS
 } random_purpose;
 
 typedef struct random_stream {

@@ -11,7 +11,7 @@
 #include "sample/exchange.h"
 
 enum {
-    CHECKPOINT_VERSION = 1
+    CHECKPOINT_VERSION = 2
 };
 
 static const char MARK[16] = "opsdp checkpoint";
@@ -38,6 +38,17 @@ static opsdp_status serialise_identity(const opsdp_learner *learner, archive *fi
     TRY(same_as_before(file, "follow", hash_bytes(0, &options->follow, sizeof(double))));
     TRY(same_as_before(file, "number of roll-outs", (uint64_t)options->rollouts));
     TRY(same_as_before(file, "check", options->printed_check));
+    if (learner->format >= 2) {
+        TRY(same_as_before(
+            file, "objective: continuing, discounted or neither",
+            hash_bytes(learner->goal.continuing, &learner->goal.discount, sizeof(double))));
+        TRY(same_as_before(file, "choice of features",
+                           options->feature_choice == OPSDP_LEARN_FEATURES));
+    } else if (is_endless(learner->goal) || options->feature_choice == OPSDP_LEARN_FEATURES) {
+        return BAD_INPUT(
+            file->error,
+            "the checkpoint belongs to a run with fixed features and a finite horizon");
+    }
     TRY(same_as_before(file, "oracle", options->oracle_method));
     return same_as_before(file, "epsilon, delta, mu, nu, lambda or beta",
                           hash_bytes(0, constants, sizeof constants));
@@ -46,6 +57,15 @@ static opsdp_status serialise_identity(const opsdp_learner *learner, archive *fi
 /* The map travels inside a blank policy, so that it has one format. */
 static opsdp_status serialise_map(opsdp_learner *learner, archive *file)
 {
+    /* Version 1 had a layer for each step of any layered problem. */
+    bool by_step = learner->options.mode == OPSDP_PAPER;
+    int32_t horizon = learner_horizon(learner), layers = learner->layers;
+    if (learner->format >= 2)
+        TRY(archive_int(file, &layers, by_step ? horizon : 1, horizon));
+    else if (learner->world->simulator.layered)
+        layers = horizon;
+    if (layers != learner->layers)
+        TRY(learner_set_layers(learner, layers, file->error));
     bool fitted = learner->map != NULL;
     TRY(archive_flag(file, &fitted));
     if (!fitted)
@@ -54,6 +74,8 @@ static opsdp_status serialise_map(opsdp_learner *learner, archive *file)
     if (!archive_reading(file))
         TRY(policy_create_blank(learner->map, learner_horizon(learner), &carrier, file->error));
     opsdp_status status = serialise_policy(&carrier, learner->world, file);
+    if (status == OPSDP_OK && carrier->features->learned)
+        status = archive_damaged(file);
     if (status == OPSDP_OK && archive_reading(file))
         learner_set_map(learner, feature_map_share(carrier->features));
     opsdp_policy_free(carrier);
@@ -78,7 +100,7 @@ static opsdp_status serialise(opsdp_learner *learner, archive *file)
     if (totals->reward_low > 0 || totals->reward_high < 0 || reward_scale(totals) > MAX_REWARD)
         return archive_damaged(file);
     int32_t ended = learner->ended;
-    TRY(archive_int(file, &ended, NOT_ENDED, ENDED_BY_ERROR));
+    TRY(archive_int(file, &ended, NOT_ENDED, ENDED_BY_TARGET));
     learner->ended = ended;
     TRY(serialise_map(learner, file));
     TRY(selection_serialise(&learner->selection, learner->world, file));
@@ -92,14 +114,17 @@ opsdp_status checkpoint_write(const opsdp_learner *learner, buffer *bytes, opsdp
     buffer_append(bytes, MARK, sizeof MARK);
     buffer_append(bytes, &(int64_t){CHECKPOINT_VERSION}, sizeof(int64_t));
     /* Writing stores back only the values that it finds. */
-    TRY(serialise((opsdp_learner *)learner, &(archive){.out = bytes, .error = error}));
+    opsdp_learner copy = *learner;
+    copy.format = CHECKPOINT_VERSION;
+    TRY(serialise(&copy, &(archive){.out = bytes, .error = error}));
     uint64_t checksum = hash_bytes(0, bytes->data + start, bytes->size - start);
     buffer_append(bytes, &checksum, sizeof checksum);
     return buffer_status(bytes, error);
 }
 
 /* Checks the frame, and leaves `file` at the fields. */
-static opsdp_status open_frame(const char *bytes, size_t size, archive *file, opsdp_error *error)
+static opsdp_status open_frame(const char *bytes, size_t size, archive *file, int64_t *format,
+                               opsdp_error *error)
 {
     int64_t version;
     uint64_t checksum;
@@ -112,11 +137,12 @@ static opsdp_status open_frame(const char *bytes, size_t size, archive *file, op
     memcpy(&checksum, bytes + size, sizeof checksum);
     if (checksum != hash_bytes(0, bytes, size))
         return BAD_INPUT(error, "the checkpoint is damaged or cut short: its checksum is wrong");
-    if (version != CHECKPOINT_VERSION)
+    if (version < 1 || version > CHECKPOINT_VERSION)
         return BAD_INPUT(error,
                          "the checkpoint has format version %" PRId64
                          ", and this release reads up to %d: use a newer opsdp",
                          version, CHECKPOINT_VERSION);
+    *format = version;
     *file = (archive){NULL, bytes + sizeof MARK + sizeof version, bytes + size, error};
     return OPSDP_OK;
 }
@@ -125,11 +151,14 @@ opsdp_status checkpoint_read(opsdp_learner *learner, const void *bytes, size_t s
                              opsdp_error *error)
 {
     archive file;
-    TRY(open_frame(bytes, size, &file, error));
+    int64_t format;
+    TRY(open_frame(bytes, size, &file, &format, error));
     SERIAL_BLAS();
     opsdp_learner *fresh;
     TRY(opsdp_learner_create(learner->problem, &learner->options, &fresh, error));
     fresh->ranks = learner->ranks;
+    fresh->target = learner->target;
+    fresh->format = format;
     opsdp_status status = serialise(fresh, &file);
     if (status == OPSDP_OK && file.next != file.end)
         status = archive_damaged(&file);

@@ -7,8 +7,10 @@
 #include "core/linalg.h"
 #include "features/map.h"
 #include "learner/fronts.h"
+#include "opsdp/episodes.h"
 #include "paper/paper_state.h"
 #include "policy/policy.h"
+#include "replay/logs.h"
 #include "replay/replay.h"
 #include "run/options.h"
 
@@ -16,18 +18,46 @@
  * share of the run. */
 static const double CHECKPOINT_SECONDS = 10, CHECKPOINT_SHARE = 0.05;
 
-static opsdp_status set_up(opsdp_learner *learner, opsdp_error *error)
+static opsdp_status check_mode(const opsdp_learner *learner, opsdp_error *error)
 {
+    bool learns = learner->options.feature_choice == OPSDP_LEARN_FEATURES;
+    if (learns && learner->world->features.kind == OPSDP_GENERAL)
+        return BAD_INPUT(error, "features are learned from numbers that describe a state, and this "
+                                "problem has a vector for each action: keep its own features");
+    if (learner->mode != &paper_mode)
+        return OPSDP_OK;
+    if (is_endless(learner->goal))
+        return BAD_INPUT(
+            error, "paper mode cannot serve a continuing or discounted task: the paper's algorithm "
+                   "fits one policy for each step of a finite horizon. Use replay mode");
+    if (learns)
+        return BAD_INPUT(error, "paper mode cannot learn features: the paper's algorithm needs "
+                                "them fixed. Use replay mode");
+    if (learner->world->horizon_unknown)
+        return BAD_INPUT(error, "paper mode needs a horizon, the most steps in an episode");
+    return OPSDP_OK;
+}
+
+static opsdp_status set_up(opsdp_learner *learner, const char *checkpoint, opsdp_error *error)
+{
+    const opsdp_options *options = &learner->options;
+    double discount =
+        options->discount > 0 || options->continuing ? options->discount : learner->world->discount;
+    learner->goal = (objective){options->continuing && discount == 0, discount};
+    learner->target = NAN;
     learner->totals = totals_before_playing(learner->world);
-    if (learner->options.checkpoint) {
-        learner->options.checkpoint = strdup(learner->options.checkpoint);
+    if (options->rewards_bounded) {
+        totals_note_reward(&learner->totals, options->reward_low);
+        totals_note_reward(&learner->totals, options->reward_high);
+    }
+    TRY(check_mode(learner, error));
+    if (checkpoint) {
+        learner->options.checkpoint = strdup(checkpoint);
         if (!learner->options.checkpoint)
             return NO_MEMORY(error);
     }
     TRY(learner->mode->create(learner, error));
-    learner->preconditioners = calloc((size_t)learner->layers, sizeof(ellipsoid));
-    if (!learner->preconditioners)
-        return NO_MEMORY(error);
+    TRY(learner_set_layers(learner, learner->layers, error));
     if (feature_needs_data(&learner->world->features))
         return OPSDP_OK;
     return learner_calibrate(learner, NULL, 0, USUAL_DRAW, error);
@@ -45,7 +75,8 @@ opsdp_status opsdp_learner_create(const opsdp_problem *problem, const opsdp_opti
                             .world = problem_environment(problem),
                             .options = settings,
                             .mode = settings.mode == OPSDP_PAPER ? &paper_mode : &replay_mode};
-    opsdp_status status = set_up(made, error);
+    made->options.checkpoint = NULL;
+    opsdp_status status = set_up(made, settings.checkpoint, error);
     if (status == OPSDP_OK)
         *learner = made;
     else
@@ -89,14 +120,18 @@ static bool keeps_checkpoints(const opsdp_learner *learner)
     return learner->options.checkpoint && (!learner->ranks || learner->ranks->rank == 0);
 }
 
-static opsdp_status run_stages(opsdp_learner *learner, watch *caller, opsdp_error *error)
+static opsdp_status run_stages(opsdp_learner *learner, opsdp_error *error)
 {
+    watch *caller = learner->source->workers->caller;
     double every = learner->options.checkpoint_every;
     double due = seconds_now() + (every < 0 ? CHECKPOINT_SECONDS : every);
     for (;;) {
         TRY(watch_check(caller, error));
         TRY(curve_reserve(&learner->history, error));
-        TRY(learner->mode->advance(learner, error));
+        if (target_is_met(learner))
+            learner->ended = ENDED_BY_TARGET;
+        else
+            TRY(learner->mode->advance(learner, error));
         if (learner->ended)
             return OPSDP_OK;
         double start = seconds_now();
@@ -109,28 +144,18 @@ static opsdp_status run_stages(opsdp_learner *learner, watch *caller, opsdp_erro
     }
 }
 
-opsdp_status opsdp_learn(opsdp_learner *learner, int64_t episodes, int64_t steps,
-                         opsdp_error *error)
+/* Does the work of one public call, with its threads and its last checkpoint. */
+static opsdp_status run_call(opsdp_learner *learner,
+                             opsdp_status (*work)(opsdp_learner *, opsdp_error *),
+                             opsdp_error *error)
 {
-    if (episodes < 0 || steps < 0)
-        return BAD_INPUT(error, "a ceiling on episodes or steps cannot be negative: %" PRId64,
-                         MIN(episodes, steps));
-    if (keeps_checkpoints(learner))
-        TRY(file_check_writable(learner->options.checkpoint, error));
-    episodes = MIN(episodes, MOST_COUNT);
-    steps = MIN(steps, MOST_COUNT);
-    if (episodes != learner->ceiling.episodes || steps != learner->ceiling.steps)
-        learner->ceiling =
-            (budget){episodes, steps, learner->totals.episodes, learner->totals.steps};
-    learner->ended = NOT_ENDED;
-
     SERIAL_BLAS();
     watch caller = {learner->options.progress ? report_progress : NULL, learner,
                     .deferred = learner->ranks != NULL};
     SCOPED_POOL(workers, learner->options.threads, &caller);
     sampler source = {learner->world, learner->options.seed, &workers, learner->ranks, 0};
     learner->source = &source;
-    opsdp_status status = run_stages(learner, &caller, error);
+    opsdp_status status = work(learner, error);
     if (status == OPSDP_OK && learner->options.progress)
         report_progress(learner);
     learner->source = NULL;
@@ -140,6 +165,54 @@ opsdp_status opsdp_learn(opsdp_learner *learner, int64_t episodes, int64_t steps
     if (learner->ended != ENDED_BY_ERROR && keeps_checkpoints(learner))
         TRY(opsdp_learner_save(learner, learner->options.checkpoint, error));
     return status;
+}
+
+opsdp_status opsdp_learn(opsdp_learner *learner, int64_t episodes, int64_t steps,
+                         opsdp_error *error)
+{
+    if (episodes < 0 || steps < 0)
+        return BAD_INPUT(error, "a ceiling on episodes or steps cannot be negative: %" PRId64,
+                         MIN(episodes, steps));
+    if (learner->world->offline)
+        return BAD_INPUT(error,
+                         "there is no simulator to play: this problem has logged episodes only");
+    if (keeps_checkpoints(learner))
+        TRY(file_check_writable(learner->options.checkpoint, error));
+    episodes = MIN(episodes, MOST_COUNT);
+    steps = MIN(steps, MOST_COUNT);
+    if (episodes != learner->ceiling.episodes || steps != learner->ceiling.steps)
+        learner->ceiling =
+            (budget){episodes, steps, learner->totals.episodes, learner->totals.steps};
+    learner->ended = NOT_ENDED;
+
+    return run_call(learner, run_stages, error);
+}
+
+void opsdp_learner_set_target(opsdp_learner *learner, double target)
+{
+    learner->target = target;
+}
+
+opsdp_status opsdp_learn_from(opsdp_learner *learner, const opsdp_episodes *episodes,
+                              opsdp_error *error)
+{
+    if (learner->mode != &replay_mode)
+        return BAD_INPUT(error,
+                         "paper mode learns only from episodes that it plays: use replay mode");
+    if (keeps_checkpoints(learner))
+        TRY(file_check_writable(learner->options.checkpoint, error));
+    TRY(replay_add_log(learner, episodes, error));
+    learner->ended = NOT_ENDED;
+    return run_call(learner, replay_fit_log, error);
+}
+
+opsdp_status opsdp_learner_episodes(const opsdp_learner *learner,
+                                    bool (*visit)(void *context, const opsdp_episodes *episode),
+                                    void *context, opsdp_error *error)
+{
+    if (learner->mode != &replay_mode)
+        return BAD_INPUT(error, "paper mode keeps no episodes: use replay mode");
+    return replay_visit_episodes(learner, visit, context, error);
 }
 
 opsdp_status opsdp_learner_policy(const opsdp_learner *learner, opsdp_policy **policy,
@@ -154,5 +227,7 @@ opsdp_status opsdp_learner_policy(const opsdp_learner *learner, opsdp_policy **p
     TRY(feature_calibrate(&learner->world->features, NULL, 0, USUAL_DRAW, &map, error));
     opsdp_status status = policy_create_blank(map, learner_horizon(learner), policy, error);
     feature_map_release(map);
+    if (status == OPSDP_OK)
+        (*policy)->objective = learner->goal;
     return status;
 }

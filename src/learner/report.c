@@ -39,7 +39,7 @@ static json_t *vector_json(const opsdp_learner *learner, const double *vector)
 static json_t *preconditioner_json(const opsdp_learner *learner)
 {
     json_t *vectors = json_array();
-    bool shared = learner->layers < learner_horizon(learner);
+    bool shared = learner->layers == 1 && learner_horizon(learner) > 1;
     for (int32_t layer = 0; layer < learner->layers; layer++) {
         const ellipsoid *shape = &learner->preconditioners[layer];
         for (int32_t k = 0; k < shape->count; k++)
@@ -73,9 +73,13 @@ static int append_text(const char *text, size_t size, void *target)
 
 opsdp_status opsdp_learner_report(const opsdp_learner *learner, char **json, opsdp_error *error)
 {
-    static const char *const endings[] = {NULL, "budget", "rule", "caller", "error"};
-    static const char *const reasons[] = {"no run has ended yet", "the budget was spent", "",
-                                          "the run was interrupted", "the run ended with an error"};
+    static const char *const endings[] = {NULL, "budget", "rule", "caller", "error", "target"};
+    static const char *const reasons[] = {"no run has ended yet",
+                                          "the budget was spent",
+                                          "",
+                                          "the run was interrupted",
+                                          "the run ended with an error",
+                                          "evaluation showed that the policy meets the target"};
     json_t *report = json_pack(
         "{s:s, s:I, s:I, s:I, s:I, s:s?, s:s, s:[], s:o, s:o, s:o}", "mode", learner->mode->name,
         "episodes", (json_int_t)learner->totals.episodes, "steps",

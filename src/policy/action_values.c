@@ -23,7 +23,7 @@ static opsdp_status listed_values(const opsdp_policy *policy, int64_t state, int
         return BAD_INPUT(
             error,
             "the policy has no values for this state at step %d: learning never met it there, or "
-            "the table is so large that only the first steps' values are kept",
+            "the table is so large that only some steps' values are kept",
             step);
     memcpy(values, policy->values + (found - policy->value_keys) * actions,
            sizeof *values * actions);

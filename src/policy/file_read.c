@@ -9,7 +9,7 @@
 #include "core/limits.h"
 #include "core/text.h"
 #include "features/kind.h"
-#include "formats/text_input.h"
+#include "core/text_input.h"
 
 /* What a read holds until it ends. */
 typedef struct reader {

@@ -26,6 +26,20 @@ static double episodes_until_closing(const opsdp_learner *learner)
     return left;
 }
 
+static double share_spent(int64_t now, int64_t before, int64_t ceiling)
+{
+    return ceiling > before ? (double)(now - before) / (double)(ceiling - before) : 0;
+}
+
+double budget_progress(const opsdp_learner *learner)
+{
+    const budget *ceiling = &learner->ceiling;
+    double spent =
+        fmax(share_spent(learner->totals.episodes, ceiling->episodes_before, ceiling->episodes),
+             share_spent(learner->totals.steps, ceiling->steps_before, ceiling->steps));
+    return fmin(1, spent / (1 - strategy_of(learner).speed.closing_share));
+}
+
 /* After something new, refit as soon as the refit's own cost allows; else after some growth. */
 int64_t exploring_batch(const opsdp_learner *learner, double work)
 {

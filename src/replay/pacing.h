@@ -5,6 +5,10 @@
 
 #include "replay/replay.h"
 
+/* The share of the latest call's budget that is spent, not counting its closing share; 0 without
+ * one. */
+double budget_progress(const opsdp_learner *learner);
+
 /* Episodes to play with an optimistic fit that cost `work`. */
 int64_t exploring_batch(const opsdp_learner *learner, double work);
 

@@ -5,15 +5,16 @@
 typedef struct player_orders {
     const batch *request;
     observation_shape shape;
-    int32_t horizon;
+    int32_t horizon;             /* as far as it is known */
+    int32_t longest, step_limit; /* that any episode may be, and in the job under way */
     buffer episodes;
 } player_orders;
 
 /* An episode's bytes: this, its observations, its rewards, and its actions padded to 8 bytes. */
 typedef struct episode_head {
-    int32_t length;
+    int32_t length, step_limit;
     bool terminated, marked;
-    int16_t unused;
+    char unused[6];
 } episode_head;
 
 /* The step comes from a hash, since the check splits episodes by their numbers' parity. */
@@ -49,7 +50,9 @@ static void record(const void *context, void *scratch, int32_t group, const epis
     (void)scratch, (void)group;
     const player_orders *players = context;
     size_t length = (size_t)played->length;
-    buffer_append(out, &(episode_head){played->length, played->terminated, played->marked, 0},
+    buffer_append(out,
+                  &(episode_head){
+                      played->length, players->step_limit, played->terminated, played->marked, {0}},
                   sizeof(episode_head));
     buffer_append(out, played->observations, players->shape.bytes * (length + !played->terminated));
     buffer_append(out, played->rewards, sizeof(double) * length);
@@ -95,7 +98,7 @@ static opsdp_status play_some(const opsdp_learner *learner, player_orders *playe
     sample_job job = learner_job(
         learner, MIN(wanted, left.whole ? left.whole : MIN(copies, left.episodes)), players);
     job.first_episode = totals->episodes;
-    job.step_limit = (int32_t)MIN(job.step_limit, left.vector_steps);
+    job.step_limit = players->step_limit = (int32_t)MIN(players->longest, left.vector_steps);
     const plan *optimist = players->request->optimist;
     if (optimist) {
         job.scratch_size = optimist->scratch_size;
@@ -107,41 +110,60 @@ static opsdp_status play_some(const opsdp_learner *learner, player_orders *playe
     return sample(learner->source, &job, totals, error);
 }
 
-static opsdp_status play_and_log(opsdp_learner *learner, transition_table *log,
-                                 player_orders *players, batch *request, opsdp_error *error)
+/* The learner cuts episodes of its own accord in two cases. With no horizon, one that lasts far
+ * longer than any that has ended is taken to be stuck. And a planner that learns step by step must
+ * not spend much of the run on one plan. */
+static int32_t longest_episode(const opsdp_learner *learner, const experience *seen,
+                               const planner *maker)
+{
+    int32_t ended = seen->store.ends.longest_ended;
+    double longest = learner_horizon(learner);
+    bool unknown = learner->world->horizon_unknown;
+    if (unknown && ended == 0 && !is_endless(learner->goal))
+        return learner_horizon(learner);
+    if (unknown)
+        longest = fmin(longest, fmax(UNCUT_STEPS, STUCK_TIMES * ended));
+    if (!maker->reads_table)
+        longest = fmin(longest, fmax(UNCUT_STEPS, EPISODE_SHARE * (double)learner->totals.steps));
+    return (int32_t)longest;
+}
+
+static opsdp_status play_and_store(opsdp_learner *learner, experience *seen, player_orders *players,
+                                   batch *request, opsdp_error *error)
 {
     sample_totals totals = learner->totals;
-    int64_t goal = totals.episodes + request->episodes, first_limited = INT64_MAX, step_limit = 0;
-    while (totals.episodes < goal && first_limited == INT64_MAX) {
+    for (int64_t goal = totals.episodes + request->episodes; totals.episodes < goal;) {
         allowance left = allowance_after(learner, &totals);
         if (left.episodes <= 0 || left.vector_steps <= 0)
             break;
-        if (left.vector_steps < players->horizon) {
-            first_limited = totals.episodes;
-            step_limit = left.vector_steps;
-        }
         TRY(play_some(learner, players, goal - totals.episodes, left, &totals, error));
     }
-    int64_t number = learner->totals.episodes;
+    int64_t count = totals.episodes - learner->totals.episodes;
     learner->totals = totals;
-    for (char *next = players->episodes.data; number < totals.episodes; number++) {
+    for (char *next = players->episodes.data; count > 0; count--) {
+        int32_t step_limit = ((const episode_head *)next)->step_limit;
         episode played;
-        bool untried;
         next = unpack(&players->shape, next, &played);
-        TRY(transitions_add(log, &played, &untried, error));
-        request->novel |= request->planner->counts_pairs ? untried : played.marked;
-        if (number < first_limited || played.length < step_limit || played.terminated)
-            moments_add(&request->returns, episode_return(&played, 0));
+        bool limited = played.length == step_limit && !played.terminated;
+        int flags = (request->reward_free ? REWARD_FREE : 0) |
+                    (limited && step_limit < learner_horizon(learner) ? INTERRUPTED : 0);
+        TRY(replay_buffer_add(&seen->store, &played, flags, error));
+        request->novel |= played.marked && !request->planner->counts_pairs;
+        if (!limited || step_limit == players->longest)
+            moments_add(&request->returns, episode_score(&played, learner->goal));
     }
+    bool untried = false;
+    TRY(experience_update(learner, seen, &untried, error));
+    request->novel |= untried && request->planner->counts_pairs;
     return OPSDP_OK;
 }
 
-opsdp_status play_batch(opsdp_learner *learner, transition_table *log, batch *request,
+opsdp_status play_batch(opsdp_learner *learner, experience *seen, batch *request,
                         opsdp_error *error)
 {
-    player_orders players = {request, observation_shape_of(learner->world),
-                             .horizon = learner_horizon(learner)};
-    opsdp_status status = play_and_log(learner, log, &players, request, error);
+    player_orders players = {request, observation_shape_of(learner->world), seen->time.horizon,
+                             .longest = longest_episode(learner, seen, request->planner)};
+    opsdp_status status = play_and_store(learner, seen, &players, request, error);
     buffer_free(&players.episodes);
     return status;
 }

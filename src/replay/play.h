@@ -12,8 +12,9 @@ typedef struct batch {
     /* Unless 0, one episode in this many takes a random action at one step, as PSDP does. */
     int32_t deviation_period;
     int64_t episodes; /* wanted; the ceilings may allow fewer */
+    bool reward_free;
 
-    moments returns; /* of the episodes that the budget did not cut short */
+    moments returns; /* the scores of the episodes that the budget did not cut short */
     bool novel;      /* a step had a leverage near 1 or above */
 } batch;
 
@@ -21,7 +22,7 @@ typedef struct batch {
 bool can_play(const opsdp_learner *learner);
 
 /* Adds the episodes to the log and to the learner's totals. */
-opsdp_status play_batch(opsdp_learner *learner, transition_table *log, batch *request,
+opsdp_status play_batch(opsdp_learner *learner, experience *seen, batch *request,
                         opsdp_error *error);
 
 #endif

@@ -1,5 +1,5 @@
-/* Replay mode: keep every episode, and in turn explore with an optimistic fit, try out the greedy
- * fit, and check whether the features fit. */
+/* Replay mode: keep every episode, and in turn explore with an optimistic or a reward-free
+ * plan, evaluate the greedy policy, and test what the plans assume. */
 #include "replay/replay.h"
 
 #include <string.h>
@@ -7,6 +7,7 @@
 #include "policy/policy.h"
 #include "replay/pacing.h"
 #include "replay/play.h"
+#include "replay/reward_free.h"
 
 static opsdp_status calibrate(opsdp_learner *learner, feature_draw draw, opsdp_error *error)
 {
@@ -17,7 +18,7 @@ static opsdp_status calibrate(opsdp_learner *learner, feature_draw draw, opsdp_e
     for (int32_t layer = 0; layer < learner->layers; layer++)
         tables[layer] = &replay->seen.log.layer[layer].states;
     TRY(learner_calibrate(learner, tables, learner->layers, draw, error));
-    replay->calibrated_at = replay->seen.log.steps;
+    replay->calibrated_at = replay->seen.store.steps;
     if (states_are_continuous(learner, &replay->seen))
         learner->selection.rule = HIGHEST_LOWER_BOUND;
     return OPSDP_OK;
@@ -28,8 +29,9 @@ static opsdp_status calibrate(opsdp_learner *learner, feature_draw draw, opsdp_e
 static bool calibration_is_due(const opsdp_learner *learner)
 {
     const replay_state *replay = learner->state;
-    if (!feature_needs_data(&learner->world->features) ||
-        (double)replay->seen.log.steps <= CALIBRATION_GROWTH * (double)replay->calibrated_at)
+    if (!strategy_of(learner).planner->reads_table ||
+        !feature_needs_data(&learner->world->features) ||
+        (double)replay->seen.store.steps <= CALIBRATION_GROWTH * (double)replay->calibrated_at)
         return false;
     for (int32_t layer = 0; layer < learner->layers; layer++)
         if (learner->preconditioners[layer].count > 0)
@@ -44,14 +46,18 @@ static double bonus_scale(const opsdp_learner *learner, random_stream *random)
                  (int)random_below(random, SCALES) + SMALLEST_SCALE_POWER);
 }
 
-static opsdp_status make_plan(opsdp_learner *learner, plan_purpose purpose, plan *made,
-                              opsdp_error *error)
+opsdp_status replay_plan(opsdp_learner *learner, plan_purpose purpose, bool from_log, plan *made,
+                         opsdp_error *error)
 {
     strategy chosen = strategy_of(learner);
     random_stream random =
         random_open(learner->options.seed, RANDOM_BONUS, (uint64_t)learner->rounds);
-    plan_request request = {purpose, bonus_scale(learner, &random), chosen.trace,
-                            .skip_truncated = learner->options.follow < 0};
+    plan_request request = {purpose,
+                            bonus_scale(learner, &random),
+                            chosen.trace,
+                            .skip_truncated = learner->options.follow < 0,
+                            .progress = budget_progress(learner),
+                            .from_log = from_log};
     feature_draw greedy = {
         .stretch = STRETCHES[random_below(&random, sizeof STRETCHES / sizeof *STRETCHES)],
         .wide = true};
@@ -66,11 +72,23 @@ static opsdp_status play(opsdp_learner *learner, batch *request, opsdp_error *er
     replay_state *replay = learner->state;
     request->planner = strategy_of(learner).planner;
     request->episodes = MIN(request->episodes, episodes_before_stop(learner));
-    TRY(play_batch(learner, &replay->seen.log, request, error));
+    TRY(play_batch(learner, &replay->seen, request, error));
+    const replay_buffer *store = &replay->seen.store;
+    if (learner->world->horizon_unknown && !is_endless(learner->goal) && store->steps > 0 &&
+        store->ends.longest_ended == 0)
+        return BAD_INPUT(error,
+                         "no episode has ended by itself within %d steps: give a horizon, the most "
+                         "steps in an episode, or say that the task is continuing",
+                         store->ends.longest);
     update_span(learner);
     if (request->novel && !strategy_of(learner).approximate)
         replay->steady_since = learner->totals.episodes;
     return OPSDP_OK;
+}
+
+static bool can_plan(const opsdp_learner *learner)
+{
+    return learner->map || !strategy_of(learner).planner->reads_table;
 }
 
 static opsdp_status explore(opsdp_learner *learner, opsdp_error *error)
@@ -78,15 +96,19 @@ static opsdp_status explore(opsdp_learner *learner, opsdp_error *error)
     replay_state *replay = learner->state;
     SCOPED_PLAN(fit);
     batch request = {.deviation_period = replay->novel ? 0 : DEVIATION_PERIOD};
-    if (learner->map && learner->without_bonuses) {
-        TRY(make_plan(learner, FOR_ACTING, &fit, error));
+    if (can_plan(learner) && learner->without_bonuses) {
+        TRY(replay_plan(learner, FOR_ACTING, false, &fit, error));
         request = (batch){.policy = fit.policy, .deviation_period = 1};
-    } else if (learner->map) {
-        TRY(make_plan(learner, FOR_EXPLORING, &fit, error));
+    } else if (can_plan(learner)) {
+        request.reward_free = replay->reward_free_owed > 0;
+        TRY(replay_plan(learner, request.reward_free ? FOR_COVERING : FOR_EXPLORING, false, &fit,
+                        error));
         request.optimist = &fit;
     }
     request.episodes = exploring_batch(learner, fit.work);
+    int64_t before = learner->totals.steps;
     TRY(play(learner, &request, error));
+    reward_free_note(learner, learner->totals.steps - before, request.reward_free);
     replay->novel = request.novel;
     replay->explored = true;
     learner->rounds++;
@@ -99,7 +121,7 @@ static opsdp_status enter_greedy(opsdp_learner *learner, opsdp_error *error)
 {
     replay_state *replay = learner->state;
     SCOPED_PLAN(fit);
-    TRY(make_plan(learner, FOR_ACTING, &fit, error));
+    TRY(replay_plan(learner, FOR_ACTING, false, &fit, error));
     int64_t before = learner->totals.episodes;
     batch request = {.policy = fit.policy, .episodes = evaluation_batch(learner)};
     TRY(play(learner, &request, error));
@@ -112,10 +134,10 @@ static opsdp_status enter_greedy(opsdp_learner *learner, opsdp_error *error)
     return OPSDP_OK;
 }
 
-/* Gives the most promising candidate another evaluation, so that luck does not keep it ahead. */
-static opsdp_status retry(opsdp_learner *learner, int64_t episodes, opsdp_error *error)
+/* Gives a candidate another evaluation, so that luck does not keep it ahead. */
+static opsdp_status retry(opsdp_learner *learner, candidate *challenger, int64_t episodes,
+                          opsdp_error *error)
 {
-    candidate *challenger = selection_challenger(&learner->selection);
     batch request = {.policy = challenger->policy, .episodes = episodes};
     TRY(play(learner, &request, error));
     moments_merge(&challenger->returns, &request.returns);
@@ -129,7 +151,7 @@ static bool misfit_test_is_due(const opsdp_learner *learner)
 {
     const replay_state *replay = learner->state;
     return !strategy_of(learner).redraws && replay->misfit_step < 0 &&
-           replay->seen.log.episodes >= MAX(FIRST_MISFIT_TEST, 2 * replay->tested_at);
+           replay->seen.store.episodes >= MAX(FIRST_MISFIT_TEST, 2 * replay->tested_at);
 }
 
 static opsdp_status test_features(opsdp_learner *learner, opsdp_error *error)
@@ -137,7 +159,7 @@ static opsdp_status test_features(opsdp_learner *learner, opsdp_error *error)
     replay_state *replay = learner->state;
     int32_t misfit_step;
     TRY(strategy_of(learner).planner->test(learner, &replay->seen, &misfit_step, error));
-    replay->tested_at = replay->seen.log.episodes;
+    replay->tested_at = replay->seen.store.episodes;
     replay->misfit_step = misfit_step;
     if (misfit_step >= 0) {
         learner->selection.rule = HIGHEST_LOWER_BOUND;
@@ -151,33 +173,79 @@ static opsdp_status close_run(opsdp_learner *learner, opsdp_error *error)
 {
     replay_state *replay = learner->state;
     bool playable = can_play(learner) && episodes_before_stop(learner) > 0;
-    if (learner->map && memcmp(&replay->closed, &learner->ceiling, sizeof(budget)) != 0) {
+    if (can_plan(learner) && memcmp(&replay->closed, &learner->ceiling, sizeof(budget)) != 0) {
         if (playable || !strategy_of(learner).approximate || learner->selection.count == 0)
             TRY(enter_greedy(learner, error));
         replay->closed = learner->ceiling;
         return OPSDP_OK;
     }
     if (playable && learner->selection.count > 0)
-        return retry(learner, (evaluation_batch(learner) + CLOSING_PARTS - 1) / CLOSING_PARTS,
-                     error);
+        return retry(learner, selection_challenger(&learner->selection),
+                     (evaluation_batch(learner) + CLOSING_PARTS - 1) / CLOSING_PARTS, error);
     if (playable)
         return explore(learner, error);
     learner->ended = has_budget(learner) ? ENDED_BY_BUDGET : ENDED_BY_RULE;
     return OPSDP_OK;
 }
 
-static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
+static opsdp_status test_clock(opsdp_learner *learner, opsdp_error *error)
 {
-    const replay_state *replay = learner->state;
+    replay_state *replay = learner->state;
+    experience *seen = &replay->seen;
+    TRY(test_for_clock(&seen->store, seen->time, &seen->clock_found, error));
+    replay->timed_at = seen->store.episodes;
+    return OPSDP_OK;
+}
+
+opsdp_status replay_review(opsdp_learner *learner, bool *done, opsdp_error *error)
+{
+    replay_state *replay = learner->state;
+    experience *seen = &replay->seen;
+    TRY(experience_update(learner, seen, &(bool){false}, error));
+    *done = true;
+    if (!seen->learned && features_should_be_learned(learner, seen)) {
+        seen->learned = true;
+        learner->selection.rule = HIGHEST_LOWER_BOUND;
+        replay->misfit_step = -1;
+        return OPSDP_OK;
+    }
+    if (!seen->time.layered && !is_endless(learner->goal) &&
+        (double)seen->store.episodes >=
+            fmax(FIRST_MISFIT_TEST, CLOCK_TEST_GROWTH * (double)replay->timed_at))
+        return test_clock(learner, error);
     if (calibration_is_due(learner))
         return calibrate(learner, USUAL_DRAW, error);
     if (misfit_test_is_due(learner))
         return test_features(learner, error);
+    *done = false;
+    return OPSDP_OK;
+}
+
+/* The best policy, if its returns so far meet the target and more would soon settle the matter. */
+static candidate *near_target(opsdp_learner *learner)
+{
+    candidate *winner = (candidate *)selection_winner(&learner->selection);
+    bool near = winner && winner->returns.count > 0 && winner->returns.mean >= learner->target &&
+                winner->returns.count < MOST_FOR_TARGET;
+    return near ? winner : NULL;
+}
+
+static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
+{
+    const replay_state *replay = learner->state;
+    bool reviewed;
+    TRY(replay_review(learner, &reviewed, error));
+    if (reviewed)
+        return OPSDP_OK;
     if (is_closing(learner) || !can_play(learner))
         return close_run(learner, error);
+    candidate *hopeful = near_target(learner);
+    if (hopeful)
+        return retry(learner, hopeful, (int64_t)ceil(hopeful->returns.count / 2), error);
     if (strategy_of(learner).approximate && learner->selection.count > 1 && !replay->retried)
-        return retry(learner, evaluation_batch(learner), error);
-    if (learner->map && evaluation_is_due(learner))
+        return retry(learner, selection_challenger(&learner->selection), evaluation_batch(learner),
+                     error);
+    if (can_plan(learner) && evaluation_is_due(learner))
         return enter_greedy(learner, error);
     return explore(learner, error);
 }

@@ -6,14 +6,19 @@
 
 typedef struct replay_state {
     experience seen;
-    bool novel;            /* the latest exploring batch met something new */
-    bool explored;         /* since the latest candidate */
-    bool retried;          /* likewise */
-    int32_t misfit_step;   /* where the check found that returns do not fit, or -1 */
-    int64_t entered_at;    /* episodes before the latest candidate's evaluation */
-    int64_t tested_at;     /* episodes in the log at the latest test */
-    int64_t calibrated_at; /* steps in the log when the map was last fitted */
-    budget closed;         /* the ceilings for which the closing fit has been made */
+    bool novel;               /* the latest exploring batch met something new */
+    bool explored;            /* since the latest candidate */
+    bool retried;             /* likewise */
+    int32_t misfit_step;      /* where the check found that returns do not fit, or -1 */
+    int64_t entered_at;       /* episodes before the latest candidate's evaluation */
+    int64_t timed_at;         /* episodes in the buffer at the latest test for a clock */
+    int64_t tested_at;        /* episodes in the log at the latest test */
+    int64_t calibrated_at;    /* steps in the log when the map was last fitted */
+    double reward_free_share; /* of the steps, as last decided */
+    double reward_free_owed;  /* steps */
+    int64_t shared_at;        /* episodes in the buffer when the share was decided */
+    double coverage;          /* of the policy by the latest log */
+    budget closed;            /* the ceilings for which the closing fit has been made */
 
     /* The stopping rule: the value has stayed near `steady_value` since `steady_since` episodes. */
     double steady_value;
@@ -33,6 +38,12 @@ static inline void update_span(opsdp_learner *learner)
 }
 
 extern const learning_mode replay_mode;
+
+/* Runs one stage that plays nothing, if any is due: fitting the map, or a test. */
+opsdp_status replay_review(opsdp_learner *learner, bool *done, opsdp_error *error);
+
+opsdp_status replay_plan(opsdp_learner *learner, plan_purpose purpose, bool from_log, plan *made,
+                         opsdp_error *error);
 
 opsdp_status replay_create(opsdp_learner *learner, opsdp_error *error);
 void replay_destroy(opsdp_learner *learner);

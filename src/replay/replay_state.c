@@ -1,6 +1,7 @@
 /* Replay mode's variables: making, storing and reporting them. */
 #include <stdlib.h>
 
+#include "features/kind.h"
 #include "replay/pacing.h"
 #include "run/report_parts.h"
 
@@ -11,17 +12,43 @@ opsdp_status replay_create(opsdp_learner *learner, opsdp_error *error)
         return NO_MEMORY(error);
     replay->misfit_step = -1;
     replay->closed.episodes_before = 1; /* matches no budget of a new learner */
-    learner->selection.rule =
-        feature_is_built(&learner->world->features) ? HIGHEST_LOWER_BOUND : NEWEST_UNLESS_BEATEN;
-    TRY(transitions_open(&replay->seen.log, learner->world, error));
-    learner->layers = replay->seen.log.layers;
+    experience *seen = &replay->seen;
+    seen->store = replay_buffer_open(learner->world);
+    seen->learned = features_should_be_learned(learner, seen);
+    bool swings = seen->learned || feature_is_built(&learner->world->features);
+    learner->selection.rule = swings ? HIGHEST_LOWER_BOUND : NEWEST_UNLESS_BEATEN;
+    learner->layers = 1;
     return OPSDP_OK;
 }
 
 void replay_destroy(opsdp_learner *learner)
 {
-    transitions_free(&((replay_state *)learner->state)->seen.log);
+    experience *seen = &((replay_state *)learner->state)->seen;
+    if (seen->own)
+        strategy_of(learner).planner->release(seen);
+    transitions_free(&seen->log);
+    replay_buffer_free(&seen->store);
     free(learner->state);
+}
+
+/* The fields that version 2 added. */
+static opsdp_status serialise_more(opsdp_learner *learner, archive *file)
+{
+    replay_state *replay = learner->state;
+    experience *seen = &replay->seen;
+    bool was_learned = seen->learned;
+    TRY(archive_count(file, &replay->timed_at));
+    TRY(archive_count(file, &replay->shared_at));
+    TRY(archive_reals(file, &replay->reward_free_share, 1));
+    TRY(archive_reals(file, &replay->reward_free_owed, 1));
+    TRY(archive_reals(file, &replay->coverage, 1));
+    TRY(archive_flag(file, &seen->clock_found));
+    TRY(archive_flag(file, &seen->learned));
+    if (seen->learned != was_learned &&
+        (was_learned || learner->world->features.kind != OPSDP_ONE_HOT))
+        return archive_damaged(file);
+    const planner *maker = strategy_of(learner).planner;
+    return maker->serialise ? maker->serialise(learner, seen, file) : OPSDP_OK;
 }
 
 opsdp_status replay_serialise(opsdp_learner *learner, archive *file)
@@ -43,22 +70,58 @@ opsdp_status replay_serialise(opsdp_learner *learner, archive *file)
     TRY(archive_flag(file, &replay->retried));
     TRY(archive_int(file, &replay->misfit_step, -1, learner_horizon(learner) - 1));
     TRY(archive_reals(file, &replay->steady_value, 1));
-    TRY(transitions_serialise(&replay->seen.log, &learner->world->features, file));
+    TRY(replay_buffer_serialise(&replay->seen.store, &learner->world->features, learner->format,
+                                file));
+    if (learner->format >= 2)
+        TRY(serialise_more(learner, file));
+    if (!archive_reading(file))
+        return OPSDP_OK;
     update_span(learner);
+    TRY(experience_update(learner, &replay->seen, &(bool){false}, file->error));
     return learner->map || replay->calibrated_at == 0 ? OPSDP_OK : archive_damaged(file);
+}
+
+/* Without a table, every step is taken to be a pair of its own. */
+static bool describe_coverage(const opsdp_learner *learner, json_t *report)
+{
+    const experience *seen = &((const replay_state *)learner->state)->seen;
+    SCRATCH(scratch);
+    int64_t *distinct = NEW(&scratch, int64_t, learner_horizon(learner));
+    if (!distinct ||
+        (seen->log.layer && transitions_coverage(&seen->log, distinct, NULL) != OPSDP_OK))
+        return false;
+    for (int64_t row = 0; !seen->log.layer && row < seen->store.rows; row++)
+        if (!(seen->store.row[row].flags & FINAL_ROW))
+            distinct[seen->store.row[row].step]++;
+    for (int32_t step = 0; learner->map && step < learner_horizon(learner); step++)
+        distinct[step] = MIN(distinct[step], feature_dimension(learner->map));
+    return report_coverage(report, distinct, learner_horizon(learner));
+}
+
+static bool describe_choices(const opsdp_learner *learner, json_t *report)
+{
+    const replay_state *replay = learner->state;
+    const experience *seen = &replay->seen;
+    strategy chosen = strategy_of(learner);
+    const char *features =
+        (seen->learned ? &learned_features : feature_kind_of(&learner->world->features))->name;
+    int64_t reward_free = 0;
+    for (int64_t number = 0; number < seen->store.episodes; number++)
+        reward_free += (seen->store.row[seen->store.starts[number]].flags & REWARD_FREE) != 0;
+    json_t *fields = json_pack(
+        "{s:f, s:s, s:s, s:b, s:I, s:I, s:o}", "follow", chosen.trace, "features", features,
+        "planner", chosen.planner->name, "clock_found", seen->clock_found, "reward_free_episodes",
+        (json_int_t)reward_free, "logged_steps", (json_int_t)seen->store.logged_steps,
+        "log_coverage", seen->store.logged_steps ? json_real(replay->coverage) : json_null());
+    bool whole = fields && json_object_update(report, fields) == 0;
+    json_decref(fields);
+    return whole && (!chosen.planner->describe || chosen.planner->describe(seen, report));
 }
 
 bool replay_describe(const opsdp_learner *learner, json_t *report)
 {
     const replay_state *replay = learner->state;
-    SCRATCH(scratch);
-    int64_t *distinct = NEW(&scratch, int64_t, learner_horizon(learner));
-    if (!distinct || transitions_coverage(&replay->seen.log, distinct, NULL) != OPSDP_OK)
-        return false;
-    for (int32_t step = 0; learner->map && step < learner_horizon(learner); step++)
-        distinct[step] = MIN(distinct[step], feature_dimension(learner->map));
-    return report_coverage(report, distinct, learner_horizon(learner)) &&
-           json_object_set_new(report, "follow", json_real(strategy_of(learner).trace)) == 0 &&
+    return describe_coverage(learner, report) && describe_choices(learner, report) &&
            report_rule(learner, report, rule_reason(learner)) &&
            (replay->misfit_step < 0 ||
             report_warning(report, replay->misfit_step,

@@ -12,6 +12,7 @@ void opsdp_options_init(opsdp_options *options, size_t size)
                               .mode = OPSDP_REPLAY,
                               .checkpoint_every = -1,
                               .follow = -1,
+                              .reward_free = -1,
                               .suboptimality = 0.1,
                               .ridge = 1e-6,
                               .design_ridge = 1e-7,
@@ -29,6 +30,25 @@ static opsdp_status within(const char *name, double value, double least, double 
     if (value >= least && value <= most)
         return OPSDP_OK;
     return BAD_INPUT(error, "%s is %g, and must be from %g to %g", name, value, least, most);
+}
+
+static opsdp_status check_replay_options(opsdp_options *options, opsdp_error *error)
+{
+    TRY(within("the choice of features", options->feature_choice, OPSDP_CHOOSE_FEATURES,
+               OPSDP_KEEP_FEATURES, error));
+    if (!(options->discount >= 0 && options->discount < 1))
+        return BAD_INPUT(error, "the discount is %g, and must be above 0 and below 1",
+                         options->discount);
+    if (options->rewards_bounded && !(options->reward_low <= options->reward_high &&
+                                      isfinite(options->reward_high - options->reward_low)))
+        return BAD_INPUT(error,
+                         "the reward range is %g to %g: its ends must be finite and in order",
+                         options->reward_low, options->reward_high);
+    if (options->reward_free < 0)
+        options->reward_free = -1;
+    return options->reward_free < 0
+               ? OPSDP_OK
+               : within("the reward-free share", options->reward_free, 0, 1, error);
 }
 
 opsdp_status options_adopt(const opsdp_options *given, opsdp_options *options, opsdp_error *error)
@@ -50,6 +70,7 @@ opsdp_status options_adopt(const opsdp_options *given, opsdp_options *options, o
         options->follow = -1;
     else
         TRY(within("follow", options->follow, 0, 1, error));
+    TRY(check_replay_options(options, error));
     TRY(within("epsilon", options->suboptimality, 1e-100, 1, error));
     TRY(within("delta", options->confidence, 1e-100, 1, error));
     TRY(within("lambda", options->ridge, 1e-100, 1e100, error));

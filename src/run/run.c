@@ -1,7 +1,25 @@
 #include "run/run.h"
 
+#include <stdlib.h>
+
+#include "core/params.h"
 #include "misfit/precondition.h"
 #include "run/options.h"
+
+opsdp_status learner_set_layers(opsdp_learner *learner, int32_t layers, opsdp_error *error)
+{
+    ellipsoid *fresh = calloc((size_t)layers, sizeof *fresh);
+    if (!fresh)
+        return NO_MEMORY(error);
+    for (int32_t layer = 0; learner->preconditioners && layer < learner->layers; layer++)
+        ellipsoid_free(&learner->preconditioners[layer]);
+    free(learner->preconditioners);
+    learner->preconditioners = fresh;
+    learner->layers = layers;
+    if (learner->map)
+        learner_set_map(learner, feature_map_share(learner->map));
+    return OPSDP_OK;
+}
 
 void learner_set_map(opsdp_learner *learner, feature_map *map)
 {
@@ -63,6 +81,16 @@ void learner_note_returns(opsdp_learner *learner, moments returns)
     const candidate *winner = selection_winner(&learner->selection);
     curve_add(&learner->history, (curve_point){learner->totals.episodes, learner->totals.steps,
                                                returns, winner ? winner->returns : (moments){0}});
+}
+
+bool target_is_met(const opsdp_learner *learner)
+{
+    const candidate *winner = selection_winner(&learner->selection);
+    if (isnan(learner->target) || !winner || winner->returns.count < FEWEST_FOR_TARGET)
+        return false;
+    double low, high;
+    moments_interval(&winner->returns, &low, &high);
+    return low >= learner->target;
 }
 
 opsdp_status serialise_ellipsoid(ellipsoid *shape, archive *file)

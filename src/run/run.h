@@ -17,7 +17,8 @@ typedef enum ending {
     ENDED_BY_BUDGET,
     ENDED_BY_RULE,
     ENDED_BY_CALLER,
-    ENDED_BY_ERROR
+    ENDED_BY_ERROR,
+    ENDED_BY_TARGET
 } ending;
 
 typedef struct learning_mode {
@@ -49,6 +50,9 @@ struct opsdp_learner {
     int64_t rounds, oracle_calls;
     budget ceiling;
     ending ended;
+    objective goal;
+    double target;  /* a value that ends the run, or NaN */
+    int64_t format; /* of the checkpoint that is being read or written */
 
     feature_map *map;           /* NULL until there are observations to fit it to */
     int32_t layers;             /* the horizon, or 1 if all steps share their data */
@@ -65,6 +69,9 @@ static inline int32_t learner_horizon(const opsdp_learner *learner)
 {
     return learner->world->simulator.horizon;
 }
+
+/* Changes the number of preconditioners, and starts them afresh. */
+opsdp_status learner_set_layers(opsdp_learner *learner, int32_t layers, opsdp_error *error);
 
 /* Takes over the reference to `map`, and starts the preconditioners afresh. */
 void learner_set_map(opsdp_learner *learner, feature_map *map);
@@ -101,6 +108,9 @@ static inline bool has_budget(const opsdp_learner *learner)
 
 /* Adds a point to the curve, for which there must be room. */
 void learner_note_returns(opsdp_learner *learner, moments returns);
+
+/* True once evaluation has shown that the best policy meets the target. */
+bool target_is_met(const opsdp_learner *learner);
 
 /* Ellipsoids in a checkpoint: only their vectors are stored. */
 opsdp_status serialise_ellipsoid(ellipsoid *shape, archive *file);

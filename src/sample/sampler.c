@@ -210,8 +210,10 @@ opsdp_status sample(sampler *source, const sample_job *job, sample_totals *total
 sample_totals totals_before_playing(const environment *world)
 {
     const opsdp_simulator *simulator = &world->simulator;
-    if (!simulator->rewards_bounded)
-        return (sample_totals){0};
-    return (sample_totals){.reward_low = fmax(fmin(simulator->reward_low, 0), -MAX_REWARD),
-                           .reward_high = fmin(fmax(simulator->reward_high, 0), MAX_REWARD)};
+    sample_totals totals = {0};
+    if (simulator->rewards_bounded) {
+        totals_note_reward(&totals, simulator->reward_low);
+        totals_note_reward(&totals, simulator->reward_high);
+    }
+    return totals;
 }

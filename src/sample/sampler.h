@@ -51,6 +51,12 @@ typedef struct sample_totals {
 /* No episodes, and the rewards that the simulator declares. */
 sample_totals totals_before_playing(const environment *world);
 
+static inline void totals_note_reward(sample_totals *totals, double reward)
+{
+    totals->reward_low = fmax(fmin(totals->reward_low, reward), -MAX_REWARD);
+    totals->reward_high = fmin(fmax(totals->reward_high, reward), MAX_REWARD);
+}
+
 /* The unit in which rewards lie within [-1, 1]. */
 static inline double reward_scale(const sample_totals *totals)
 {

@@ -31,7 +31,8 @@ static void sum_edges(backup *work, const transition_layer *layer)
     for (int32_t i = 0; i < layer->edges.count; i++) {
         const edge_sums *edge = &layer->sums[i];
         int64_t pair = (int64_t)keys[i].state * actions + keys[i].action;
-        double next = work->values[keys[i].next_state], rewards = edge->rewards * unit;
+        double next = work->discount * work->values[keys[i].next_state],
+               rewards = edge->rewards * unit;
         double sum = rewards + edge->count * next;
         work->sums[pair] += sum;
         work->squares[pair] += edge->squares * unit * unit + next * (rewards + sum);
@@ -44,8 +45,8 @@ static void sum_transitions(backup *work, const transition_layer *layer)
     double unit = work->unit;
     for (int32_t i = layer->size - 1; i >= 0; i--) {
         const transition *at = &layer->transitions[i];
-        double target =
-            at->reward * unit + (work->values[at->next_state] + work->carried[at->next]);
+        double target = at->reward * unit +
+                        work->discount * (work->values[at->next_state] + work->carried[at->next]);
         backup_add(work, i, transition_pair(at, actions), target);
     }
 }

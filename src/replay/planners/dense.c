@@ -15,6 +15,8 @@ void set_approximate_optimism(const backup *work, double deviation, double to_go
 {
     range->top = to_go;
     pass->spread = APPROXIMATE_SPREAD * work->request.scale * deviation;
+    if (work->request.purpose == FOR_COVERING)
+        pass->spread = 1;
     pass->prior = APPROXIMATE_PRIOR * to_go;
 }
 
@@ -25,7 +27,7 @@ double dense_fit(backup *work, const transition_layer *layer, const regression *
     const double *counts = layer->counts;
     regression_solve(fit, work->sums, pass->weights);
     regression_predict(fit, pass->weights, work->fitted);
-    if (work->request.purpose != FOR_EXPLORING)
+    if (!work->bonuses)
         return 0;
     for (int64_t pair = 0; pair < pairs; pair++)
         work->squares[pair] +=
@@ -33,7 +35,38 @@ double dense_fit(backup *work, const transition_layer *layer, const regression *
     return sqrt(fmax(kernel_total(work->squares, pairs), 0) / fmax(layer->size, 1));
 }
 
-opsdp_status dense_finish(backup *work, opsdp_error *error)
+void set_pessimism(const backup *work, double deviation, refit_pass *pass, value_range range)
+{
+    pass->spread = -LOG_CAUTION * deviation;
+    pass->prior = -(range.top - range.bottom) * fmin(work->ridge.own, APPROXIMATE_PRIOR);
+}
+
+/* A policy is greedy in its weights alone. So the pass's penalties join them by a fit of their own,
+ * over all available pairs of the logged states, tried or not. */
+static opsdp_status add_penalties(const backup *work, int32_t step, double *weights,
+                                  opsdp_error *error)
+{
+    const state_table *states = &layer_at(work->result->log, step)->states;
+    const refit_layer *fit = refit_layer_at(work->result, step);
+    const refit_pass *pass = refit_pass_at(work->result, step);
+    int64_t pairs = states_pairs(states), dimension = feature_dimension(states->map);
+    SCRATCH(scratch);
+    double *counts = NEW(&scratch, double, pairs), *penalties = NEW(&scratch, double, pairs),
+           *more = NEW(&scratch, double, dimension);
+    TRY(arena_status(&scratch, error));
+    for (int64_t pair = 0; pair < pairs; pair++) {
+        counts[pair] = states->masks[pair];
+        penalties[pair] =
+            counts[pair] * (pass->spread * fit->roots[pair] + pass->prior * fit->leverages[pair]);
+    }
+    TRY(regression_fit_whole(states, counts, penalties, COMMON_RIDGE,
+                             work->learner->source->workers, more, error));
+    for (int64_t i = 0; i < dimension; i++)
+        weights[i] += more[i];
+    return OPSDP_OK;
+}
+
+opsdp_status dense_finish(backup *work, double widening, opsdp_error *error)
 {
     const refit *result = work->result;
     feature_map *map = work->learner->map;
@@ -42,12 +75,18 @@ opsdp_status dense_finish(backup *work, opsdp_error *error)
     made->scratch_size = (sizeof(double) + sizeof(float) * map->rows) * map->width;
     if (work->request.purpose != FOR_ACTING)
         return OPSDP_OK;
-    int32_t depth = result->depth;
+    int32_t layers = work->stationary ? 1 : result->depth;
     int64_t dimension = feature_dimension(map);
-    TRY(policy_create_dense(map, result->log->horizon, depth, &made->policy, error));
-    for (int32_t layer = 0; layer < depth; layer++)
-        memcpy(made->policy->weights + layer * dimension, result->passes[depth - 1 - layer].weights,
-               sizeof(double) * dimension);
+    TRY(policy_create_dense(map, learner_horizon(work->learner), layers, &made->policy, error));
+    for (int32_t layer = 0; layer < layers; layer++) {
+        int32_t step = result->horizon - result->depth + layer;
+        double *weights = made->policy->weights + layer * dimension;
+        memcpy(weights, refit_pass_at(result, step)->weights, sizeof *weights * dimension);
+        if (work->request.from_log)
+            TRY(add_penalties(work, step, weights, error));
+    }
+    made->policy->units = (score_units){1 / work->unit, widening, 0, 0};
+    backup_label_policy(work);
     return OPSDP_OK;
 }
 

@@ -9,12 +9,15 @@ ridges approximate_ridge(const feature_map *map);
 void set_approximate_optimism(const backup *work, double deviation, double to_go, refit_pass *pass,
                               value_range *range);
 
-/* Fits the pass's weights to the sums. Returns the residual deviation, if exploring. */
+/* Fits the pass's weights to the sums. Returns the residual deviation, if there are bonuses. */
 double dense_fit(backup *work, const transition_layer *layer, const regression *fit,
                  refit_pass *pass);
 
-/* Completes the plan after its last pass. */
-opsdp_status dense_finish(backup *work, opsdp_error *error);
+/* With a log alone, the bonuses become penalties. */
+void set_pessimism(const backup *work, double deviation, refit_pass *pass, value_range range);
+
+/* Completes the plan after its last pass. `widening` is that of advantage learning, or 0. */
+opsdp_status dense_finish(backup *work, double widening, opsdp_error *error);
 
 /* The action with the highest optimistic value. */
 int32_t dense_explore(const plan *made, void *scratch, episode *so_far, const double *observation,

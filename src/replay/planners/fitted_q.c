@@ -9,7 +9,7 @@
 static void sum_targets(backup *work, const transition_layer *layer, const refit_layer *fit)
 {
     int32_t actions = work->result->map->spec.actions;
-    double discount = 1 - 1 / REACH, unit = work->unit;
+    double discount = work->discount, unit = work->unit;
     bool widening = work->request.purpose == FOR_ACTING;
     backup_clear(work, layer);
     for (int32_t i = layer->size - 1; i >= 0; i--) {
@@ -32,11 +32,14 @@ static void iterate(backup *work, refit_pass *pass)
 {
     const transition_layer *layer = work->result->log->layer;
     const refit_layer *fit = work->result->layers;
-    value_range range = {REACH * work->lowest, REACH * work->highest};
+    double reach = 1 / (1 - work->discount);
+    value_range range = {reach * work->lowest, reach * work->highest};
     sum_targets(work, layer, fit);
     double deviation = dense_fit(work, layer, &fit->fit, pass);
-    if (work->request.purpose == FOR_EXPLORING)
-        set_approximate_optimism(work, deviation, REACH, pass, &range);
+    if (work->request.from_log)
+        set_pessimism(work, deviation, pass, range);
+    else if (work->bonuses)
+        set_approximate_optimism(work, deviation, reach, pass, &range);
     backup_choose(work, layer, fit, pass, range);
     if (fit->residuals)
         backup_carry(work, layer, fit);
@@ -46,10 +49,14 @@ static void iterate(backup *work, refit_pass *pass)
 static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_request request,
                               plan *made, opsdp_error *error)
 {
-    bool exploring = request.purpose == FOR_EXPLORING;
-    SCOPED_BACKUP(work) = {request, approximate_ridge(learner->map), .bonuses = exploring,
+    bool exploring = is_optimistic(request.purpose);
+    SCOPED_BACKUP(work) = {request, approximate_ridge(learner->map),
+                           .bonuses = exploring || request.from_log,
                            .truncates = !feature_is_built(&learner->map->spec), .following = true};
-    TRY(backup_open(learner, &seen->log, &work, made, error));
+    TRY(backup_open(learner, seen, &work, made, error));
+    work.discount =
+        approximate_discount(request.purpose == FOR_COVERING ? (objective){0} : learner->goal);
+    work.stationary = true;
     int64_t dimension = feature_dimension(learner->map);
     int32_t iterations = exploring ? EXPLORING_ITERATIONS : ACTING_ITERATIONS;
     double *mean = NEW(&made->memory, double, dimension);
@@ -63,7 +70,7 @@ static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_req
     }
     pass.weights = mean;
     work.result->passes[work.result->depth++] = pass;
-    return dense_finish(&work, error);
+    return dense_finish(&work, WIDENING, error);
 }
 
 static opsdp_status test(opsdp_learner *learner, experience *seen, int32_t *misfit_step,
@@ -75,4 +82,4 @@ static opsdp_status test(opsdp_learner *learner, experience *seen, int32_t *misf
 }
 
 const planner fitted_q_planner = {"fitted-q", make_plan, dense_explore_with_holds, test,
-                                  .counts_pairs = false};
+                                  .reads_table = true};

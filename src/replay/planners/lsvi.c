@@ -10,7 +10,9 @@ static opsdp_status fit_pass(backup *work, int32_t step, refit_pass *pass, value
     TRY(arena_status(&work->made->memory, error));
     double deviation =
         dense_fit(work, layer_at(result->log, step), &refit_layer_at(result, step)->fit, pass);
-    if (work->request.purpose != FOR_EXPLORING)
+    if (work->request.from_log)
+        set_pessimism(work, deviation, pass, *range);
+    if (!is_optimistic(work->request.purpose))
         return OPSDP_OK;
     if (work->truncates)
         set_optimism(work, deviation, pass, range);
@@ -24,16 +26,15 @@ static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_req
                               plan *made, opsdp_error *error)
 {
     transition_table *log = &seen->log;
-    bool given = !feature_is_built(&learner->map->spec),
-         exploring = request.purpose == FOR_EXPLORING;
+    bool given = !feature_is_built(&learner->map->spec), exploring = is_optimistic(request.purpose);
     ridges exact = exploring ? optimistic_ridge(&request, log) : (ridges){1.0 / log->horizon, 0};
     SCOPED_BACKUP(work) = {request, given ? exact : approximate_ridge(learner->map),
-                           .bonuses = exploring, .truncates = given};
-    TRY(backup_open(learner, log, &work, made, error));
+                           .bonuses = exploring || request.from_log, .truncates = given};
+    TRY(backup_open(learner, seen, &work, made, error));
     bool last = false;
-    for (int32_t step = log->horizon - 1; !last; step--)
+    for (int32_t step = work.result->horizon - 1; !last; step--)
         TRY(backup_pass(&work, step, fit_pass, &last, error));
-    return dense_finish(&work, error);
+    return dense_finish(&work, 0, error);
 }
 
 static int32_t explore(const plan *made, void *scratch, episode *so_far, const double *observation,
@@ -52,4 +53,4 @@ static opsdp_status test(opsdp_learner *learner, experience *seen, int32_t *misf
     return test_refit(learner, made.detail, true, misfit_step, error);
 }
 
-const planner lsvi_planner = {"lsvi", make_plan, explore, test, .counts_pairs = false};
+const planner lsvi_planner = {"lsvi", make_plan, explore, test, .reads_table = true};

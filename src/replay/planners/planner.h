@@ -9,14 +9,31 @@
 
 /* All that planners work from. */
 typedef struct experience {
-    transition_table log;
+    replay_buffer store;
+    bool clock_found; /* rewards, moves or endings depend on the step */
+    bool learned;     /* the features are learned */
+    void *own;        /* what the planner keeps from one plan to the next, or NULL */
+
+    /* These follow from the above; see experience_update. */
+    time_model time;
+    transition_table log; /* for planners that read it */
 } experience;
+
+/* Brings the time model and the table up to date. It sets *untried if a pair is new. */
+opsdp_status experience_update(opsdp_learner *learner, experience *seen, bool *untried,
+                               opsdp_error *error);
 
 typedef enum plan_purpose {
     FOR_EXPLORING, /* optimistic about rewards */
+    FOR_COVERING,  /* ignores rewards, and seeks what the data cover least, as DesignDir does */
     FOR_ACTING,    /* no optimism: gives a policy */
     FOR_TESTING    /* as for acting, and keeps the residuals for the misfit test */
 } plan_purpose;
+
+static inline bool is_optimistic(plan_purpose purpose)
+{
+    return purpose == FOR_EXPLORING || purpose == FOR_COVERING;
+}
 
 typedef struct plan_request {
     plan_purpose purpose;
@@ -25,6 +42,8 @@ typedef struct plan_request {
     /* Follow every step through a truncated state, whatever its action. If all Q-functions are
      * linear, values may be bootstrapped only from states of high range. */
     bool skip_truncated;
+    double progress; /* the share of the budget for learning that is spent, or 0 without one */
+    bool from_log;   /* a log has just come, and nothing will be played to correct the policy */
 } plan_request;
 
 /* Starts as {0}. */
@@ -35,6 +54,8 @@ typedef struct plan {
     double start_value;   /* the mean V of first states, in the problem's units */
     double work;          /* the plan's cost, in visits to a pair of a table */
     opsdp_policy *policy; /* if for acting */
+    double
+        coverage; /* from a log: the share of its steps at which data support the policy's action */
 } plan;
 
 #define SCOPED_PLAN(name) __attribute__((cleanup(plan_free))) plan name = {0}
@@ -56,9 +77,15 @@ typedef struct planner {
                          opsdp_error *error);
 
     bool counts_pairs; /* something is new if a pair is, whether or not its episode was marked */
+    bool reads_table;
+
+    /* For a planner that keeps something in `own`; otherwise NULL. */
+    opsdp_status (*serialise)(opsdp_learner *learner, experience *seen, archive *file);
+    bool (*describe)(const experience *seen, json_t *report);
+    void (*release)(experience *seen);
 } planner;
 
-extern const planner tabular_planner, lsvi_planner, fitted_q_planner;
+extern const planner tabular_planner, lsvi_planner, fitted_q_planner, neural_q_planner;
 
 /* What the problem and the data call for. */
 typedef struct strategy {
@@ -73,6 +100,12 @@ typedef struct strategy {
 
 /* The one place that decides how a problem is learned. */
 strategy planner_choose(const opsdp_learner *learner, const experience *seen);
+
+/* True if the problem is to have learned features, by its kind, the options or the data so far. */
+bool features_should_be_learned(const opsdp_learner *learner, const experience *seen);
+
+/* The discount of a plan that ignores the step, where values only approximate. */
+double approximate_discount(objective goal);
 
 /* True if a long horizon has shown hardly a state twice, so that given features cannot be exact. */
 bool states_are_continuous(const opsdp_learner *learner, const experience *seen);

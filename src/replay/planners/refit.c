@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "misfit/precondition.h"
+#include "policy/policy.h"
 #include "replay/planners/backup.h"
 
 void backup_free(backup *work)
@@ -55,9 +56,27 @@ static opsdp_status prepare_layer(backup *work, transition_layer *layer, int32_t
     return OPSDP_OK;
 }
 
-opsdp_status backup_open(opsdp_learner *learner, transition_table *log, backup *work, plan *made,
+/* Episodes are finite whatever the objective, so only a policy is planned beyond them. */
+static int32_t plan_time(const opsdp_learner *learner, time_model time, backup *work)
+{
+    objective goal = learner->goal;
+    plan_purpose purpose = work->request.purpose;
+    work->stationary = purpose == FOR_ACTING && time.stationary;
+    work->discount = goal.discount > 0 && (purpose == FOR_ACTING || purpose == FOR_EXPLORING)
+                         ? goal.discount
+                         : 1;
+    if (!work->stationary || !is_endless(goal))
+        return time.horizon;
+    if (goal.continuing)
+        work->discount = 1 - 1 / fmax(CONTINUING_REACH, time.horizon);
+    return (int32_t)fmin(ceil(DISCOUNTED_REACHES / (1 - work->discount)), MAX_HORIZON);
+}
+
+opsdp_status backup_open(opsdp_learner *learner, experience *seen, backup *work, plan *made,
                          opsdp_error *error)
 {
+    transition_table *log = &seen->log;
+    int32_t horizon = plan_time(learner, seen->time, work);
     const feature_map *map = learner->map;
     int64_t states = 0, transitions = 0;
     double bytes = 0, square = pow(map->width, 2) * (double)feature_blocks(map, 1);
@@ -70,14 +89,15 @@ opsdp_status backup_open(opsdp_learner *learner, transition_table *log, backup *
     TRY(limit_check_memory("a refit", bytes, error));
     refit *result = NEW(&made->memory, refit, 1);
     refit_layer *layers = NEW(&made->memory, refit_layer, log->layers);
-    refit_pass *passes = NEW(&made->memory, refit_pass, log->horizon);
+    refit_pass *passes = NEW(&made->memory, refit_pass, horizon);
     TRY(arena_status(&made->memory, error));
     *result = (refit){
-        log, map, observation_shape_of(learner->world), learner->options.seed, layers, passes, 0};
+        log,     map, observation_shape_of(learner->world), learner->options.seed, layers, passes,
+        horizon, 0};
     made->detail = work->result = result;
     work->learner = learner;
     work->made = made;
-    work->unit = 1 / reward_scale(&learner->totals);
+    work->unit = work->request.purpose == FOR_COVERING ? 0 : 1 / reward_scale(&learner->totals);
     work->lowest = learner->totals.reward_low * work->unit;
     work->highest = learner->totals.reward_high * work->unit;
     work->following |= work->request.trace > 0 || work->request.purpose == FOR_TESTING;
@@ -93,6 +113,7 @@ ridges optimistic_ridge(const plan_request *request, const transition_table *log
 
 /* Any reward may be as high as the largest is large. The horizon's part makes an untried pair
  * outweigh every known path, however late it comes, and the steps to go make the nearest the best.
+ * In covering, the bonus is the only reward.
  */
 void set_optimism(const backup *work, double deviation, refit_pass *pass, value_range *range)
 {
@@ -100,6 +121,10 @@ void set_optimism(const backup *work, double deviation, refit_pass *pass, value_
     double scale = work->request.scale, to_go = work->passes + 1;
     double v_max = fmin(log->horizon, fmax(1, log->largest_return * work->unit) *
                                           fmax(1, V_MAX_GAIN * scale * scale));
+    if (work->request.purpose == FOR_COVERING) {
+        v_max = log->horizon;
+        deviation = 1 / scale;
+    }
     range->top = v_max * (1 + to_go / log->horizon);
     pass->spread = scale * deviation;
     pass->prior = range->top * work->ridge.own;
@@ -122,7 +147,7 @@ opsdp_status backup_pass(backup *work, int32_t step, pass_fitter fit, bool *last
     refit *result = work->result;
     const transition_layer *layer = layer_at(result->log, step);
     refit_pass *pass = &result->passes[result->depth++];
-    double to_go = work->passes + 1;
+    double to_go = discounted_steps(work->discount, work->passes + 1);
     value_range range = {to_go * work->lowest, to_go * work->highest};
     TRY(watch_check(work->learner->source->workers->caller, error));
     backup_sum(work, layer);
@@ -137,7 +162,38 @@ opsdp_status backup_pass(backup *work, int32_t step, pass_fitter fit, bool *last
 void backup_finish(backup *work)
 {
     const transition_table *log = work->result->log;
+    double unit = 1 / reward_scale(&work->learner->totals);
     for (int64_t i = 0; i < log->episodes; i++)
         work->made->start_value += work->values[log->layer->transitions[log->starts[i]].state] /
-                                   (work->unit * (double)log->episodes);
+                                   (unit * (double)log->episodes);
+}
+
+/* The share of the logged steps at which the policy's own action has a low leverage. */
+static double log_coverage(const backup *work)
+{
+    const transition_table *log = work->result->log;
+    int64_t covered = 0;
+    for (int64_t i = 0; i < log->episodes; i++) {
+        int32_t step = 0;
+        for (const transition *at = &log->layer->transitions[log->starts[i]]; at;
+             at = transition_after(log, at, step++)) {
+            const state_table *states = &layer_at(log, step)->states;
+            int64_t action =
+                policy_choose(work->made->policy, states_observation(states, at->state), step,
+                              states_view(states, at->state).mask);
+            covered += refit_layer_at(work->result, step)
+                           ->leverages[at->state * (int64_t)states->shape.actions + action] <=
+                       COVERED_LEVERAGE;
+        }
+    }
+    return (double)covered / (double)MAX(log->steps, 1);
+}
+
+void backup_label_policy(const backup *work)
+{
+    opsdp_policy *policy = work->made->policy;
+    policy->objective = work->learner->goal;
+    policy->reach = work->stationary ? 1 : work->result->horizon;
+    if (work->request.from_log)
+        work->made->coverage = log_coverage(work);
 }

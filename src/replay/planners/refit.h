@@ -1,10 +1,10 @@
 /* The backward fit that the linear planners share. Pass k fits the value with k + 1 steps to go:
  *
- *     y = r + V(x') + f * (y' - fit(x', a')),      Q(x, a) = fit(x, a) + bonus(x, a),
+ *     y = r + g * (V(x') + f * (y' - fit(x', a'))),  Q(x, a) = fit(x, a) + bonus(x, a),
  *
- * where V is the largest Q of the pass before, and y' and a' are the logged next step's. f is
- * the trace if a' is greedy, and else 0: with f = 1 the target is PSDP's real return with its
- * bonuses, and with f = 0 it is LSVI's. With l the leverage phi^T Sigma^-1 phi,
+ * where g is the discount, V is the largest Q of the pass before, and y' and a' are the logged next
+ * step's. f is the trace if a' is greedy, and else 0: with f = 1 the target is PSDP's real return
+ * with its bonuses, and with f = 0 it is LSVI's. With l the leverage phi^T Sigma^-1 phi,
  *
  *     bonus = scale * residual deviation * sqrt(min(l, 1)) + prior * ridge * l.
  *
@@ -37,6 +37,7 @@ typedef struct refit {
     uint64_t seed;
     refit_layer *layers;
     refit_pass *passes;
+    int32_t horizon; /* the steps planned for */
     int32_t depth;
 } refit;
 
@@ -56,7 +57,9 @@ typedef struct backup {
     refit *result;
     double unit;            /* 1 / reward scale */
     double lowest, highest; /* the extremes of a reward */
-    int32_t passes;         /* done so far */
+    double discount;
+    bool stationary; /* the last pass serves all steps */
+    int32_t passes;  /* done so far */
 
     double *sums, *squares, *fitted; /* [pairs]: of y, of y^2, and the fit */
     double *action_values;           /* [pairs]: Q, or -infinity if not available */
@@ -71,7 +74,7 @@ typedef struct backup {
 #define SCOPED_BACKUP(name) __attribute__((cleanup(backup_free))) backup name
 
 /* Factors each layer's regression, and makes the plan's refit. */
-opsdp_status backup_open(opsdp_learner *learner, transition_table *log, backup *work, plan *made,
+opsdp_status backup_open(opsdp_learner *learner, experience *seen, backup *work, plan *made,
                          opsdp_error *error);
 void backup_free(backup *work);
 
@@ -91,13 +94,17 @@ opsdp_status backup_pass(backup *work, int32_t step, pass_fitter fit, bool *last
 /* Sets the plan's start value from the latest pass. */
 void backup_finish(backup *work);
 
+/* Says what the plan's new policy is for, which steps it tells apart, and how well a log covers it.
+ */
+void backup_label_policy(const backup *work);
+
 /* The ridge of an optimistic fit (kappa), and its bonuses, for features that fit. */
 ridges optimistic_ridge(const plan_request *request, const transition_table *log);
 void set_optimism(const backup *work, double deviation, refit_pass *pass, value_range *range);
 
 static inline const refit_pass *refit_pass_at(const refit *result, int32_t step)
 {
-    return &result->passes[MIN(result->log->horizon - 1 - step, result->depth - 1)];
+    return &result->passes[MAX(0, MIN(result->horizon - 1 - step, result->depth - 1))];
 }
 
 static inline const refit_layer *refit_layer_at(const refit *result, int32_t step)

@@ -26,25 +26,33 @@ static opsdp_status fit_pass(backup *work, int32_t step, refit_pass *pass, value
 {
     const transition_layer *layer = layer_at(work->result->log, step);
     double deviation = fit_table(work, layer, &refit_layer_at(work->result, step)->fit);
-    if (work->request.purpose == FOR_EXPLORING) {
-        set_optimism(work, deviation, pass, range);
-    } else {
-        pass->spread = -CAUTION * deviation;
+    if (!is_optimistic(work->request.purpose)) {
+        pass->spread = -(work->request.from_log ? LOG_CAUTION : CAUTION) * deviation;
         pass->prior = range->bottom * work->ridge.own;
+        return OPSDP_OK;
     }
+    set_optimism(work, deviation, pass, range);
     pass->actions = NEW(&work->made->memory, uint16_t, states_count(&layer->states));
     return arena_status(&work->made->memory, error);
 }
 
+/* The values of a large table are kept for its first steps only. */
 static void list_actions(const backup *work, const state_table *states, int32_t step, bool rank,
                          listing *list)
 {
+    int32_t actions = states->shape.actions;
+    bool valued = work->result->log->layers > 1 || step == 0 ||
+                  (step + 1.0) * (double)states_pairs(states) <= MOST_KEPT_VALUES;
     for (int32_t state = 0; state < states_count(states); state++) {
         int64_t number = (int64_t)states_observation(states, state)[0];
+        double values[MAX_ACTIONS];
+        for (int32_t action = 0; (valued || rank) && action < actions; action++)
+            values[action] = work->action_values[(int64_t)state * actions + action] / work->unit;
         listing_note(list, number, step, work->greedy[state]);
         if (rank)
-            listing_rank(list, number, work->action_values + (int64_t)state * states->shape.actions,
-                         NULL);
+            listing_rank(list, number, values, NULL);
+        if (valued)
+            listing_value(list, number, step, values);
     }
 }
 
@@ -53,24 +61,27 @@ static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_req
 {
     transition_table *log = &seen->log;
     SCOPED_BACKUP(work) = {request, {TABLE_RIDGE, 0}, .bonuses = true};
-    if (request.purpose == FOR_EXPLORING)
+    if (is_optimistic(request.purpose))
         work.ridge = optimistic_ridge(&request, log);
     SCRATCH_LISTING(list, learner->map);
-    TRY(backup_open(learner, log, &work, made, error));
+    TRY(backup_open(learner, seen, &work, made, error));
     bool last = false;
-    for (int32_t step = log->horizon - 1; !last; step--) {
+    for (int32_t step = work.result->horizon - 1; !last; step--) {
         const state_table *states = &layer_at(log, step)->states;
         TRY(backup_pass(&work, step, fit_pass, &last, error));
-        memcpy(refit_pass_at(work.result, step)->actions, work.greedy,
-               sizeof *work.greedy * states_count(states));
-        if (request.purpose == FOR_ACTING)
-            list_actions(&work, states, step, last || log->layers > 1, &list);
+        if (is_optimistic(request.purpose))
+            memcpy(refit_pass_at(work.result, step)->actions, work.greedy,
+                   sizeof *work.greedy * states_count(states));
+        if (request.purpose == FOR_ACTING && (last || !work.stationary))
+            list_actions(&work, states, work.stationary ? 0 : step, last || log->layers > 1, &list);
     }
     backup_finish(&work);
     made->scratch_size = (size_t)learner->map->spec.actions;
     if (request.purpose != FOR_ACTING)
         return OPSDP_OK;
-    return listing_finish(&list, log->horizon, &made->policy, error);
+    TRY(listing_finish(&list, learner_horizon(learner), &made->policy, error));
+    backup_label_policy(&work);
+    return OPSDP_OK;
 }
 
 /* A plan that is fixed for an episode would repeat an untried action that changes nothing to the
@@ -111,4 +122,5 @@ static opsdp_status test(opsdp_learner *learner, experience *seen, int32_t *misf
     return test_refit(learner, made.detail, false, misfit_step, error);
 }
 
-const planner tabular_planner = {"tabular", make_plan, explore, test, .counts_pairs = true};
+const planner tabular_planner = {"tabular",          make_plan, explore, test, .counts_pairs = true,
+                                 .reads_table = true};

@@ -1,0 +1,91 @@
+/* Every episode that replay mode has played or been given. An episode of n steps is n + 1 rows, so
+ * each observation is stored once, in the narrowest type that holds all of them exactly. */
+#ifndef OPSDP_BUFFER_REPLAY_BUFFER_H
+#define OPSDP_BUFFER_REPLAY_BUFFER_H
+
+#include "core/archive.h"
+#include "sample/episode.h"
+
+/* Of an episode and all its rows. Stored in checkpoints: add at the end. */
+enum {
+    TERMINATED = 1,
+    INTERRUPTED = 2, /* cut off by the learner, and not by the problem or its horizon */
+    LOGGED = 4,      /* given, and not played */
+    REWARD_FREE = 8, /* played to cover new ground */
+    EPISODE_FLAGS = 15,
+    FINAL_ROW = 16 /* of one row: it follows the last step. After a termination it repeats the last
+                      observation */
+};
+
+typedef struct buffer_row {
+    double reward;
+    int32_t step;
+    uint16_t action;
+    uint8_t flags;
+} buffer_row;
+
+/* How the episodes so far have ended. */
+typedef struct episode_ends {
+    int32_t longest;
+    int64_t terminated, cut;   /* episodes of that length that the problem ended in each way */
+    int32_t longest_ended;     /* the longest that ended by itself, or 0 */
+    int32_t first_termination; /* the shortest that terminated, or 0 */
+} episode_ends;
+
+typedef struct replay_buffer {
+    observation_shape shape;
+    int32_t horizon;
+    int32_t number_size; /* 1 for bytes, 4 for floats, 8 for doubles */
+    char *numbers;       /* [rows][shape.numbers] */
+    bool *masks;         /* [rows][actions], or NULL while every action has been available */
+    buffer_row *row;
+    int32_t *starts; /* each episode's first row */
+    size_t number_capacity, mask_capacity, row_capacity, start_capacity;
+    int64_t rows, episodes, steps, logged_steps;
+
+    episode_ends ends;
+    moments rewards;
+    int64_t reward_changes; /* steps that paid otherwise than the step before */
+} replay_buffer;
+
+replay_buffer replay_buffer_open(const environment *world);
+void replay_buffer_free(replay_buffer *store);
+
+/* What is wrong with an episode that comes from outside, or NULL. *step says where. */
+const char *episode_flaw(const episode *given, const observation_shape *shape,
+                         const feature_spec *spec, int32_t *step);
+
+/* Makes sure that adding this episode cannot fail, after `rows` rows in `episodes` others. */
+opsdp_status replay_buffer_reserve(replay_buffer *store, const episode *played, int64_t rows,
+                                   int64_t episodes, opsdp_error *error);
+
+/* Adds all of the episode or nothing. One without steps is left out. */
+opsdp_status replay_buffer_add(replay_buffer *store, const episode *played, int flags,
+                               opsdp_error *error);
+
+/* Writes a row's numbers. */
+void replay_buffer_numbers(const replay_buffer *store, int64_t row, double *numbers);
+
+/* NULL if every action is available. */
+static inline const bool *replay_buffer_mask(const replay_buffer *store, int64_t row)
+{
+    return store->masks ? store->masks + row * store->shape.actions : NULL;
+}
+
+static inline int32_t replay_buffer_length(const replay_buffer *store, int64_t number)
+{
+    int64_t end = number + 1 < store->episodes ? store->starts[number + 1] : store->rows;
+    return (int32_t)(end - store->starts[number] - 1);
+}
+
+/* Room for an episode of `length` steps. Check the arena afterwards. */
+episode episode_room(arena *owner, const observation_shape *shape, int32_t length);
+
+/* Writes an episode into room for the longest, and returns its flags. */
+int replay_buffer_recall(const replay_buffer *store, int64_t number, episode *played);
+
+/* Version 1 held doubles, and no flags. */
+opsdp_status replay_buffer_serialise(replay_buffer *store, const feature_spec *spec,
+                                     int64_t version, archive *file);
+
+#endif

@@ -1,0 +1,285 @@
+#include "features/encoder.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/limits.h"
+#include "core/params.h"
+
+/* Room that codes leave for every entry's measurement, and for the clock. */
+enum {
+    MOST_INDICATORS = MAX_NETWORK_INPUTS - MAX_WIDTH - CLOCK_INPUTS
+};
+
+opsdp_status encoder_open(encoder *code, const feature_spec *spec, const opsdp_entry *entries,
+                          int32_t count, opsdp_error *error)
+{
+    bool digits = entries_are_digits(spec);
+    const opsdp_entry whole = {spec->states, true};
+    if (digits && count == 0) {
+        entries = &whole;
+        count = 1;
+    }
+    int32_t size = digits ? count : spec->inputs;
+    *code = (encoder){.spec = spec, .layout.count = size, .clock_at = -1};
+    code->common = NEW(&code->memory, double, size);
+    code->silent = NEW(&code->memory, double, size);
+    if (digits) {
+        code->layout.radices = NEW(&code->memory, int64_t, size);
+        code->layout.strides = NEW(&code->memory, int64_t, size);
+    }
+    code->entries = NEW(&code->memory, entry_record, size);
+    TRY(arena_status(&code->memory, error));
+    for (int32_t i = 0; i < size; i++) {
+        code->entries[i] =
+            (entry_record){.input = -1, .categorical = count == size && entries[i].categorical};
+        code->common[i] = code->silent[i] = NAN;
+        if (digits)
+            code->layout.radices[i] = entries[i].values;
+    }
+    if (digits)
+        layout_set_strides(&code->layout);
+    return OPSDP_OK;
+}
+
+void encoder_free(encoder *code)
+{
+    for (int32_t i = 0; code->entries && i < code->layout.count; i++)
+        free(code->entries[i].codes);
+    free(code->inputs);
+    arena_free(&code->memory);
+    *code = (encoder){0};
+}
+
+/* The place of the first code that is not below the value. */
+static int32_t place_of(const entry_record *entry, double value)
+{
+    int32_t low = 0, high = entry->code_count;
+    while (low < high) {
+        int32_t middle = (low + high) / 2;
+        if (entry->codes[middle].value < value)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+static entry_code *find_code(const entry_record *entry, double value)
+{
+    int32_t place = place_of(entry, value);
+    return place < entry->code_count && entry->codes[place].value == value ? &entry->codes[place]
+                                                                           : NULL;
+}
+
+static void note_code(entry_record *entry, double value)
+{
+    int32_t place = place_of(entry, value);
+    entry_code *code = &entry->codes[place];
+    if (place < entry->code_count && code->value == value) {
+        code->count++;
+    } else if (entry->code_count == (entry->categorical ? MAX_WIDTH : MOST_CODES)) {
+        entry->measured = true;
+        entry->code_count = 0;
+    } else {
+        memmove(code + 1, code, sizeof *code * (size_t)(entry->code_count++ - place));
+        *code = (entry_code){value, 1, -1};
+    }
+}
+
+opsdp_status encoder_note(encoder *code, const double *observation, opsdp_error *error)
+{
+    const double *given = feature_given(code->spec, observation);
+    entry_record *entries = code->entries;
+    for (int32_t i = 0; i < code->layout.count; i++)
+        if (!RESERVE(entries[i].codes, entries[i].code_capacity, entries[i].code_count + 1))
+            return NO_MEMORY(error);
+    for (int32_t i = 0; i < code->layout.count; i++) {
+        double value = layout_entry(&code->layout, given, i);
+        if (value == code->silent[i] && value == entries[i].origin)
+            continue; /* the usual case in a grid; counts matter only until the first settling */
+        if (code->noted == 0)
+            entries[i].origin = value;
+        double gap = MAX(-1e140, MIN(value - entries[i].origin, 1e140));
+        entries[i].sum += gap;
+        entries[i].squares += gap * gap;
+        if (!entries[i].measured)
+            note_code(&entries[i], value);
+    }
+    code->noted++;
+    return OPSDP_OK;
+}
+
+static int32_t add_input(encoder *code, network_input input)
+{
+    code->inputs[code->input_count] = input;
+    return code->input_count++;
+}
+
+static double most_common(const entry_record *entry)
+{
+    const entry_code *best = entry->codes;
+    for (int32_t k = 1; k < entry->code_count; k++)
+        best = entry->codes[k].count > best->count ? &entry->codes[k] : best;
+    return best->value;
+}
+
+static double indicator_scale(const entry_record *entry)
+{
+    return entry->measured ? 0 : entry->input >= 0 && !entry->categorical ? COUNT_CODE_SCALE : 1;
+}
+
+static void rescale_input(const encoder *code, network_input *input)
+{
+    const entry_record *entry = &code->entries[input->entry];
+    if (input->indicator) {
+        input->scale = indicator_scale(entry);
+        return;
+    }
+    double count = (double)code->noted, shift = entry->sum / count;
+    double deviation = sqrt(fmax(0, entry->squares / count - shift * shift));
+    input->center = entry->origin + shift;
+    input->scale = deviation > 1e-12 * fabs(entry->origin) + 1e-140 ? 1 / deviation : 0;
+}
+
+static void settle_entry(encoder *code, int32_t i, bool grid, bool *rescale)
+{
+    entry_record *entry = &code->entries[i];
+    if (entry->code_count > 0 && isnan(code->common[i]))
+        code->common[i] = most_common(entry);
+    bool crowded = code->input_count + entry->code_count > MOST_INDICATORS;
+    if (entry->input < 0 && (entry->measured || crowded || (entry->code_count > 2 && !grid))) {
+        entry->input = add_input(code, (network_input){i, false, 0, 0});
+        *rescale = true;
+    }
+    if (entry->measured && !isnan(code->common[i])) { /* its indicators fall silent */
+        code->common[i] = NAN;
+        *rescale = true;
+    }
+    for (entry_code *one = entry->codes; !crowded && one < entry->codes + entry->code_count; one++)
+        if (one->input < 0 && one->value != code->common[i])
+            one->input =
+                add_input(code, (network_input){i, true, one->value, indicator_scale(entry)});
+    code->silent[i] = entry->input < 0 ? code->common[i] : NAN;
+}
+
+opsdp_status encoder_settle(encoder *code, bool *rescale, opsdp_error *error)
+{
+    int32_t coded = 0;
+    int64_t room = code->input_count;
+    for (int32_t i = 0; i < code->layout.count; i++) {
+        coded += !code->entries[i].measured;
+        room += 1 + code->entries[i].code_count;
+    }
+    if (!RESERVE(code->inputs, code->input_capacity, room))
+        return NO_MEMORY(error);
+    for (int32_t i = 0; code->noted > 0 && i < code->layout.count; i++)
+        settle_entry(code, i, coded >= GRID_ENTRIES, rescale);
+    for (int32_t k = 0; *rescale && k < code->input_count; k++)
+        if (code->inputs[k].entry < code->layout.count)
+            rescale_input(code, &code->inputs[k]);
+    return OPSDP_OK;
+}
+
+/* The step as a measurement, and an indicator for each of the last steps. */
+opsdp_status encoder_set_clock(encoder *code, int32_t horizon, opsdp_error *error)
+{
+    if (code->clock_at < 0 && horizon == 0)
+        return OPSDP_OK;
+    if (code->clock_at < 0) {
+        if (!RESERVE(code->inputs, code->input_capacity, code->input_count + CLOCK_INPUTS))
+            return NO_MEMORY(error);
+        code->clock_at = code->input_count;
+        code->input_count += CLOCK_INPUTS;
+    }
+    network_input *inputs = code->inputs + code->clock_at;
+    int32_t step = code->layout.count;
+    inputs[0] =
+        (network_input){step, false, (horizon - 1) / 2.0, horizon > 1 ? sqrt(12) / horizon : 0};
+    for (int32_t k = 1; k < CLOCK_INPUTS; k++)
+        inputs[k] = (network_input){step, true, horizon - k, k <= horizon ? CLOCK_CODE_SCALE : 0};
+    return OPSDP_OK;
+}
+
+int32_t encoder_most_active(const encoder *code)
+{
+    return MIN(code->input_count, 2 * (code->layout.count + 1));
+}
+
+static active_input activate(const encoder *code, int32_t input, double value)
+{
+    return (active_input){input, input_value(&code->inputs[input], value)};
+}
+
+int32_t encode_observation(const encoder *code, const double *observation, active_input *active)
+{
+    const double *given = feature_given(code->spec, observation), *silent = code->silent;
+    const entry_layout layout = code->layout;
+    int32_t count = 0;
+    for (int32_t i = 0; i < layout.count; i++) {
+        double value = layout_entry(&layout, given, i);
+        if (value == silent[i])
+            continue;
+        const entry_record *entry = &code->entries[i];
+        if (entry->input >= 0)
+            active[count++] = activate(code, entry->input, value);
+        const entry_code *found = find_code(entry, value);
+        if (found && found->input >= 0)
+            active[count++] = activate(code, found->input, value);
+    }
+    return count;
+}
+
+int32_t encode_step(const encoder *code, int32_t step, active_input *active)
+{
+    if (code->clock_at < 0 || code->inputs[code->clock_at].scale == 0)
+        return 0;
+    int32_t last = (int32_t)code->inputs[code->clock_at + 1].center;
+    step = MIN(step, last);
+    active[0] = activate(code, code->clock_at, step);
+    if (1 + last - step >= CLOCK_INPUTS)
+        return 1;
+    active[1] = activate(code, code->clock_at + 1 + last - step, step);
+    return 2;
+}
+
+/* Ties an input that was read to its entry or code. False if it has none, or shares it. */
+static bool link_input(encoder *code, int32_t k)
+{
+    const network_input *input = &code->inputs[k];
+    bool of_clock = code->clock_at >= 0 && k >= code->clock_at && k < code->clock_at + CLOCK_INPUTS;
+    if (of_clock || input->entry == code->layout.count)
+        return of_clock && input->entry == code->layout.count;
+    entry_record *entry = &code->entries[input->entry];
+    if (input->indicator && entry->measured)
+        return true;
+    entry_code *found = input->indicator ? find_code(entry, input->center) : NULL;
+    int32_t *link = found ? &found->input : input->indicator ? NULL : &entry->input;
+    if (!link || *link >= 0)
+        return false;
+    *link = k;
+    return true;
+}
+
+opsdp_status encoder_serialise(encoder *code, archive *file)
+{
+    int32_t count = code->input_count;
+    TRY(archive_int(file, &count, 0, MAX_NETWORK_INPUTS));
+    TRY(archive_int(file, &code->clock_at, -1, MAX(-1, count - CLOCK_INPUTS)));
+    TRY(archive_bytes(file, code->common, sizeof(double) * code->layout.count));
+    if (!RESERVE(code->inputs, code->input_capacity, count))
+        return NO_MEMORY(file->error);
+    code->input_count = count;
+    for (int32_t k = 0; k < count; k++) {
+        network_input *input = &code->inputs[k];
+        TRY(archive_int(file, &input->entry, 0, code->layout.count));
+        TRY(archive_flag(file, &input->indicator));
+        TRY(archive_reals(file, &input->center, 1));
+        TRY(archive_reals(file, &input->scale, 1));
+        if (archive_reading(file) && !link_input(code, k))
+            return archive_damaged(file);
+    }
+    for (int32_t i = 0; i < code->layout.count; i++)
+        code->silent[i] = code->entries[i].input < 0 ? code->common[i] : NAN;
+    return OPSDP_OK;
+}

@@ -1,0 +1,19 @@
+/* Replay mode's side of opsdp/episodes.h. */
+#ifndef OPSDP_REPLAY_LOGS_H
+#define OPSDP_REPLAY_LOGS_H
+
+#include "opsdp/episodes.h"
+#include "replay/replay.h"
+
+/* Adds all the episodes to the replay buffer, or none. */
+opsdp_status replay_add_log(opsdp_learner *learner, const opsdp_episodes *episodes,
+                            opsdp_error *error);
+
+/* Fits a pessimistic policy to the buffer, which takes the place of all candidates. */
+opsdp_status replay_fit_log(opsdp_learner *learner, opsdp_error *error);
+
+opsdp_status replay_visit_episodes(const opsdp_learner *learner,
+                                   bool (*visit)(void *context, const opsdp_episodes *episode),
+                                   void *context, opsdp_error *error);
+
+#endif

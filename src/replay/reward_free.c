@@ -1,0 +1,51 @@
+#include "replay/reward_free.h"
+
+/* True if, of the latest three quarters of the episodes that sought rewards, the later half has
+ * clearly earned more. */
+static bool returns_are_rising(const replay_buffer *store)
+{
+    int64_t first = store->episodes / 4, middle = (first + store->episodes) / 2;
+    moments halves[2] = {{0}};
+    for (int64_t number = first; number < store->episodes; number++) {
+        const buffer_row *row = &store->row[store->starts[number]];
+        if (row->flags & (REWARD_FREE | LOGGED))
+            continue;
+        double sum = 0;
+        for (; !(row->flags & FINAL_ROW); row++)
+            sum += row->reward;
+        moments_add(&halves[number >= middle], sum);
+    }
+    if (fmin(halves[0].count, halves[1].count) < FEWEST_FOR_TREND)
+        return false;
+    double variance =
+        halves[0].squares / pow(halves[0].count, 2) + halves[1].squares / pow(halves[1].count, 2);
+    return halves[1].mean - halves[0].mean >
+           RISING_ERRORS * sqrt(variance) + ROUND_OFF_RETURN * fabs(halves[0].mean);
+}
+
+/* Rewards that change from step to step, or returns that rise, already show the way. And a problem
+ * that declares its rewards' bounds lets optimism do the job, wherever the features fit. */
+static double share_for(const opsdp_learner *learner, const replay_buffer *store)
+{
+    if (learner->options.reward_free >= 0)
+        return learner->options.reward_free;
+    if (learner->world->simulator.rewards_bounded && strategy_of(learner).planner->reads_table)
+        return 0;
+    if (returns_are_rising(store))
+        return LOW_REWARD_FREE;
+    double density = (double)store->reward_changes / (double)MAX(store->steps, 1);
+    return fmax(LOW_REWARD_FREE, HIGH_REWARD_FREE * (1 - density));
+}
+
+void reward_free_note(opsdp_learner *learner, int64_t steps, bool reward_free)
+{
+    replay_state *replay = learner->state;
+    const replay_buffer *store = &replay->seen.store;
+    if ((double)store->episodes >= (1 + BATCH_SHARE) * (double)replay->shared_at) {
+        replay->reward_free_share = share_for(learner, store);
+        replay->shared_at = store->episodes;
+    }
+    replay->reward_free_owed += (replay->reward_free_share - reward_free) * (double)steps;
+    if (replay->reward_free_share == 1)
+        replay->reward_free_owed = 1;
+}
