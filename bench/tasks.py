@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import gymnasium as gym
 import numpy as np
 
+import environments  # noqa: F401 (it registers them)
+
 FRESH_EPISODES = 100
 # Far from every seed that a benchmark learns with.
 FIRST_FRESH_SEED = 2**40
@@ -26,6 +28,8 @@ class Task:
     module: str | None = None
     seeds: int = 10
     passing_share: float = 0.8
+    # The score is the share of episodes that terminate, in place of the return.
+    counts_goals: bool = False
 
     def make(self):
         if self.module:
@@ -39,11 +43,21 @@ TASKS = {
     "FrozenLake8x8": Task("FrozenLake8x8-v1", 0.85, 200, episodes=1000),
     "Taxi": Task("Taxi", 7.5, 200, episodes=500),
     "CliffWalking": Task("CliffWalking", -13, 50, episodes=50),
-    "CartPole": Task("CartPole-v1", 475, 500, steps=25_000),
-    "MountainCar": Task("MountainCar-v0", -110, 200, steps=40_000),
-    "Acrobot": Task("Acrobot-v1", -100, 500, steps=50_000),
+    "CartPole": Task("CartPole-v1", 475, 500, steps=15_000),
+    "MountainCar": Task("MountainCar-v0", -110, 200, steps=25_000),
+    "Acrobot": Task("Acrobot-v1", -100, 500, steps=20_000),
     "ICU-Sepsis": Task(
         "Sepsis/ICU-Sepsis-v2", 0.85, 500, 200_000, module="icu_sepsis", seeds=3, passing_share=1
+    ),
+    "LunarLander": Task("LunarLander-v3", 200, 1000, steps=100_000, module="Box2D"),
+    "Pendulum": Task("Pendulum-v1", -200, 200, steps=10_000),
+    "PuddleWorld": Task("PuddleWorld-v0", 0.95, 200, steps=50_000, counts_goals=True),
+    "Breakout": Task("Breakout-MinAtar-v1", 10, 1000, None, 100_000, "minatar", seeds=5),
+    "SpaceInvaders": Task("SpaceInvaders-MinAtar-v1", 35, 1000, None, 100_000, "minatar", seeds=5),
+    "DoorKey-5x5": Task("MiniGrid-DoorKey-5x5-v0", 0.9, 250, None, 50_000, "minigrid", seeds=5),
+    "DoorKey-6x6": Task("MiniGrid-DoorKey-6x6-v0", 0.9, 360, None, 50_000, "minigrid", seeds=5),
+    "KeyCorridor": Task(
+        "MiniGrid-KeyCorridorS3R1-v0", 0.9, 270, None, 100_000, "minigrid", seeds=5
     ),
 }
 
@@ -100,12 +114,13 @@ class Judge:
 
     def mean_return(self, policy, episodes=range(FRESH_EPISODES)):
         running = {i: self.envs[i].reset(seed=FIRST_FRESH_SEED + i)[0] for i in episodes}
-        total = 0.0
+        total, discrete = 0.0, isinstance(self.env.action_space, gym.spaces.Discrete)
         for step in range(self.task.horizon):
             actions = policy(np.array(list(running.values())), step, None)
             for i, action in zip(list(running), actions, strict=True):
-                running[i], reward, terminated, truncated, _ = self.envs[i].step(int(action))
-                total += reward
+                chosen = int(action) if discrete else action
+                running[i], reward, terminated, truncated, _ = self.envs[i].step(chosen)
+                total += terminated if self.task.counts_goals else reward
                 if terminated or truncated:
                     del running[i]
             if not running:
