@@ -27,7 +27,7 @@ static bool locate(const char *path, struct stat *facts, const char **name)
     return stat(folder, facts) == 0;
 }
 
-static opsdp_status check_apart(named_path output, named_path other, opsdp_error *error)
+opsdp_status check_apart(named_path output, named_path other, opsdp_error *error)
 {
     struct stat left, right;
     const char *left_name, *right_name;
@@ -56,7 +56,7 @@ opsdp_status check_outputs(const named_path *outputs, int count, const char *sou
                            const char *features, opsdp_error *error)
 {
     char file[PATH_MAX];
-    bool is_file = find_source_file(source, file);
+    bool is_file = source && find_source_file(source, file);
     for (int i = 0; i < count; i++) {
         if (!outputs[i].path)
             continue;

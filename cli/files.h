@@ -13,9 +13,12 @@ typedef struct named_path {
 bool path_is_file(const char *path);
 
 /* Refuses an output that cannot be written, or that is one file with another output, the SOURCE
- * or its feature file. It changes nothing. */
+ * (which may be NULL) or its feature file. It changes nothing. */
 opsdp_status check_outputs(const named_path *outputs, int count, const char *source,
                            const char *features, opsdp_error *error);
+
+/* Refuses an output that is one file with `other`, whose path may be NULL. */
+opsdp_status check_apart(named_path output, named_path other, opsdp_error *error);
 
 /* Opens the operands POLICY and SOURCE. The horizon is the policy's unless `options` has one. */
 opsdp_status open_policy_and_source(const char *const *operands, opsdp_source_options options,

@@ -175,7 +175,7 @@ static opsdp_status take_words(const invocation *call, flag *const *tables, cons
             return BAD_INPUT(error, "unexpected argument \"%s\"", word);
         }
     }
-    if (*wanted)
+    if (*wanted && *wanted != '[')
         return BAD_INPUT(error, "missing %s", wanted);
     for (const flag *row = tables[0]; row && row->name; row++)
         if (row->required && !row->given)

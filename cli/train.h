@@ -8,7 +8,8 @@
 #include "command.h"
 
 typedef struct train_request {
-    const char *name; /* SOURCE */
+    const char *name; /* SOURCE, or NULL if there is only a log */
+    const char *data, *episodes_out;
     opsdp_source_options source;
     opsdp_options options;
     int64_t episodes, steps;

@@ -4,6 +4,7 @@
 #include "blas.h"
 #include "core/buffer.h"
 #include "files.h"
+#include "log_data.h"
 #include "output.h"
 #include "progress.h"
 #include "ranks.h"
@@ -13,6 +14,7 @@ typedef struct training {
     train_request request;
     meter gauge;
     opsdp_problem *problem;
+    opsdp_log *log;
     opsdp_learner *learner;
     opsdp_policy *policy;
     json_t *report;
@@ -26,6 +28,7 @@ static void training_free(training *job)
     json_decref(job->report);
     opsdp_policy_free(job->policy);
     opsdp_learner_free(job->learner);
+    opsdp_log_free(job->log);
     opsdp_problem_free(job->problem);
 }
 
@@ -35,12 +38,20 @@ static opsdp_status prepare(const invocation *call, training *job, opsdp_error *
     TRY(train_parse(call, request, error));
     named_path outputs[] = {{"--out", request->out},
                             {"--log", request->log},
+                            {"--save-episodes", request->episodes_out},
                             {"--checkpoint", request->options.checkpoint}};
+    int count = sizeof outputs / sizeof *outputs;
     if (ranks_is_first())
-        TRY(check_outputs(outputs, 3, request->name, request->source.features, error));
+        TRY(check_outputs(outputs, count, request->name, request->source.features, error));
+    for (int i = 0; i < count; i++)
+        if (outputs[i].path)
+            TRY(check_apart(outputs[i], (named_path){"--data", request->data}, error));
     request->quiet |= !ranks_is_first();
     TRY(blas_reserve(&request->options.threads, error));
-    TRY(opsdp_problem_open(request->name, &request->source, &job->problem, error));
+    if (request->name)
+        TRY(opsdp_problem_open(request->name, &request->source, &job->problem, error));
+    if (request->data)
+        TRY(data_open(request, &job->problem, &job->log, error));
     meter_start(&job->gauge, "learning", request->episodes, request->steps, request->quiet,
                 &request->options);
     TRY(opsdp_learner_create(job->problem, &request->options, &job->learner, error));
@@ -81,6 +92,20 @@ static opsdp_status resume_if_asked(training *job, opsdp_error *error)
     return OPSDP_OK;
 }
 
+/* A run that was resumed holds its log already. */
+static opsdp_status learn(training *job, opsdp_error *error)
+{
+    const train_request *request = &job->request;
+    if (job->log) {
+        TRY(fetch_report(job, error));
+        if (report_count(job->report, "logged_steps") == 0)
+            TRY(ranks_agree(data_learn(request, job->learner, job->log, error), error));
+    }
+    if (!data_plays_on(request))
+        return OPSDP_OK;
+    return opsdp_learn(job->learner, request->episodes, request->steps, error);
+}
+
 /* A run that was cut short replaces an older policy only if the user stopped it and it has learned
  * something. After a failure, what was learned goes beside the older policy. */
 static opsdp_status save_policy(training *job, opsdp_status ending, opsdp_error *error)
@@ -108,9 +133,12 @@ static opsdp_status keep_results(training *job, opsdp_status ending, opsdp_error
         return OPSDP_OK;
     TRY(fetch_report(job, error));
     TRY(save_policy(job, ending, error));
-    if (!job->request.log || (ending != OPSDP_OK && report_count(job->report, "episodes") == 0))
+    TRY(data_describe(&job->request, job->log, job->report, error));
+    if (ending != OPSDP_OK && report_count(job->report, "episodes") == 0)
         return OPSDP_OK;
-    return train_write_log(job->report, job->request.log, error);
+    if (job->request.episodes_out)
+        TRY(data_save_episodes(&job->request, job->learner, job->log, error));
+    return job->request.log ? train_write_log(job->report, job->request.log, error) : OPSDP_OK;
 }
 
 static opsdp_status assess(const training *job, assessment *worth, opsdp_error *error)
@@ -147,7 +175,7 @@ static opsdp_status run(const invocation *call, opsdp_error *error)
     TRY(resume_if_asked(&job, error));
 
     signals_defer(true);
-    opsdp_status status = opsdp_learn(job.learner, request->episodes, request->steps, error);
+    opsdp_status status = learn(&job, error);
     double seconds = meter_stop(&job.gauge);
     opsdp_error trouble;
     opsdp_status kept = keep_results(&job, status, &trouble);
@@ -159,7 +187,7 @@ static opsdp_status run(const invocation *call, opsdp_error *error)
     }
 
     assessment worth = {0};
-    if (status == OPSDP_OK)
+    if (status == OPSDP_OK && request->name)
         status = assess(&job, &worth, error);
     if (ranks_is_first() && (status == OPSDP_OK || status == OPSDP_STOPPED)) {
         if (request->json)
@@ -171,8 +199,9 @@ static opsdp_status run(const invocation *call, opsdp_error *error)
 }
 
 const command train_command = {
-    "train", "SOURCE", "Learn a policy",
+    "train", "[SOURCE]", "Learn a policy",
     "Examples:\n"
     "  opsdp train deep-sea:size=20 --out policy.json\n"
+    "  opsdp train --data log.csv --out policy.json\n"
     "  opsdp train mdp.csv --horizon 20 --start 0 --mode paper --episodes 2e7\n",
     run};

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "core/limits.h"
+#include "log_data.h"
 #include "ranks.h"
 
 static const char *const MODE_GROUPS[] = {
@@ -68,9 +69,13 @@ opsdp_status train_parse(const invocation *call, train_request *request, opsdp_e
          .on = &options->continuing},
         {"--reward-range", "LOW,HIGH", "a hint of one step's reward; nothing needs it",
          .text = &reward_range},
+        {"--data", "FILE", "learn from a CSV log; play on only if there is a ceiling",
+         .text = &request->data},
 
         {"--out", "FILE", "save the policy", .text = &request->out, .group = "Results"},
         {"--log", "FILE", "save the learning curve as CSV", .text = &request->log},
+        {"--save-episodes", "FILE", "save the episodes as a CSV log, for --data",
+         .text = &request->episodes_out},
         {"--eval-episodes", "N", "fresh episodes for the final estimate; 0 skips it",
          .whole = &request->eval_episodes, .high = 1e15},
         {"--json", NULL, "print one JSON object in place of the summary", .on = &request->json},
@@ -116,5 +121,6 @@ opsdp_status train_parse(const invocation *call, train_request *request, opsdp_e
     options->printed_check = printed;
     options->seed = (uint64_t)seed;
     options->threads = (int32_t)threads;
+    TRY(data_check_flags(request, error));
     return check_together(flags, request, error);
 }

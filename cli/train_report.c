@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "core/file.h"
+#include "log_data.h"
 #include "output.h"
 
 static const char *report_text(const json_t *report, const char *name)
@@ -53,9 +54,15 @@ void train_print_summary(const json_t *report, const assessment *worth, const ch
                          const char *out, double seconds)
 {
     assessment_print(worth);
+    data_print_summary(report);
+    bool played = report_count(report, "episodes") > 0 || report_count(report, "logged_steps") == 0;
     printf(LABEL, "Learned from");
-    print_count(report_count(report, "episodes"), "episode", " (");
-    print_count(report_count(report, "steps"), "step", ")");
+    if (played) {
+        print_count(report_count(report, "episodes"), "episode", " (");
+        print_count(report_count(report, "steps"), "step", ")");
+    } else {
+        printf("the log alone,");
+    }
     printf(" in %s mode, in %.1f s\n", report_text(report, "mode"), seconds);
     if (json_object_get(report, "rollouts")) {
         printf(LABEL, "Work");
@@ -68,7 +75,8 @@ void train_print_summary(const json_t *report, const assessment *worth, const ch
         printf(LABEL, "Preconditioner");
         print_count((int64_t)vectors, "vector", " added\n");
     }
-    printf(LABEL "%s\n", "Stopped", report_text(report, "stop_reason"));
+    if (played)
+        printf(LABEL "%s\n", "Stopped", report_text(report, "stop_reason"));
     const json_t *warnings = json_object_get(report, "warnings");
     for (size_t i = 0; i < json_array_size(warnings); i++)
         printf(LABEL "%s\n", "Warning", report_text(json_array_get(warnings, i), "message"));

@@ -11,6 +11,7 @@ from ._agent import Agent
 from ._analysis import LinearFit, inspect, linear_fit, theory
 from ._env import Env
 from ._errors import Error, InputError, LearningWarning, SimulatorError
+from ._log import Log
 from ._mdp import FiniteMDP, Solution
 from ._oracle import Classification, GatedPolicy, classify
 from ._policy import Policy
@@ -30,6 +31,7 @@ __all__ = [
     "InputError",
     "LearningWarning",
     "LinearFit",
+    "Log",
     "Policy",
     "Progress",
     "SimulatorError",

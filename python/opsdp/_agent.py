@@ -11,7 +11,7 @@ from ctypes import byref, c_double, c_int64, c_size_t
 from dataclasses import replace
 from typing import Any, Literal, NoReturn
 
-from . import _native, _options, _storage
+from . import _log, _native, _options, _storage
 from ._actions import Bins
 from ._checkpoint import Checkpoint
 from ._codec import Features
@@ -29,8 +29,8 @@ class Agent:
     """Learns a policy for a Gymnasium environment, a `FiniteMDP` or a source string.
 
     Args:
-        env: An environment or vector environment, a `FiniteMDP`, or a
-            source such as "deep-sea:size=20".
+        env: An environment or vector environment, a `FiniteMDP`, a source such as
+            "deep-sea:size=20", or with no simulator a `Log`.
         horizon: The most steps in an episode. By default the environment's time limit, and with
             no limit, episodes must end by themselves.
         features: "auto", "learned", "one-hot", "fourier", "tiles", or a function of (observation)
@@ -260,13 +260,35 @@ class Agent:
             self._learning_thread = threading.get_ident()
             self._watch.listener = functools.partial(self._hear, listener)
             try:
-                self._learn(totals, target, afresh=before["steps"] == 0)
+                self._learn(totals, target, not before["steps"] and not before.get("logged_steps"))
             finally:
                 self._watch.listener = None
                 if self._checkpoint is not None:
                     self._checkpoint.keep_notes(self._notes)
         self._give_warnings()
         return self
+
+    def learn_from(self, data: Any) -> Agent:
+        """Learns from logged episodes, without playing, and returns the agent.
+
+        `data` is a CSV or .npz path, a mapping of columns, a Minari data set, an iterable of
+        episodes or a `Log`: see docs/logs.md. A log that is refused changes nothing.
+        """
+        problem = self._problem
+        with self._alone():
+            try:
+                _log.learn(self._learner, problem.handle, problem.codec, data, self._watch)
+            except KeyboardInterrupt:
+                self._forget_policy()
+                raise
+            self._forget_policy()
+        self._give_warnings()
+        return self
+
+    def save_episodes(self, path: PathLike) -> None:
+        """Writes the replay buffer, logged and played, as a CSV file that `learn_from` reads."""
+        with self._alone():
+            _log.write(self._learner, self._problem.codec, path)
 
     def _forget_policy(self) -> None:
         self._policy, self._policy_is_borrowed = None, False

@@ -59,6 +59,8 @@ def describe(space: Space, bounds: bool = False) -> Description:
         return {"type": "MultiDiscrete", **counts, "dtype": str(space.dtype)}
     if isinstance(space, spaces.MultiBinary):
         return {"type": "MultiBinary", "shape": [int(size) for size in space.shape]}
+    if isinstance(space, _spaces.Names):
+        return {"type": "Names", "names": list(space.names)}
     if not isinstance(space, spaces.Box):
         return {"type": "Other"}
     if _spaces.is_whole_box(space):
@@ -91,6 +93,8 @@ def rebuild(entry: Description, exact: bool = True) -> Space:
             return spaces.Box(low, high, dtype=entry["dtype"])
         case "Box":
             return spaces.Box(-np.inf, np.inf, entry["shape"], np.float64)
+        case "Names":
+            return _spaces.Names(entry["names"])
         case "Other":
             return spaces.Space()
     raise InputError(f"unknown kind of space {entry['type']!r}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from ctypes import byref
 from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
 
@@ -17,6 +18,7 @@ from ._actions import Actions, Bins
 from ._codec import Codec, Features
 from ._errors import InputError, warn
 from ._lockstep import Lockstep
+from ._log import Log
 from ._native import NO_HORIZON, Handle
 from ._players import OneAtATime, Player
 from ._spaces import Space
@@ -34,7 +36,7 @@ class Table(Protocol):
     def _problem(self, horizon: int | None) -> Handle: ...
 
 
-Environment = gym.Env[Any, Any] | VectorEnv[Any, Any, Any] | Table | str | os.PathLike[str]
+Environment = gym.Env[Any, Any] | VectorEnv[Any, Any, Any] | Table | Log | str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -163,9 +165,21 @@ def _gymnasium_problem(request: Request, watch: Watch) -> Problem:
     return Problem(player.problem(steps, layered), codec, player, steps == 0, Statistics(env))
 
 
+def _offline_problem(request: Request) -> Problem:
+    log = request.env
+    codec = codec_for(request, log.observation_space, log.action_space, log._first_observation)
+    horizon = (log.horizon or NO_HORIZON) if request.horizon is None else request.horizon
+    steps = 0 if horizon is NO_HORIZON else _native.check_horizon(horizon)
+    shape = byref(codec.simulator(steps, request.layered))
+    handle = _native.create("opsdp_problem_create_offline", shape, free="opsdp_problem_free")
+    return Problem(handle, codec, open_ended=steps == 0)
+
+
 def open_problem(request: Request, watch: Watch) -> Problem:
     """A finite MDP or a source string is played in C, and anything else through Gymnasium."""
     env = request.env
+    if isinstance(env, Log):
+        return _offline_problem(request)
     if isinstance(env, Table | str | os.PathLike) and not hasattr(env, "step"):
         return _native_problem(request)
     return _gymnasium_problem(request, watch)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+import reprlib
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +12,37 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import concatenate, create_empty_array
 
+from ._errors import InputError
+
 Space = spaces.Space[Any]
 Path = tuple[Any, ...]
 
-_NUMERIC = (spaces.Discrete, spaces.MultiDiscrete, spaces.MultiBinary, spaces.Box)
+
+class Names(spaces.Space[Any]):
+    """The names in a column of a log. C gets a name's place among them."""
+
+    def __init__(self, names: Iterable[Any]) -> None:
+        super().__init__()
+        self.names = tuple(names)
+        self.numbers = {name: number for number, name in enumerate(self.names)}
+
+    def number(self, name: Any) -> int:
+        """Refuses any other name."""
+        if not self.contains(name):
+            raise InputError(f"{name!r} is not in {self}")
+        return self.numbers[name]
+
+    def contains(self, x: Any) -> bool:
+        return isinstance(x, str) and x in self.numbers
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Names) and self.names == other.names
+
+    def __repr__(self) -> str:
+        return f"Names{reprlib.repr(self.names)}"
+
+
+_NUMERIC = (spaces.Discrete, spaces.MultiDiscrete, spaces.MultiBinary, spaces.Box, Names)
 
 
 @dataclass(frozen=True)
@@ -77,6 +105,8 @@ def size(space: Space) -> int:
 def _leaf_digits(space: Space) -> list[Digit] | None:
     if isinstance(space, spaces.Discrete):
         return [Digit(int(space.start), int(space.n), categorical=True)]
+    if isinstance(space, Names):
+        return [Digit(0, len(space.names), categorical=True)]
     if isinstance(space, spaces.MultiDiscrete):
         pairs = zip(space.start.flat, space.nvec.flat, strict=True)
         return [Digit(int(low), int(count), categorical=True) for low, count in pairs]
@@ -107,6 +137,8 @@ def flattener(space: Space) -> Callable[[Any], list[Any]]:
     if (inside := parts(space)) is not None:
         inner = [(key, flattener(part)) for key, part in inside if numeric_leaves(part)]
         return lambda member: [number for key, flatten in inner for number in flatten(member[key])]
+    if isinstance(space, Names):
+        return lambda member: [space.number(member)]
     return lambda member: np.asarray(member).ravel().tolist()
 
 
@@ -116,6 +148,8 @@ def packer(space: Space) -> Callable[[Any], bytes]:
         inner = [(key, packer(part)) for key, part in inside if numeric_leaves(part)]
         return lambda member: b"".join([pack(member[key]) for key, pack in inner])
     asarray, float64 = np.asarray, np.float64
+    if isinstance(space, Names):
+        return lambda member: float64(space.number(member)).tobytes()
     return lambda member: asarray(member, float64).tobytes()
 
 
@@ -126,6 +160,8 @@ def assemble(space: Space, numbers: Iterator[Any]) -> Any:
         return members if isinstance(space, spaces.Dict) else tuple(members.values())
     if isinstance(space, spaces.Discrete):
         return next(numbers)
+    if isinstance(space, Names):
+        return space.names[next(numbers)]
     return np.fromiter(numbers, space.dtype, size(space)).reshape(space.shape or ())
 
 
@@ -141,15 +177,15 @@ def _split(space: Space, batch: Any) -> list[Any]:
 def unbatch(space: Space, batch: Any) -> list[Any] | None:
     """The members in a batch, or None if `batch` is itself one member."""
     for path, leaf in leaves(space):
-        if leaf.shape is not None:
-            is_batch = np.ndim(part_at(batch, path)) > len(leaf.shape)
+        if leaf.shape is not None or isinstance(leaf, Names):
+            is_batch = np.ndim(part_at(batch, path)) > len(leaf.shape or ())
             return _split(space, batch) if is_batch else None
     return None
 
 
 def stack(space: Space, members: list[Any]) -> Any:
     """A batch of members, as a vector environment takes it."""
-    if isinstance(space, spaces.Discrete):  # whose members may be names
+    if isinstance(space, spaces.Discrete | Names):  # whose members may be names
         return np.array(members, None if members and isinstance(members[0], str) else space.dtype)
     empty: Any = create_empty_array(space, len(members))
     return concatenate(space, members, empty)

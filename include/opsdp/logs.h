@@ -1,0 +1,88 @@
+/* Logs of episodes as people keep them: tables with a row for each step. docs/logs.md describes
+ * their columns. A program that has its episodes in arrays can use opsdp_learn_from instead. */
+#ifndef OPSDP_LOGS_H
+#define OPSDP_LOGS_H
+
+#include "opsdp.h"
+
+/* One of the numbers that make up an observation or an action. */
+typedef struct opsdp_log_entry {
+    const char *heading; /* of its column */
+    const char *key;     /* the heading's letters and digits after "obs" or the like */
+    bool whole;          /* all its values are whole numbers */
+    double low, high;
+    int32_t name_count;       /* if above 0, a value is a place among the names */
+    const char *const *names; /* sorted */
+} opsdp_log_entry;
+
+typedef struct opsdp_log_part {
+    int32_t width;
+    const opsdp_log_entry *entries; /* [width], or NULL if the log came from a learner */
+    const double *values;           /* rows of `width` */
+} opsdp_log_part;
+
+typedef enum opsdp_log_ending {
+    OPSDP_LOG_CUT_OFF = 0,
+    OPSDP_LOG_TERMINATED = 1,
+    OPSDP_LOG_DONE = 2 /* the log does not say which */
+} opsdp_log_ending;
+
+/* Episodes that lie one after another. An episode of n steps has n + 1 observations and masks; the
+ * last observation is NaN if the log does not hold it. The library owns this struct, and may add to
+ * its end. To translate observations or actions, pass on a copy whose parts are your own. */
+typedef struct opsdp_log {
+    size_t size;
+    int64_t count, steps;
+    const int32_t *lengths;          /* [count] */
+    const opsdp_log_ending *endings; /* [count] */
+    opsdp_log_part observations, actions;
+    const double *rewards;
+    int32_t mask_width; /* 0 if there are no masks */
+    const bool *masks;
+
+    bool featured;  /* the observations are a feature function's values */
+    bool in_pieces; /* nothing but breaks in the states told where some episodes begin */
+    const opsdp_problem *table; /* the finite MDP whose states and actions it numbers, or NULL */
+    const char *path;           /* NULL unless it came from a file */
+    const int64_t *lines;       /* each step's line, or row in memory; NULL from a learner */
+    const char *ignored;        /* the headings of the columns that were not used, or "" */
+} opsdp_log;
+
+/* A column in memory has `numbers` or `texts`. NaN and NULL are empty cells. */
+typedef struct opsdp_column {
+    const char *heading;
+    int32_t width;            /* how many numbers a cell has; 1 for texts */
+    const double *numbers;    /* [rows][width] */
+    const char *const *texts; /* [rows] */
+} opsdp_column;
+
+/* `problem` may be NULL. If it is a finite MDP, the log speaks in its ids or names, and it must
+ * outlive the log. Both functions copy what they need. */
+OPSDP_API opsdp_status opsdp_log_read(const char *path, const opsdp_problem *problem,
+                                      opsdp_log **log, opsdp_error *error);
+OPSDP_API opsdp_status opsdp_log_from_columns(const opsdp_column *columns, int32_t count,
+                                              int64_t rows, const opsdp_problem *problem,
+                                              opsdp_log **log, opsdp_error *error);
+OPSDP_API void opsdp_log_free(opsdp_log *log);
+
+/* Describes the problem that a log shows, for opsdp_problem_create_offline. One column of whole
+ * numbers from 0, or of names, is a state; other observations get learned features. */
+OPSDP_API opsdp_status opsdp_log_shape(const opsdp_log *log, opsdp_simulator *shape,
+                                       opsdp_error *error);
+
+/* That shape's horizon: the longest episode's length, or 0 if episodes end by themselves. */
+OPSDP_API int32_t opsdp_log_horizon(const opsdp_log *log);
+
+/* opsdp_learn_from, with the line of whatever does not fit the learner's problem. A log with names
+ * is refused: to take each name's place for its number, pass a copy whose entries are NULL. */
+OPSDP_API opsdp_status opsdp_learn_from_log(opsdp_learner *learner, const opsdp_log *log,
+                                            opsdp_error *error);
+
+/* A copy of the episodes in the replay buffer, logged or played. */
+OPSDP_API opsdp_status opsdp_learner_log(const opsdp_learner *learner, opsdp_log **log,
+                                         opsdp_error *error);
+
+/* Writes a CSV file, atomically, that reads back to the same episodes. */
+OPSDP_API opsdp_status opsdp_log_write(const opsdp_log *log, const char *path, opsdp_error *error);
+
+#endif

@@ -1,0 +1,125 @@
+"""Logged episodes: reading them, learning from them, and writing an agent's own."""
+
+from __future__ import annotations
+
+import os
+from ctypes import byref
+from typing import Any
+
+import numpy as np
+
+from . import _log_columns, _log_spaces, _log_table, _native
+from ._codec import Codec
+from ._errors import InputError
+from ._log_table import Table
+from ._native import Handle, PathLike
+from ._spaces import Space
+from ._watch import Watch
+
+
+class _Data:
+    """A CSV file, which C reads, or anything else as columns."""
+
+    def __init__(self, data: Any) -> None:
+        self.path: PathLike | None = data if isinstance(data, str | os.PathLike) else None
+        self.columns: _log_columns.Columns | None = None
+        if self.path is None:
+            self.columns = _log_columns.from_data(data)
+        elif os.fsdecode(self.path).lower().endswith(".npz"):
+            with _log_table.blaming(self.path, None):
+                self.columns = _log_columns.from_npz(self.path)
+
+    def read(self, problem: Handle | None) -> Table:
+        with _log_table.blaming(self.path, self.columns):
+            if self.columns is not None:
+                return _log_table.read_columns(self.columns, problem)
+            return _log_table.read_csv(self.path or "", problem)
+
+
+class Log:
+    """Logged episodes, which can stand in for an environment that you do not have.
+
+    >>> log = opsdp.Log("log.csv")
+    >>> agent = opsdp.Agent(log).learn_from(log)
+
+    Args:
+        data: Whatever `Agent.learn_from` takes.
+        observation_space: By default a Minari data set's own, or else what the log shows.
+        action_space: The same.
+
+    Attributes:
+        episodes: How many episodes it holds.
+        steps: How many steps.
+        horizon: The longest episode's length, or None if episodes end by themselves.
+        columns: The headings of the columns that make up an observation, in its order.
+    """
+
+    def __init__(
+        self, data: Any, observation_space: Space | None = None, action_space: Space | None = None
+    ) -> None:
+        self._data = _Data(data)
+        self._table = table = self._data.read(None)
+        entries = table.observations.entries
+        if observation_space is None:
+            observation_space = getattr(data, "observation_space", None)
+        if observation_space is None:
+            observation_space = _log_spaces.infer_observations(entries)
+        if action_space is None:
+            action_space = getattr(data, "action_space", None)
+        if action_space is None:
+            action_space = _log_spaces.infer_actions(table.actions.entries, table.native.mask_width)
+        self.observation_space: Space = observation_space
+        self.action_space: Space = action_space
+        self.episodes, self.steps = int(table.native.count), int(table.native.steps)
+        self.horizon: int | None = _native.function("opsdp_log_horizon")(table.handle) or None
+        self.columns = list(dict.fromkeys(entry.heading for entry in entries))
+
+    def __repr__(self) -> str:
+        ignored = self._table.native.ignored.decode()
+        return (
+            f"<Log of {self.episodes:,} episodes and {self.steps:,} steps: observations in "
+            f"{self.observation_space}, actions in {self.action_space}"
+            f"{ignored and '; not used: ' + ignored}>"
+        )
+
+    def _first_observation(self) -> Any:
+        table = self._table
+        with _log_table.blaming(self._data.path, self._data.columns):
+            if table.native.featured:
+                raise InputError("it holds a feature function's values, and needs the environment")
+            part = _log_table.Part(table.observations.entries, table.observations.values[:1])
+            members = _log_spaces.Members(part, self.observation_space, "observation", strict=False)
+            members.refuse_wrong(True, table.place_of_observation)
+        return members.member(members.values[0])
+
+
+def learn(learner: Handle, problem: Handle, codec: Codec, data: Any, watch: Watch) -> None:
+    """Hands a log to a learner. A refused one changes nothing."""
+    source = data._data if isinstance(data, Log) else _Data(data)
+    table = data._table if isinstance(data, Log) and codec.from_spaces else source.read(problem)
+    with _log_table.blaming(source.path, source.columns):
+        log = table.native
+        if codec.from_spaces:
+            observations = _log_spaces.encode_observations(table, codec)
+            actions = _log_spaces.encode_actions(table, codec.actions)
+            masks = _log_spaces.encode_masks(table, codec)
+            log = table.translated(observations, actions, masks)
+        watch.call("opsdp_learn_from_log", learner, byref(log))
+
+
+def write(learner: Handle, codec: Codec, path: PathLike) -> None:
+    """Writes a learner's episodes in the terms of its spaces."""
+    if os.fsdecode(path).lower().endswith(".npz"):
+        raise InputError(f"{os.fsdecode(path)}: episodes are saved as CSV, not as .npz")
+    table = _log_table.of_learner(learner)
+    log = table.native
+    if codec.from_spaces:
+        observations = _log_spaces.decode_observations(table.observations.values, codec)
+        numbers = table.actions.values[:, 0].astype(np.intp)
+        actions = _log_spaces.action_values(codec.actions)[numbers]
+        log = table.translated(observations, actions, table.masks)
+        log.featured = codec.name == "function"
+        _log_table.spell(log.actions, _log_spaces.names_in(codec.actions.space))
+        if not log.featured:
+            _log_table.spell(log.observations, _log_spaces.names_in(codec.observation_space))
+    _log_table.write(log, path)

@@ -1,0 +1,254 @@
+/* Puts rows together as episodes. Nothing is guessed: rows that contradict each other are refused.
+ */
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "formats/episode_rows.h"
+
+/* A next observation may have been saved in single precision, and the observation in double. */
+static const double SAME_WITHIN = 1e-6;
+
+/* Rows begin .. end - 1, of which the last may hold only an observation. */
+typedef struct row_span {
+    const log_row *begin, *end;
+} row_span;
+
+typedef struct assembly {
+    const log_rows *all;
+    stored_log *log;
+    row_span *episodes; /* room for one a row */
+} assembly;
+
+static const double *numbers_of(const log_rows *all, const log_row *row)
+{
+    return all->numbers + (size_t)row->place * all->number_stride;
+}
+
+static const double *next_of(const log_rows *all, const log_row *row)
+{
+    return numbers_of(all, row) + all->observation.width + all->action.width;
+}
+
+static int order(double a, double b)
+{
+    return (a > b) - (a < b);
+}
+
+static int by_episode(const log_row *a, const log_row *b)
+{
+    return a->copy != b->copy ? order(a->copy, b->copy) : order(a->episode, b->episode);
+}
+
+static int by_place(const void *left, const void *right)
+{
+    const log_row *a = left, *b = right;
+    return by_episode(a, b) ? by_episode(a, b) : order(a->place, b->place);
+}
+
+static int by_step(const void *left, const void *right)
+{
+    const log_row *a = left, *b = right;
+    return by_episode(a, b) == 0 && a->step != b->step ? order(a->step, b->step) : by_place(a, b);
+}
+
+static void sort_rows(log_rows *all)
+{
+    int (*compare)(const void *, const void *) = rows_have(all, ROLE_EPISODE) ? by_step : by_place;
+    for (size_t i = 1; i < all->count; i++)
+        if (compare(&all->rows[i - 1], &all->rows[i]) > 0) {
+            qsort(all->rows, all->count, sizeof *all->rows, compare);
+            return;
+        }
+}
+
+/* Whether a row starts where the one before it says that it led. */
+static bool follows(const log_rows *all, const log_row *before, const log_row *row)
+{
+    if (!all->observation.group->has_next || isnan(*next_of(all, before)))
+        return true;
+    const double *led = next_of(all, before), *found = numbers_of(all, row);
+    for (int32_t i = 0; i < all->observation.width; i++) {
+        bool whole = led[i] == floor(led[i]) && found[i] == floor(found[i]);
+        if (fabs(led[i] - found[i]) > (whole ? 0 : SAME_WITHIN * fmax(1, fabs(led[i]))))
+            return false;
+    }
+    return true;
+}
+
+static bool starts_episode(const assembly *work, const log_row *row)
+{
+    const log_rows *all = work->all;
+    const log_row *before = row - 1;
+    if (row == all->rows || by_episode(before, row) != 0)
+        return true;
+    if (rows_have(all, ROLE_EPISODE))
+        return false;
+    if (row->starts || !before->acted || (before->ends && row->acted))
+        return true;
+    if (rows_have(all, ROLE_STEP))
+        return row->step < before->step || (row->step == before->step && row->step <= 1);
+    bool broken = row->acted && !follows(all, before, row);
+    work->log->view.in_pieces |= broken;
+    return broken;
+}
+
+static opsdp_status refuse_row(const assembly *work, const log_row *row, opsdp_error *error)
+{
+    error_prefix(error, "%s", log_place(&work->log->view, row->line).text);
+    return OPSDP_BAD_INPUT;
+}
+
+#define REFUSE_ROW(work, row, error, ...)                                                          \
+    (error_write(error, __VA_ARGS__), refuse_row(work, row, error))
+
+/* Checks a row against the one before it in its episode. */
+static opsdp_status check_link(const assembly *work, const log_row *row, opsdp_error *error)
+{
+    const log_rows *all = work->all;
+    const log_row *before = row - 1;
+    bool stepped = rows_have(all, ROLE_STEP);
+    if (stepped && row->step == before->step)
+        return REFUSE_ROW(work, row, error, "the episode already has a step %.0f, at %s", row->step,
+                          log_place(&work->log->view, before->line).text);
+    if (stepped && row->step != before->step + 1)
+        return REFUSE_ROW(work, row, error, "a gap: step %.0f follows step %.0f, at %s", row->step,
+                          before->step, log_place(&work->log->view, before->line).text);
+    if (!before->acted)
+        return REFUSE_ROW(work, before, error,
+                          "the action and the reward are missing, and the episode goes on at %s",
+                          log_place(&work->log->view, row->line).text);
+    if (before->ends && row->acted)
+        return REFUSE_ROW(work, row, error, "the episode goes on after it ended, at %s",
+                          log_place(&work->log->view, before->line).text);
+    if (!follows(all, before, row))
+        return REFUSE_ROW(work, row, error, "a gap: the state is not the next state of %s%s",
+                          log_place(&work->log->view, before->line).text,
+                          stepped ? "" : "; rows that are out of order need a step column");
+    if (!stepped && !all->observation.group->has_next && !rows_have(all, ROLE_COPY) &&
+        row->place != before->place + 1)
+        return REFUSE_ROW(work, row, error,
+                          "the episode was left at %s; episodes that are interleaved or out of "
+                          "order need a step column",
+                          log_place(&work->log->view, before->line).text);
+    return OPSDP_OK;
+}
+
+static opsdp_status find_episodes(assembly *work, opsdp_error *error)
+{
+    opsdp_log *view = &work->log->view;
+    for (const log_row *row = work->all->rows; row < work->all->rows + work->all->count; row++) {
+        if (!starts_episode(work, row)) {
+            TRY(check_link(work, row, error));
+        } else if (!row->acted) {
+            return REFUSE_ROW(work, row, error, "the action and the reward are missing");
+        } else {
+            work->episodes[view->count++].begin = row;
+        }
+        work->episodes[view->count - 1].end = row + 1;
+        view->steps += row->acted;
+    }
+    return OPSDP_OK;
+}
+
+/* Every episode starts at the same step, unless one count runs on through them all. */
+static opsdp_status check_starts(const assembly *work, opsdp_error *error)
+{
+    const row_span *end = work->episodes + work->log->view.count;
+    const log_row *earliest = work->episodes->begin;
+    bool running = true;
+    for (const row_span *own = work->episodes + 1; own < end; own++) {
+        const log_row *last = own[-1].end - 1;
+        double gap = own->begin->step - last->step;
+        running &= own->begin->copy != last->copy || gap == 1 || (gap == 0 && !last->acted);
+        earliest = own->begin->step < earliest->step ? own->begin : earliest;
+    }
+    for (const row_span *own = work->episodes; own < end && !running; own++)
+        if (own->begin->step != earliest->step)
+            return REFUSE_ROW(work, own->begin, error,
+                              "a gap: the episode starts at step %.0f, and that of %s at step %.0f",
+                              own->begin->step, log_place(&work->log->view, earliest->line).text,
+                              earliest->step);
+    return OPSDP_OK;
+}
+
+/* `mask` is NULL where the log has none. A finite MDP's masks are its own. */
+static void put_observation(const assembly *work, int64_t place, const double *observation,
+                            const bool *mask)
+{
+    const log_rows *all = work->all;
+    int32_t width = all->observation.width, actions = work->log->view.mask_width;
+    for (int32_t i = 0; i < width; i++)
+        work->log->observations[place * width + i] = observation ? observation[i] : NAN;
+    if (actions == 0)
+        return;
+    bool *flags = work->log->masks + place * actions;
+    if (all->table && observation && !isnan(*observation))
+        finite_mask(all->table, (int32_t)*observation, flags);
+    else if (mask)
+        memcpy(flags, mask, (size_t)actions);
+    else
+        memset(flags, true, (size_t)actions);
+}
+
+static const bool *mask_of(const log_rows *all, const log_row *row)
+{
+    return all->mask_width > 0 ? all->flags + (size_t)row->place * all->flag_stride : NULL;
+}
+
+/* Copies an episode to the log, whose steps before it number `step`. */
+static void put_episode(const assembly *work, int64_t episode, int64_t step)
+{
+    const log_rows *all = work->all;
+    stored_log *log = work->log;
+    const log_row *row = work->episodes[episode].begin, *last = work->episodes[episode].end - 1;
+    size_t action_width = (size_t)all->action.width;
+    for (; row <= last && row->acted; row++, step++) {
+        put_observation(work, step + episode, numbers_of(all, row), mask_of(all, row));
+        memcpy(log->actions + step * action_width, numbers_of(all, row) + all->observation.width,
+               action_width * sizeof(double));
+        log->rewards[step] = row->reward;
+        log->lines[step] = row->line;
+        log->lengths[episode]++;
+        log->endings[episode] = (opsdp_log_ending)row->ending;
+    }
+    if (!last->acted) {
+        put_observation(work, step + episode, numbers_of(all, last), mask_of(all, last));
+        if (last->ending != OPSDP_LOG_CUT_OFF && log->endings[episode] != OPSDP_LOG_TERMINATED)
+            log->endings[episode] = (opsdp_log_ending)last->ending;
+        return;
+    }
+    bool has_mask = all->mask_width > 0 && all->layout.roles[ROLE_MASK].has_next;
+    put_observation(work, step + episode,
+                    all->observation.group->has_next ? next_of(all, last) : NULL,
+                    has_mask ? mask_of(all, last) + all->mask_width : NULL);
+}
+
+static opsdp_status assemble(assembly *work, opsdp_error *error)
+{
+    const log_rows *all = work->all;
+    stored_log *log = work->log;
+    TRY(find_episodes(work, error));
+    TRY(check_starts(work, error));
+    log->view.observations.width = all->observation.width;
+    log->view.actions.width = all->action.width;
+    log->view.mask_width = all->table ? all->table->actions : all->mask_width;
+    TRY(log_allocate(log, error));
+    log->view.lines = log->lines = NEW(&log->memory, int64_t, log->view.steps);
+    TRY(arena_status(&log->memory, error));
+    for (int64_t episode = 0, step = 0; episode < log->view.count; step += log->lengths[episode++])
+        put_episode(work, episode, step);
+    return OPSDP_OK;
+}
+
+opsdp_status rows_assemble(log_rows *all, stored_log *log, opsdp_error *error)
+{
+    if (all->count == 0)
+        return BAD_INPUT(error, "the log has no rows");
+    SCRATCH(scratch);
+    assembly work = {all, log, NEW(&scratch, row_span, all->count)};
+    TRY(arena_status(&scratch, error));
+    sort_rows(all);
+    return assemble(&work, error);
+}

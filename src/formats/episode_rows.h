@@ -1,0 +1,75 @@
+/* A log's rows in the file's order, before they are put together as episodes. */
+#ifndef OPSDP_FORMATS_EPISODE_ROWS_H
+#define OPSDP_FORMATS_EPISODE_ROWS_H
+
+#include "formats/episode_cells.h"
+#include "formats/episode_columns.h"
+#include "formats/episode_log.h"
+#include "mdp/finite.h"
+#include "mdp/names.h"
+
+typedef struct log_row {
+    double copy, episode, step; /* 0 without such a column */
+    double reward;
+    int64_t line;
+    int32_t place; /* in the file's order */
+    bool acted;    /* false for a row that holds only an episode's last observation */
+    bool starts, ends;
+    uint8_t ending; /* an opsdp_log_ending */
+} log_row;
+
+/* How the cells of the observation, or of the action, become numbers. */
+typedef struct part_reader {
+    const column_group *group;
+    int32_t width;
+    name_set *names; /* [group->count]; a column has names if its first row does */
+    bool *named;
+    const int64_t *ids; /* a finite MDP's, if it has no names */
+    int32_t id_count;
+    const char *in_table; /* for a finite MDP, what a cell must be; else NULL */
+} part_reader;
+
+/* Starts as {0}. A row's numbers are its observation, its action, and any next observation. Its
+ * flags are its mask, and any next mask. */
+typedef struct log_rows {
+    arena memory;
+    log_layout layout;
+    const char *const *headings;
+    const finite_mdp *table;
+    part_reader observation, action;
+    name_set labels; /* of episodes and copies */
+    int32_t mask_width;
+    size_t number_stride, flag_stride;
+
+    log_row *rows;
+    double *numbers;
+    bool *flags;
+    double *mask_cell; /* room for one mask as numbers */
+    size_t count, capacity;
+} log_rows;
+
+#define SCRATCH_ROWS(name) __attribute__((cleanup(rows_free))) log_rows name = {0}
+void rows_free(log_rows *all);
+
+/* `table` may be NULL. */
+opsdp_status rows_start(log_rows *all, const char *const *headings, int32_t count,
+                        const finite_mdp *table, opsdp_error *error);
+
+/* A failure's message names no place. */
+opsdp_status rows_add(log_rows *all, const log_cells *cells, opsdp_error *error);
+
+/* Refuses a log of so many rows like these, if it is past a limit. */
+opsdp_status rows_check_size(const log_rows *all, double rows, opsdp_error *error);
+
+/* Sorts the rows, and fills in the log's episodes. */
+opsdp_status rows_assemble(log_rows *all, stored_log *log, opsdp_error *error);
+
+/* Fills in the entries of an assembled log, and numbers its names in their sorted order. */
+opsdp_status rows_describe(const log_rows *all, stored_log *log, opsdp_error *error);
+
+static inline bool rows_have(const log_rows *all, log_role role)
+{
+    return all->layout.roles[role].count > 0;
+}
+
+#endif

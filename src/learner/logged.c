@@ -1,0 +1,234 @@
+/* Between a log and a learner: fitting the one to the other's problem, and copying episodes out. */
+#include <inttypes.h>
+#include <math.h>
+#include <string.h>
+
+#include "formats/episode_log.h"
+#include "mdp/names.h"
+#include "mdp/number.h"
+#include "mdp/problem.h"
+#include "opsdp/episodes.h"
+#include "run/run.h"
+
+/* The episodes that the learner gets, while they are gathered. */
+typedef struct fitting {
+    const opsdp_log *log;
+    const feature_spec *spec;
+    int32_t horizon;
+    bool endless; /* the horizon only cuts episodes */
+    int64_t count, steps;
+    int32_t *lengths, *actions;
+    bool *terminated, *masks;
+    double *observations, *rewards;
+} fitting;
+
+static opsdp_status check_names(const opsdp_log_part *part, opsdp_error *error)
+{
+    for (int32_t i = 0; part->entries && i < part->width; i++) {
+        const opsdp_log_entry *entry = &part->entries[i];
+        if (entry->name_count > 0)
+            return BAD_INPUT(error, "%.60s holds names, such as %s, and the problem takes numbers",
+                             entry->heading, show_label(entry->names, 0).text);
+    }
+    return OPSDP_OK;
+}
+
+static opsdp_status check_sizes(const opsdp_learner *learner, const opsdp_log *log,
+                                opsdp_error *error)
+{
+    const environment *world = learner->world;
+    int64_t width = feature_observation_size(&world->features);
+    if (log->table != (problem_finite(learner->problem) ? learner->problem : NULL))
+        return BAD_INPUT(error, "a log for a finite MDP must be read with that problem");
+    if (log->observations.width != width)
+        return BAD_INPUT(error,
+                         "the log's observations have %d number%s, and the problem's %" PRId64,
+                         log->observations.width, log->observations.width == 1 ? "" : "s", width);
+    if (log->actions.width != 1)
+        return BAD_INPUT(error, "the log's actions have %d numbers, and the problem's 1",
+                         log->actions.width);
+    if (log->masks && log->mask_width != world->features.actions)
+        return BAD_INPUT(error, "the log's masks have %d entries, for %d actions", log->mask_width,
+                         world->features.actions);
+    if (log->in_pieces && world->simulator.layered)
+        return BAD_INPUT(error, "this problem changes with the step, and the log does not show "
+                                "where episodes begin; give it an episode or a step column");
+    TRY(check_names(&log->observations, error));
+    return check_names(&log->actions, error);
+}
+
+static opsdp_status check_observation(const fitting *work, int64_t place, const char *role,
+                                      opsdp_error *error)
+{
+    const double *observation =
+        work->log->observations.values + place * work->log->observations.width;
+    if (feature_observation_valid(work->spec, observation))
+        return OPSDP_OK;
+    if (work->spec->states == 0)
+        return BAD_INPUT(error, "the %s or its features hold a NaN or infinity", role);
+    return BAD_INPUT(error, "the %s is %s, and must be a whole number from 0 to %" PRId64, role,
+                     number_show(*observation).text, work->spec->states - 1);
+}
+
+static opsdp_status check_step(const fitting *work, int64_t step, int64_t place, opsdp_error *error)
+{
+    const opsdp_log *log = work->log;
+    double action = log->actions.values[step];
+    TRY(check_observation(work, place, "state", error));
+    if (!(action >= 0 && action < work->spec->actions && action == floor(action)))
+        return BAD_INPUT(error, "the action is %s, and must be a whole number from 0 to %d",
+                         number_show(action).text, work->spec->actions - 1);
+    if (log->masks && !log->masks[place * log->mask_width + (int32_t)action])
+        return BAD_INPUT(error, "the action is not available in this state");
+    return OPSDP_OK;
+}
+
+static opsdp_status at_step(const opsdp_log *log, int64_t step, opsdp_status status,
+                            opsdp_error *error)
+{
+    if (status != OPSDP_OK && log->lines)
+        error_prefix(error, "%s", log_place(log, log->lines[step]).text);
+    return status;
+}
+
+static void keep_episode(fitting *work, int64_t step, int64_t place, int32_t length,
+                         bool terminated)
+{
+    const opsdp_log *log = work->log;
+    size_t width = (size_t)log->observations.width, seen = (size_t)length + !terminated;
+    int64_t at = work->steps + work->count;
+    memcpy(work->observations + at * width, log->observations.values + place * width,
+           seen * width * sizeof(double));
+    if (log->masks)
+        memcpy(work->masks + at * log->mask_width, log->masks + place * log->mask_width,
+               seen * (size_t)log->mask_width);
+    for (int32_t i = 0; i < length; i++, work->steps++) {
+        work->actions[work->steps] = (int32_t)log->actions.values[step + i];
+        work->rewards[work->steps] = log->rewards[step + i];
+    }
+    work->lengths[work->count] = length;
+    work->terminated[work->count++] = terminated;
+}
+
+/* `done` at the horizon is the time limit. A step whose outcome the log does not hold teaches
+ * nothing, unless it is the last that counts. */
+static opsdp_status fit_episode(fitting *work, int64_t index, int64_t step, opsdp_error *error)
+{
+    const opsdp_log *log = work->log;
+    int32_t length = log->lengths[index];
+    int64_t place = step + index;
+    if (length > work->horizon && !work->endless) {
+        error_write(error,
+                    "the episode has %d steps, and the horizon is %d; raise the horizon, or say "
+                    "that the task is continuing or discounted",
+                    length, work->horizon);
+        return at_step(log, step + work->horizon, OPSDP_BAD_INPUT, error);
+    }
+    for (int32_t i = 0; i < length; i++)
+        TRY(at_step(log, step + i, check_step(work, step + i, place + i, error), error));
+    const double *last = log->observations.values + (place + length) * log->observations.width;
+    bool terminated = log->endings[index] != OPSDP_LOG_CUT_OFF;
+    if (log->endings[index] == OPSDP_LOG_DONE && length == work->horizon)
+        terminated = !isnan(*last) && !feature_observation_valid(work->spec, last);
+    if (!terminated && isnan(*last)) {
+        terminated = length == work->horizon && !work->endless;
+        length -= !terminated;
+    } else if (!terminated) {
+        TRY(at_step(log, step + length - 1,
+                    check_observation(work, place + length, "next state", error), error));
+    }
+    if (length > 0)
+        keep_episode(work, step, place, length, terminated);
+    return OPSDP_OK;
+}
+
+static opsdp_status learn(opsdp_learner *learner, const opsdp_log *log, opsdp_error *error)
+{
+    TRY(check_sizes(learner, log, error));
+    SCRATCH(scratch);
+    int64_t seen = log->steps + log->count;
+    const opsdp_options *options = &learner->options;
+    fitting work = {.log = log,
+                    .spec = &learner->world->features,
+                    .horizon = learner_horizon(learner),
+                    .endless = options->continuing || options->discount > 0 ||
+                               learner->world->discount > 0,
+                    .lengths = NEW(&scratch, int32_t, log->count),
+                    .actions = NEW(&scratch, int32_t, log->steps),
+                    .terminated = NEW(&scratch, bool, log->count),
+                    .masks = log->masks ? NEW(&scratch, bool, seen * log->mask_width) : NULL,
+                    .observations = NEW(&scratch, double, seen * log->observations.width),
+                    .rewards = NEW(&scratch, double, log->steps)};
+    TRY(arena_status(&scratch, error));
+    for (int64_t index = 0, step = 0; index < log->count; step += log->lengths[index++])
+        TRY(fit_episode(&work, index, step, error));
+    if (work.count == 0)
+        return BAD_INPUT(error, "the log does not show what any of its steps led to; give it a "
+                                "next_state column, or one that marks the ends of episodes");
+    opsdp_episodes episodes = {sizeof episodes,   work.count, work.lengths, work.terminated,
+                               work.observations, work.masks, work.actions, work.rewards};
+    return opsdp_learn_from(learner, &episodes, error);
+}
+
+opsdp_status opsdp_learn_from_log(opsdp_learner *learner, const opsdp_log *log, opsdp_error *error)
+{
+    TRY(log_check(log, error));
+    return log_blame_file(log, learn(learner, log, error), error);
+}
+
+/* The log's episodes are counted on one visit, and copied on another. */
+typedef struct copying {
+    stored_log *log;
+    int32_t actions;
+    int64_t count, steps;
+} copying;
+
+static bool count_episode(void *context, const opsdp_episodes *one)
+{
+    const copying *work = context;
+    opsdp_log *view = &work->log->view;
+    size_t flags = ((size_t)*one->lengths + !*one->terminated) * (size_t)work->actions;
+    view->count++;
+    view->steps += *one->lengths;
+    if (one->masks && memchr(one->masks, false, flags))
+        view->mask_width = work->actions;
+    return true;
+}
+
+static bool copy_episode(void *context, const opsdp_episodes *one)
+{
+    copying *work = context;
+    stored_log *log = work->log;
+    int32_t length = *one->lengths;
+    size_t width = (size_t)log->view.observations.width, actions = (size_t)log->view.mask_width;
+    size_t seen = (size_t)length + !*one->terminated, at = (size_t)(work->steps + work->count);
+    memcpy(log->observations + at * width, one->observations, seen * width * sizeof(double));
+    for (size_t i = 0; *one->terminated && i < width; i++)
+        log->observations[(at + seen) * width + i] = NAN;
+    if (log->masks)
+        memset(log->masks + at * actions, true, ((size_t)length + 1) * actions);
+    if (log->masks && one->masks)
+        memcpy(log->masks + at * actions, one->masks, seen * actions);
+    for (int32_t i = 0; i < length; i++, work->steps++) {
+        log->actions[work->steps] = one->actions[i];
+        log->rewards[work->steps] = one->rewards[i];
+    }
+    log->lengths[work->count] = length;
+    log->endings[work->count++] = *one->terminated ? OPSDP_LOG_TERMINATED : OPSDP_LOG_CUT_OFF;
+    return true;
+}
+
+opsdp_status opsdp_learner_log(const opsdp_learner *learner, opsdp_log **log, opsdp_error *error)
+{
+    SCRATCH_LOG(stored);
+    const feature_spec *spec = &learner->world->features;
+    copying work = {&stored, spec->actions, 0, 0};
+    stored.view = (opsdp_log){.observations.width = (int32_t)feature_observation_size(spec),
+                              .actions.width = 1,
+                              .table = problem_finite(learner->problem) ? learner->problem : NULL,
+                              .ignored = ""};
+    TRY(opsdp_learner_episodes(learner, count_episode, &work, error));
+    TRY(log_allocate(&stored, error));
+    TRY(opsdp_learner_episodes(learner, copy_episode, &work, error));
+    return log_hand_over(&stored, log, error);
+}

@@ -1,0 +1,67 @@
+"""opsdp train with --data and --save-episodes."""
+
+from pathlib import Path
+
+import pytest
+from driver import is_solved, refusal, report, run
+
+NAMED = "episode,state,action,reward,next_state,note\n" + "".join(
+    f"{episode},good,run,5,worn,\n{episode},worn,{second},{rest}\n"
+    for episode in range(40)
+    for second, rest in [("mend,-1", "good") if episode % 2 else ("run,1", "worn")]
+)
+
+
+@pytest.fixture
+def log(river):
+    run("train", *river, "--episodes", 300, "--save-episodes", "log.csv")
+    return ["--data", "log.csv"]
+
+
+def test_a_log_is_learned_without_playing_and_is_written_back(river, log):
+    result = report("train", *river, *log, "--save-episodes", "again.csv")
+    text = Path("log.csv").read_text()
+    assert (result["steps"], result["logged_steps"]) == (0, len(text.splitlines()) - 1)
+    assert is_solved(result)
+    assert Path("again.csv").read_text() == text
+
+
+def test_a_ceiling_goes_on_from_the_log_and_a_resumed_run_takes_it_once(river, log):
+    words = ["train", *river, *log, "--checkpoint", "run.bin", "--resume"]
+    first, second = report(*words, "--episodes", 20), report(*words, "--episodes", 50)
+    assert (first["episodes"], second["episodes"]) == (20, 50)
+    assert first["logged_steps"] == second["logged_steps"] > 0
+
+
+def test_with_no_source_there_is_coverage_and_no_interval(river, log):
+    result = report("train", *log, "--out", "policy.json")
+    assert result["value"] is None
+    assert 0.5 < result["log_coverage"] <= 1
+    assert is_solved(report("eval", "policy.json", *river))
+
+
+def test_with_no_source_names_are_numbered_and_kept():
+    Path("log.csv").write_text(NAMED)
+    result = run("train", "--data", "log.csv", "--save-episodes", "again.csv")
+    assert "not used: note" in result.stderr
+    assert "action: 0 = mend, 1 = run" in result.stdout
+    assert "cover" in result.stdout
+    assert "interval" not in result.stdout
+    assert "\n1,1,worn,mend,-1,good,0,1\n" in Path("again.csv").read_text()
+    assert report("train", "--data", "log.csv")["log_names"]["state"] == ["good", "worn"]
+
+
+def test_a_bad_log_or_flag_is_refused_and_nothing_is_lost(river, log, older):
+    text = Path("log.csv").read_text()
+    for words, cause in {
+        ("--steps", 10): "--steps needs a SOURCE",
+        ("--start", 1): "--start needs a SOURCE",
+        ("--mode", "paper"): "--data is for --mode replay",
+        ("--save-episodes", "log.csv"): "same file",
+        ("--out", "log.csv"): "same file",
+    }.items():
+        assert cause in refusal("train", *log, *words)
+    assert Path("log.csv").read_text() == text
+    Path("log.csv").write_text("state,action,reward\n0,1,0\n1,2,0\n")
+    message = refusal("train", *river, *log, "--out", older)
+    assert 'log.csv: line 3: action is "2", and must be an action of the MDP' in message
