@@ -3,6 +3,7 @@
 To write the sample agent again: PYTHONPATH=build/python python tests/python/test_saving.py
 """
 
+import base64
 import copy
 import json
 import pickle
@@ -15,7 +16,7 @@ import numpy as np
 import pytest
 
 import opsdp
-from toys import frozen_lake, lake_actions, newest, policy_text
+from toys import Quiz, frozen_lake, lake_actions, newest, policy_text
 
 SAMPLE = Path(__file__).with_name("sample_agent_v1.json")
 
@@ -28,6 +29,28 @@ def test_the_sample_of_format_1_still_loads_and_learns():
     agent = opsdp.Agent.load(SAMPLE, firm_lake())
     assert (agent.episodes, agent.evaluate().estimate) == (100, 1)
     assert agent.learn(episodes=10).episodes == 110
+
+
+def line_quiz():
+    return Quiz(gym.spaces.Box(-1, 1, (1,)), [np.float32([x]) for x in (-1, 1)])
+
+
+def test_fourier_features_of_format_1_stay_as_they_are(tmp_path):
+    path = SAMPLE.with_name("sample_fourier_agent_v1.json")
+    document = json.loads(path.read_text())
+    (tmp_path / "run").write_bytes(base64.b64decode(document.pop("python")["checkpoint"]))
+    (tmp_path / "plain.json").write_text(json.dumps(document))
+    assert opsdp.Agent.load(tmp_path / "plain.json", line_quiz()).evaluate().estimate == 3
+    for agent in (
+        opsdp.Agent.load(path, line_quiz()),
+        opsdp.Agent.load(path, line_quiz(), features="auto"),
+        opsdp.Agent(line_quiz(), checkpoint=tmp_path / "run", resume=True),
+    ):
+        assert (agent.episodes, agent.evaluate().estimate) == (30, 3)
+        agent.learn(episodes=10).save(tmp_path / "again.json")
+        again = opsdp.Agent.load(tmp_path / "again.json", line_quiz())
+        assert (again.episodes, again.evaluate().estimate) == (40, 3)
+        assert json.loads(policy_text(again, tmp_path))["features"]["kind"] == "fourier"
 
 
 @pytest.fixture
