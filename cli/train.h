@@ -13,6 +13,7 @@ typedef struct train_request {
     opsdp_source_options source;
     opsdp_options options;
     int64_t episodes, steps;
+    double target;         /* NaN for none */
     int64_t eval_episodes; /* below 0: chosen */
     const char *out, *log;
     bool resume, json, quiet;

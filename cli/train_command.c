@@ -55,6 +55,7 @@ static opsdp_status prepare(const invocation *call, training *job, opsdp_error *
     meter_start(&job->gauge, "learning", request->episodes, request->steps, request->quiet,
                 &request->options);
     TRY(opsdp_learner_create(job->problem, &request->options, &job->learner, error));
+    opsdp_learner_set_target(job->learner, request->target);
     if (ranks_cluster())
         opsdp_learner_join(job->learner, ranks_cluster());
     return OPSDP_OK;

@@ -50,7 +50,7 @@ static opsdp_status take_reward_range(const char *text, opsdp_options *options, 
 
 opsdp_status train_parse(const invocation *call, train_request *request, opsdp_error *error)
 {
-    *request = (train_request){.options = opsdp_defaults(), .eval_episodes = -1};
+    *request = (train_request){.options = opsdp_defaults(), .target = NAN, .eval_episodes = -1};
     opsdp_options *options = &request->options;
     int mode = OPSDP_REPLAY, oracle = OPSDP_REDUCTION, printed = 0;
     int64_t seed = 0, threads = ranks_threads();
@@ -62,6 +62,8 @@ opsdp_status train_parse(const invocation *call, train_request *request, opsdp_e
         {"--episodes", "N", "ceiling on episodes (default: a stopping rule)",
          .whole = &request->episodes, .low = 1},
         {"--steps", "N", "ceiling on steps", .whole = &request->steps, .low = 1},
+        {"--target-return", "X", "also stop once the policy is shown to earn this much",
+         .real = &request->target, .low = -INFINITY},
         {"--seed", "S", "equal seeds give equal policies (default: 0)", .whole = &seed},
         {"--threads", "N", "threads (default: all cores)", .whole = &threads, .high = MAX_THREADS},
         {"--layered", NULL, "share no data between steps", .on = &layered},
@@ -90,6 +92,8 @@ opsdp_status train_parse(const invocation *call, train_request *request, opsdp_e
 
         {"--follow", "F", "trust in real returns, 0 to 1 (default: from the data)",
          .real = &options->follow, .high = 1, .group = MODE_GROUPS[OPSDP_REPLAY]},
+        {"--reward-free", "SHARE", "of exploring steps that ignore rewards (default: it adapts)",
+         .real = &options->reward_free, .high = 1},
 
         {"--iterations", "T", "rounds (default: chosen)", .whole = &options->iterations, .low = 1,
          .group = MODE_GROUPS[OPSDP_PAPER]},

@@ -50,6 +50,19 @@ static void print_count(int64_t count, const char *thing, const char *after)
     printf("%s %s%s%s", grouped(count).text, thing, count == 1 ? "" : "s", after);
 }
 
+static void print_features(const json_t *report)
+{
+    if (!json_object_get(report, "features"))
+        return;
+    printf(LABEL "%s", "Features", report_text(report, "features"));
+    const json_t *test = json_object_get(report, "misfit_test");
+    if (json_is_object(test))
+        printf("; after %s steps the misfit test found values %s in them",
+               grouped(report_count(test, "steps")).text,
+               json_is_true(json_object_get(test, "linear")) ? "linear" : "not linear");
+    putchar('\n');
+}
+
 void train_print_summary(const json_t *report, const assessment *worth, const char *saved,
                          const char *out, double seconds)
 {
@@ -64,6 +77,7 @@ void train_print_summary(const json_t *report, const assessment *worth, const ch
         printf("the log alone,");
     }
     printf(" in %s mode, in %.1f s\n", report_text(report, "mode"), seconds);
+    print_features(report);
     if (json_object_get(report, "rollouts")) {
         printf(LABEL, "Work");
         print_count(report_count(report, "rounds"), "round", ", ");

@@ -48,6 +48,7 @@ class Agent:
         checkpoint_every: Seconds between checkpoints. By default about 10.
         resume: Start from `checkpoint` if that file exists.
         follow: Replay mode's trust in real returns, from 0 to 1. By default the data decide.
+        reward_free: The share of exploring steps that ignore rewards. By default it adapts.
         iterations: Paper mode's T.
         rollouts: Paper mode's n.
         oracle: The oracle of the misfit check.
@@ -78,6 +79,7 @@ class Agent:
         checkpoint_every: float | None = None,
         resume: bool = False,
         follow: float | None = None,
+        reward_free: float | None = None,
         iterations: int | None = None,
         rollouts: int | None = None,
         oracle: Literal["reduction", "exact"] = "reduction",
@@ -98,6 +100,7 @@ class Agent:
             threads=threads,
             checkpoint_every=checkpoint_every,
             follow=follow,
+            reward_free=reward_free,
             iterations=iterations,
             rollouts=rollouts,
             oracle=oracle,
@@ -303,8 +306,7 @@ class Agent:
         left = {name: total - self._lost[name] for name, total in totals.items()}
         if 0 in left.values():
             return
-        if hasattr(_native.library, "opsdp_learner_set_target"):
-            _native.function("opsdp_learner_set_target", None)(self._learner, c_double(target))
+        _native.function("opsdp_learner_set_target", None)(self._learner, c_double(target))
         player = self._problem.player
         try:
             if player is not None:

@@ -98,7 +98,7 @@ class Options(ctypes.Structure):
         ("continuing", c_bool),
         ("discount", c_double),
         ("rewards_bounded", c_bool),
-        *_fields(c_double, "reward_low reward_high"),
+        *_fields(c_double, "reward_low reward_high reward_free"),
     )
 
 

@@ -14,6 +14,7 @@ from ._native import choice, whole
 # Real-valued keywords, and their fields in opsdp_options.
 _REALS = {
     "follow": "follow",
+    "reward_free": "reward_free",
     "epsilon": "suboptimality",
     "delta": "confidence",
     "mu": "range_threshold",
@@ -32,7 +33,7 @@ _COUNTS = {
     "iterations": (1, 2**62),
     "rollouts": (1, 2**62),
 }
-_ONE_MODE_ONLY = {"follow": "replay"} | dict.fromkeys(
+_ONE_MODE_ONLY = {"follow": "replay", "reward_free": "replay"} | dict.fromkeys(
     ("iterations", "rollouts", "epsilon", "lambda_", "beta"), "paper"
 )
 
