@@ -1,10 +1,11 @@
 """Installs the peers into environments of their own, and runs them beside opsdp.
 
-    python bench/peers/run.py FOLDER [--only peers|opsdp] [--rows CartPole act] [--seeds 5]
+    python bench/peers/run.py FOLDER [--rows LunarLander act] [--methods opsdp sb3 PQN] [--seeds 3]
 
-Run it with a Python that has opsdp and matplotlib. Each run gets one core and one thread. Results
-go to FOLDER/results.jsonl as they finish, and a second start skips what is there. The report goes
-to standard output, and with the plot to FOLDER. The peers take about 12 GB.
+Run it with a Python that has opsdp, matplotlib and the simulators in plan.py. Every run gets the
+same number of cores. Results go to FOLDER/results.jsonl as they finish, row after row; stop with
+Ctrl-C, and a second start skips what is there. The report goes to standard output, and with the
+plot to FOLDER. The peers take about 16 GB.
 
 plan.py has the settings and time caps, and trial.py the rule for the clock. Of Taxi's action mask,
 only opsdp can make use.
@@ -25,14 +26,15 @@ import plan
 import report
 import results
 
-ROWS = [*plan.CONTINUOUS, *plan.TABULAR, "same-work", "act"]
-ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+ROWS = [*plan.TASKS, "same-work", "act"]
+THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")]
 
 
 def python_of(folder, library):
     """Installs a peer on first use."""
     if library == "opsdp":
         return sys.executable
+    library = plan.SHARED_ENVIRONMENTS.get(library, library)
     python, record = folder / library / "bin/python", folder / library / "installed.json"
     wanted = json.dumps(plan.PACKAGES[library])
     if not record.exists() or record.read_text() != wanted:
@@ -45,14 +47,12 @@ def python_of(folder, library):
 
 
 def list_jobs(rows):
-    """The longest come first, so that the cores finish together."""
     jobs = [
         {"measure": "threshold", "method": name, "library": method.library, "task": task}
         for task in rows
         for name, method in plan.METHODS.items()
-        if task in plan.CONTINUOUS + plan.TABULAR and plan.settings(name, task)
+        if task in method.tasks
     ]
-    jobs.sort(key=lambda job: -plan.cap(job["method"], job["task"]))
 
     def add(measure, tasks, *timers):
         for task in tasks:
@@ -74,53 +74,74 @@ def list_jobs(rows):
     return jobs
 
 
-def run_jobs(jobs, folder, cores):
+def run_jobs(jobs, arguments):
     """Returns the jobs that failed."""
+    folder, threads = arguments.folder.resolve(), arguments.threads
     pythons = {name: python_of(folder, name) for name in sorted({job["library"] for job in jobs})}
+    cores = sorted(os.sched_getaffinity(0))[: arguments.cores]
+    if len(cores) < threads:
+        sys.exit(f"--threads {threads} needs as many cores, and there are {len(cores)}")
     free = queue.SimpleQueue()
-    for core in cores:
-        free.put(core)
+    for first in range(0, len(cores) - threads + 1, threads):
+        free.put(cores[first : first + threads])
 
     def fails(job):
-        core = free.get()
+        own = free.get()
         command = [pythons[job["library"]], Path(__file__).with_name("worker.py")]
-        command.append(json.dumps({**job, "core": core}))
-        done = subprocess.run(command, env=os.environ | ONE_THREAD, stdout=sys.stderr, check=False)
-        free.put(core)
+        command.append(json.dumps({**job, "cores": own}))
+        variables = os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads))
+        if job["method"] == "earlier-opsdp":
+            variables["PYTHONPATH"] = str(arguments.earlier.resolve())
+        done = subprocess.run(command, env=variables, stdout=sys.stderr, check=False)
+        free.put(own)
         return done.returncode != 0
 
-    with ThreadPoolExecutor(len(cores)) as pool:
+    with ThreadPoolExecutor(free.qsize()) as pool:
         return [job for job, failed in zip(jobs, pool.map(fails, jobs), strict=True) if failed]
 
 
-def main():
+def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path, help="for the peers' environments and the results")
-    parser.add_argument("--rows", nargs="+", choices=ROWS, default=ROWS)
-    parser.add_argument("--methods", nargs="+", choices=plan.METHODS, default=list(plan.METHODS))
-    parser.add_argument("--only", choices=["peers", "opsdp", "report"])
-    parser.add_argument("--seeds", type=int, default=5, help="how many")
-    parser.add_argument("--cores", type=int, default=2, help="runs at a time")
-    parser.add_argument("--cap-scale", type=float, default=1, help="multiplies every time cap")
-    parser.add_argument("--results", type=Path, help="by default FOLDER/results.jsonl")
-    parser.add_argument("--redo-opsdp", action="store_true", help="drop opsdp's earlier results")
+    add = parser.add_argument
+    add("folder", type=Path, help="for the peers' environments and the results")
+    add("--rows", nargs="+", choices=ROWS, default=ROWS)
+    add("--methods", nargs="+", choices=[*plan.METHODS, *plan.GROUPS], help="or groups of them")
+    add("--only", choices=["peers", "opsdp", "report"])
+    add("--seeds", type=int, default=3, help="how many")
+    add("--first-seed", type=int, default=0)
+    add("--cap", type=float, default=plan.LONG_CAP, help="lowers the time caps to these seconds")
+    add("--threads", type=int, default=1, help="cores for each run, of any method")
+    add("--cores", type=int, default=2, help="cores for all the runs together")
+    add("--earlier", type=Path, help="the build/python folder of an earlier opsdp, as a peer")
+    add("--results", type=Path, help="by default FOLDER/results.jsonl")
+    add("--redo-opsdp", action="store_true", help="drop opsdp's earlier results")
     arguments = parser.parse_args()
+    if arguments.earlier and not (arguments.earlier / "opsdp/__init__.py").exists():
+        parser.error(f"{arguments.earlier} holds no package opsdp")
+    return arguments
 
-    folder = arguments.folder.resolve()
-    folder.mkdir(parents=True, exist_ok=True)
-    path = arguments.results or folder / "results.jsonl"
+
+def is_wanted(job, arguments):
+    name = job["method"].split()[0]
+    if name == "earlier-opsdp" and not arguments.earlier:
+        return False
+    if arguments.methods and not {name, plan.METHODS[name].group} & set(arguments.methods):
+        return False
+    return arguments.only in (None, "opsdp" if name == "opsdp" else "peers")
+
+
+def main():
+    arguments = parse_arguments()
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    path = (arguments.results or arguments.folder / "results.jsonl").resolve()
     if arguments.redo_opsdp:
         results.forget(path, "opsdp")
-    shared = {"results": str(path), "seeds": list(range(arguments.seeds))}
-    jobs = [
-        {**job, **shared, "cap_scale": arguments.cap_scale}
-        for job in list_jobs(arguments.rows)
-        if job["method"].split()[0] in arguments.methods
-        and arguments.only in (None, "opsdp" if job["method"] == "opsdp" else "peers")
-    ]
-    failed = run_jobs(jobs, folder, sorted(os.sched_getaffinity(0))[: arguments.cores])
+    seeds = [arguments.first_seed + n for n in range(arguments.seeds)]
+    shared = {"results": str(path), "cap": arguments.cap, "threads": arguments.threads}
+    jobs = [{**job, **shared, "seeds": seeds} for job in list_jobs(arguments.rows)]
+    failed = run_jobs([job for job in jobs if is_wanted(job, arguments)], arguments)
 
-    found = report.latest(results.read(path))
+    found = report.latest(r for r in results.read(path) if r.get("threads") == arguments.threads)
     text = report.text(found)
     path.with_suffix(".md").write_text(text + "\n")
     report.plot(found, path.with_suffix(".png"))

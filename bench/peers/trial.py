@@ -1,8 +1,9 @@
 """One timed run, under the rule that every method shares.
 
 A method calls `start` once its environments are made, and `check` at its first pause after `due`
-steps. The clock stands still while a policy is judged. The run ends at the first policy that meets
-the task's target, or at the time cap.
+steps; `offer` does that for a method that pauses often. The clock stands still while a policy is
+judged, and compiling is counted apart. A run goes on until a policy has met the task's target and
+the task's steps are played, or until the method's own budget or the time cap.
 """
 
 import math
@@ -14,7 +15,7 @@ import numpy as np
 FIRST_CHECK = 1000
 GROWTH = 1.25
 # Judging on fresh episodes is slow, so a policy must first come near the target on a few.
-SCREEN_EPISODES = 4
+SCREEN_EPISODES = 10
 SCREEN_MARGIN = 0.25
 
 
@@ -26,58 +27,105 @@ def _time_is_up(*_):
     raise Over
 
 
+def covered(spans):
+    """The length of the union of some (start, end)."""
+    total, reach = 0.0, -math.inf
+    for began, ended in sorted(spans):
+        total += max(ended - max(began, reach), 0)
+        reach = max(reach, ended)
+    return total
+
+
 class Trial:
-    def __init__(self, task, judge, cap):
-        self.task, self.judge, self.cap = task, judge, cap
+    def __init__(self, task, judge, cap, threads=1):
+        self.task, self.judge, self.cap, self.threads = task, judge, cap, threads
         self.due = FIRST_CHECK
-        self.steps = 0
-        self.seconds = 0.0
-        self.reached = False
-        self.curve = []
+        self.seconds = self.compile_seconds = 0.0
+        self.curve = []  # of [seconds, steps, return]
+        self.reached = None  # the first such point at the target
+        self.final = None  # and the first at the task's steps
+        # A method that no signal may interrupt clears this, and calls `offer` often.
+        self.uses_alarm = True
+        self.settle = lambda: None  # waits for work that the method has left running
         self._began = None
+        self._compiling = []
         self._latest = None
 
     def start(self):
-        signal.signal(signal.SIGALRM, _time_is_up)
-        signal.setitimer(signal.ITIMER_REAL, max(self.cap - self.seconds, 1e-4))
+        if self.uses_alarm:
+            signal.signal(signal.SIGALRM, _time_is_up)
+            signal.setitimer(signal.ITIMER_REAL, max(self.cap - self.seconds, 1e-4))
+        self._compiling = []
         self._began = time.perf_counter()
+
+    def compiled(self, began, ended):
+        """Takes a span off the clock. Spans may overlap."""
+        self._compiling.append((began, ended))
 
     def _pause(self):
         signal.setitimer(signal.ITIMER_REAL, 0)
         if self._began is not None:
-            self.seconds += time.perf_counter() - self._began
+            self.settle()
+            elapsed, compiling = time.perf_counter() - self._began, covered(self._compiling)
+            self.seconds += elapsed - compiling
+            self.compile_seconds += compiling
         self._began = None
+
+    def offer(self, steps, policy):
+        if steps >= self.due:
+            self.check(steps, policy)
+        elif self.seconds + time.perf_counter() - self._began > self.cap:
+            self._pause()
+            if self.seconds > self.cap:
+                self.check(steps, policy)
+            self.start()
+
+    def _value(self, policy, stationary, in_full):
+        target = self.task.target
+        if not in_full and not self.judge.table:
+            value = self.judge.mean_return(policy, range(SCREEN_EPISODES))
+            if value < target - SCREEN_MARGIN * abs(target):
+                return value
+        return self.judge(policy, stationary)
 
     def check(self, steps, policy, stationary=True):
         self._pause()
-        target = self.task.target
-        self.steps, self._latest = steps, (policy, stationary)
-        value = None if self.judge.table else self.judge.mean_return(policy, range(SCREEN_EPISODES))
-        if value is None or value >= target - SCREEN_MARGIN * abs(target):
-            value = self.judge(policy, stationary)
-        self.curve.append([self.seconds, steps, value])
-        if value >= target:
-            self.reached = True
+        self._latest = policy, stationary
+        equal_steps = self.task.steps
+        is_final = bool(equal_steps) and not self.final and steps >= equal_steps
+        point = [self.seconds, steps, self._value(policy, stationary, is_final)]
+        self.curve.append(point)
+        if is_final:
+            self.final = point
+        if not self.reached and point[2] >= self.task.target and self.seconds <= self.cap:
+            self.reached = point
+        owes_final = equal_steps and not self.final
+        if self.seconds > self.cap or (self.reached and not owes_final):
             raise Over
-        self.due = math.ceil(steps * GROWTH)
+        self.due = math.inf if self.reached else math.ceil(steps * GROWTH)
+        if owes_final:
+            self.due = min(self.due, equal_steps)
         self.start()
 
-    def run(self, method, seed, setting):
-        """`steps` and `return` are those of the last policy that the method offered."""
+    def run(self, method, *arguments):
+        """`seconds`, `steps` and `return` are those at the target, or else at the run's end."""
         try:
-            method(self, seed, setting)
+            method(self, *arguments)
             self._pause()
         except Over:
             self._pause()
-        value = self.curve[-1][2] if self.curve else None
+        seconds, steps, value = self.reached or (min(self.seconds, self.cap), 0, None)
         if self._latest and not self.reached:
-            value = self.judge(*self._latest)
+            steps, value = self.curve[-1][1], self.judge(*self._latest)
         return {
-            "reached": self.reached,
-            "seconds": self.seconds if self.reached else self.cap,
+            "reached": bool(self.reached),
+            "seconds": seconds,
+            "compile_seconds": self.compile_seconds,
             "cap": self.cap,
-            "steps": self.steps,
+            "capped": self.seconds >= self.cap,
+            "steps": steps,
             "return": value,
+            "final": self.final,
             "curve": self.curve,
         }
 

@@ -17,7 +17,7 @@ def warm_up():
 def learn(trial, seed, _setting):
     env, horizon, steps = trial.task.make(), trial.task.horizon, 0
     trial.start()
-    agent = opsdp.Agent(env, horizon, seed=seed, threads=1)
+    agent = opsdp.Agent(env, seed=seed, threads=trial.threads)
     while True:
         steps = agent.learn(steps=max(trial.due - steps, horizon), progress=False).steps
         trial.check(steps, batched(agent.policy), stationary=False)

@@ -10,48 +10,59 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 import plan
+from peer_tasks import TASKS, Judge
 from results import append, read
-from tasks import TASKS, Judge
 from trial import Trial
 
 
 def merit(result):
     """Reaching the target soonest is best, and failing that, the highest return."""
     value = result["return"]
-    return result["reached"], -result["seconds"], -float("inf") if value is None else value
+    if result["reached"]:
+        return True, -result["seconds"]
+    return False, -float("inf") if value is None else value
+
+
+def answers(result, labels, cap):
+    """Whether an earlier result can stand. One that a shorter cap cut off cannot."""
+    same = all(result.get(name) == value for name, value in labels.items())
+    return same and not (result.get("capped") and result["cap"] < cap)
 
 
 class Worker:
     def __init__(self, job):
         self.job = job
-        self.labels = {name: job[name] for name in ("method", "task")}
+        self.labels = {name: job[name] for name in ("method", "task", "threads")}
         self.task = TASKS[job["task"]]
         self.library = importlib.import_module(f"with_{job['library']}")
         self.library.warm_up()
 
-    def once(self, work, **labels):
+    def once(self, work, cap=0, **labels):
         """The result with these labels, from the results file if it is there already."""
         labels = {**self.labels, **labels}
         for result in read(self.job["results"]):
-            if all(result.get(name) == value for name, value in labels.items()):
+            if answers(result, labels, cap):
                 return result
         result = {**labels, **work(), "version": self.library.VERSION}
         result["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         append(self.job["results"], result)
-        shown = {name: result[name] for name in ("seconds", "return") if name in result}
+        names = ("seconds", "compile_seconds", "steps", "return")
+        shown = {name: result[name] for name in names if name in result}
         print(*labels.values(), shown, file=sys.stderr, flush=True)
         return result
 
     def threshold(self):
         name, task = self.job["method"], self.job["task"]
-        method = getattr(self.library, plan.METHODS[name].function)
-        judge, cap = Judge(self.task), plan.cap(name, task) * self.job["cap_scale"]
+        method = plan.METHODS[name]
+        learn = getattr(self.library, method.function)
+        judge, cap = Judge(self.task), min(plan.cap(name, task), self.job["cap"])
 
         def run(measure, seed, setting):
             def work():
-                return Trial(self.task, judge, cap).run(method, seed, setting)
+                trial = Trial(self.task, judge, cap, self.job["threads"])
+                return trial.run(learn, seed, setting, *method.arguments)
 
-            return self.once(work, measure=measure, seed=seed, setting=setting, cap=cap)
+            return self.once(work, cap, measure=measure, seed=seed, setting=setting)
 
         best, *others = plan.settings(name, task)
         if others:
@@ -72,5 +83,5 @@ class Worker:
 
 if __name__ == "__main__":
     given = json.loads(sys.argv[1])
-    os.sched_setaffinity(0, {given["core"]})
+    os.sched_setaffinity(0, given["cores"])
     getattr(Worker(given), given["measure"])()
