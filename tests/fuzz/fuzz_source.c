@@ -1,5 +1,5 @@
 /* The input's lines are a SOURCE, and then the text of --start and of --outcome. */
-#include "support.h"
+#include "named_mdp.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
@@ -16,6 +16,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         return 0;
     if (!*source) {
         source = memory_file(0, mdp, sizeof mdp - 1);
+        options.horizon = 2;
+    } else if (strcmp(source, "named") == 0) {
+        source = memory_file(0, named_mdp, sizeof named_mdp - 1);
         options.horizon = 2;
     }
     opsdp_problem *problem;
