@@ -27,8 +27,8 @@ enum {
 static const char *const column_names[COLUMNS] = {
     "idstatefrom|state|from|fromstate|statefrom|currentstate|source|sourcestate|stateid|s",
     "idaction|action|actionid|decision|a",
-    "idstateto|nextstate|to|tostate|stateto|next|newstate|statenext|successor|target|targetstate|"
-    "destination|nextstateid|stateprime|sprime|snext|nexts|sp|s2",
+    ("idstateto|nextstate|to|tostate|stateto|next|newstate|statenext|successor|target|targetstate|"
+     "destination|nextstateid|stateprime|sprime|snext|nexts|sp|s2"),
     "probability|prob|p|pr|proba|transitionprobability|transitionprob",
     "reward|rewards|r|payoff|immediatereward|expectedreward",
     "idoutcome",
