@@ -8,6 +8,7 @@ import dataclasses
 import numbers
 import os
 import struct
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from ctypes import (
     POINTER,
@@ -197,6 +198,8 @@ def _name_encoder(states: NDArray[Any]) -> _codec.Encoder:
         name = observation
         if not isinstance(name, str) and np.size(name) == 1:
             name = str(np.asarray(name).item())  # such as -1 in a file that also has "end"
+        if isinstance(name, str) and name not in places:
+            name = unicodedata.normalize("NFC", name)
         if not isinstance(name, str) or name not in places:
             raise InputError(f"{observation!r} is not the name of a state, such as {states[0]!r}")
         return _codec.pack_number(places[name])

@@ -19,24 +19,25 @@ typedef struct label_facts {
     int uses;
 } label_facts;
 
-/* The id that a text spells, such as 7, 7.0 or 7,0. A code such as 007 is a name, and so is a
- * number whose mark may stand between thousands. */
+/* The id that a text spells, such as 7, 7.0 or 1,200. A code such as 007 is a name. */
 static int64_t spelled_id(csv_cell cell, char separator)
 {
-    size_t digits = 0, zeros = 0;
-    while (digits < cell.length && cell.text[digits] >= '0' && cell.text[digits] <= '9')
-        digits++;
-    while (digits + 1 + zeros < cell.length && cell.text[digits + 1 + zeros] == '0')
-        zeros++;
-    if (digits == 0 || (digits > 1 && cell.text[0] == '0'))
+    size_t lead = 0, length = 0;
+    while (lead < cell.length && cell.text[lead] >= '0' && cell.text[lead] <= '9')
+        lead++;
+    if (lead == 0 || (lead > 1 && cell.text[0] == '0') || cell.length > MAX_NUMBER_LENGTH)
         return NOT_AN_ID;
-    if (zeros > 0 && digits + 1 + zeros == cell.length && strchr(".,", cell.text[digits])) {
-        if (zeros == 3 && (cell.text[digits] == ',' || separator == ';'))
-            return NOT_AN_ID;
-        cell.length = digits;
+    char plain[MAX_NUMBER_LENGTH], thousands = separator == ';' ? '.' : ',';
+    bool grouped = lead <= 3 && cell.text[0] != '0' && (cell.length - lead) % 4 == 0;
+    for (size_t at = lead; grouped && at < cell.length; at++) {
+        char own = cell.text[at];
+        grouped = (at - lead) % 4 == 0 ? own == thousands || own == ' ' : own >= '0' && own <= '9';
     }
+    for (size_t at = 0; at < cell.length; at++)
+        if (!grouped || at < lead || (at - lead) % 4 != 0)
+            plain[length++] = (char)(cell.text[at] == ',' ? '.' : cell.text[at]);
     int64_t id;
-    return number_parse_id(cell.text, cell.length, &id) ? id : NOT_AN_ID;
+    return number_parse_id(plain, length, &id) ? id : NOT_AN_ID;
 }
 
 /* Such as #N/A, #REF! or #NAME?. */
@@ -58,7 +59,9 @@ static csv_cell name_in(const csv_reader *reader, size_t column, arena *scratch)
     csv_cell cell = csv_text(reader, column);
     for (size_t i = 0; i < cell.length; i++) {
         if (cell.text[i] & 0x80) {
-            const char *copy = text_copy(scratch, cell.text, cell.length);
+            char *copy = text_copy(scratch, cell.text, cell.length);
+            if (copy)
+                name_compose(copy);
             return (csv_cell){copy, copy ? strlen(copy) : 0};
         }
     }
@@ -148,7 +151,8 @@ shown_label labels_show(const label_set *labels, int64_t id)
     return show_name(name, strlen(name));
 }
 
-/* What is left of a name without its case and spacing, or its way of writing a number. */
+/* What is left of a name without its case, spacing, width, markup or final stop, or its way of
+ * writing a number. */
 static void fold(const char *name, buffer *folded)
 {
     folded->size = 0;
@@ -158,12 +162,24 @@ static void fold(const char *name, buffer *folded)
         buffer_printf(folded, "%a", number + 0.0);
         return;
     }
-    for (; *name; name++) {
-        if (strncmp(name, "\xc2\xa0", 2) == 0)
-            name++;
-        else if (*name != ' ' && *name != '_')
-            buffer_append(folded,
-                          &(char){(char)(*name >= 'A' && *name <= 'Z' ? *name | 0x20 : *name)}, 1);
+    for (const unsigned char *at = (const unsigned char *)name; *at; at++) {
+        const char *text = (const char *)at;
+        int code = *at;
+        if (code == 0xef && (at[1] == 0xbc || at[1] == 0xbd)) { /* ASCII in full width */
+            code = (at[1] - 0xbc) * 64 + (at[2] - 0x80) + ' ';
+            at += 2;
+        } else if (code == 0xc2 && at[1] == 0xa0) {
+            code = ' ';
+            at++;
+        } else if (code == 0x1b || (code == '<' && (at[1] == '/' || at[1] >= 'a'))) {
+            const char *end = strchr(text, code == '<' ? '>' : 'm'); /* a tag, or a colour */
+            code = end ? ' ' : code;
+            at += end ? end - text : 0;
+        }
+        bool stress = code == '*' && (at[1] == '*' || (text > name && at[-1] == '*'));
+        if (code > ' ' && code != '_' && !stress && !(code == '.' && !at[1]))
+            buffer_append(folded, &(char){(char)(code >= 'A' && code <= 'Z' ? code | 0x20 : code)},
+                          1);
     }
 }
 
@@ -201,7 +217,7 @@ static opsdp_status check_slips(const label_set *labels, opsdp_error *error)
         int32_t place = folded.failed ? -1 : name_set_add(&folds, folded.data, folded.size);
         if (place < 0)
             return NO_MEMORY(error);
-        if (place == known)
+        if (place == known || folded.size == 0)
             firsts[place] = number;
         int32_t first = firsts[place];
         if (first != number && (is_one_sided(labels, first) || is_one_sided(labels, number)))

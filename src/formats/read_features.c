@@ -14,6 +14,11 @@ enum {
     ID_COLUMNS
 };
 
+enum {
+    LONGEST_SYMBOL = 4, /* in bytes: a currency's and a sign */
+    LONGEST_UNIT = 8
+};
+
 typedef struct feature_column {
     size_t place;
     int64_t number; /* the 7 of "f7", or -1 */
@@ -24,6 +29,7 @@ typedef struct feature_file {
     const finite_mdp *mdp;
     int64_t places[ID_COLUMNS];
     name_set names[ID_COLUMNS]; /* the MDP's, if it has any */
+    bool by_idstate;            /* under that header, all text is a label */
     arena memory;
     feature_column *features; /* [table->width] */
     size_t *labels;           /* columns that held no number in the first row */
@@ -69,6 +75,21 @@ static bool read_feature(csv_reader *reader, size_t place, double *value)
     return *value == 1 || csv_is_named(cell, "false");
 }
 
+/* Such as "1.5 kg" or "$20", which as a label would be a feature lost in silence. */
+static bool has_unit(csv_cell cell)
+{
+    size_t start = 0, end, rest;
+    while (start < cell.length && (cell.text[start] == '$' || (cell.text[start] & 0x80)))
+        start++;
+    start += start < cell.length && cell.text[start] == '-';
+    for (end = start; end < cell.length && strchr("0123456789.,", cell.text[end]);)
+        end++;
+    for (rest = end; rest < cell.length && (cell.text[rest] < '0' || cell.text[rest] > '9');)
+        rest++;
+    return start <= LONGEST_SYMBOL && end > start && cell.text[start] >= '0' &&
+           rest == cell.length && rest - end <= LONGEST_UNIT;
+}
+
 /* The first row tells features from labels. Features named f1, f2, ... go in that order. */
 static opsdp_status choose_columns(feature_file *file, opsdp_error *error)
 {
@@ -85,6 +106,12 @@ static opsdp_status choose_columns(feature_file *file, opsdp_error *error)
         double value;
         int64_t number = feature_number(reader->names[place]);
         if (number < 0 && !read_feature(reader, place, &value)) {
+            if (!file->by_idstate && has_unit(reader->cells[place])) {
+                csv_describe_cell(reader, place, "a number without a unit; or remove the column",
+                                  error);
+                error_prefix(error, "line %" PRId64, reader->line);
+                return OPSDP_BAD_INPUT;
+            }
             file->labels[file->label_count++] = place;
             continue;
         }
@@ -217,9 +244,9 @@ static opsdp_status read_header(feature_file *file, opsdp_error *error)
     csv_reader *reader = file->reader;
     const finite_mdp *mdp = file->mdp;
     TRY(csv_read_header(reader, &states, 1, 1, file->places, error));
+    file->by_idstate = csv_which_name(reader->cells[file->places[STATE]], states) == 0;
     /* Beside idstate, a column of numbers called "action" is a feature like any other. */
-    bool plain =
-        !mdp->action_names && csv_which_name(reader->cells[file->places[STATE]], states) == 0;
+    bool plain = file->by_idstate && !mdp->action_names;
     TRY(csv_find_column(reader, plain ? "idaction" : "idaction|action|actionid|actionname",
                         &file->places[ACTION], error));
     TRY(name_set_fill(&file->names[STATE], mdp->state_names, mdp->state_names ? mdp->states : 0,

@@ -45,6 +45,16 @@ typedef struct iteration {
     bool sure;    /* some gain was too large to be an error of the evaluation */
 } iteration;
 
+/* A state's value if it takes an action until it leaves, given that of taking it once. */
+static double persist(const iteration *work, int32_t state, backed_up once)
+{
+    double staying = 0, gain = once.value - once.rounding - work->values[state];
+    outcome_span span = finite_outcomes(work->mdp, work->policy[state]);
+    for (const finite_outcome *outcome = span.begin; gain > 0 && outcome < span.end; outcome++)
+        staying += outcome->target == state ? work->discount * outcome->probability : 0;
+    return once.value + gain * staying / (1 - staying);
+}
+
 static bool improve_state(iteration *work, int32_t state)
 {
     const finite_mdp *mdp = work->mdp;
@@ -57,7 +67,7 @@ static bool improve_state(iteration *work, int32_t state)
             work->policy[state] = pair;
         }
     }
-    work->values[state] = best.value;
+    work->values[state] = persist(work, state, best);
     work->sure |= (best.value - kept.value) * (1 - work->discount) > best.rounding + kept.rounding;
     return work->policy[state] != held;
 }

@@ -69,6 +69,26 @@ opsdp_status name_set_fill(name_set *set, const char *const *names, int64_t coun
     return OPSDP_OK;
 }
 
+void name_compose(char *text)
+{
+    /* U+00C0 to U+00FF: each one's letter, and the last byte of its accent, U+0300 to U+0327. */
+    static const char letters[] =
+        "AAAAAA CEEEEIIII NOOOOO  UUUUY  aaaaaa ceeeeiiii nooooo  uuuuy y";
+    static const char accents[] = "\x80\x81\x82\x83\x88\x8a \xa7\x80\x81\x82\x88\x80\x81\x82\x88"
+                                  " \x83\x80\x81\x82\x83\x88  \x80\x81\x82\x88\x81 \x88";
+    char *out = text;
+    while (*text) {
+        int joined = -1;
+        for (int i = 0; *text != ' ' && text[1] == '\xcc' && letters[i]; i++)
+            joined = letters[i] == *text && accents[i % 32] == text[2] ? i : joined;
+        *out++ = (char)(joined < 0 ? *text : '\xc3');
+        if (joined >= 0)
+            *out++ = (char)(0x80 + joined);
+        text += joined < 0 ? 1 : 3;
+    }
+    *out = '\0';
+}
+
 static size_t digits_at(const char *text)
 {
     size_t count = 0;

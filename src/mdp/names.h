@@ -40,6 +40,9 @@ static inline const char *name_set_at(const name_set *set, int32_t number)
 opsdp_status name_set_fill(name_set *set, const char *const *names, int64_t count, const char *role,
                            opsdp_error *error);
 
+/* Joins each Latin-1 letter that is written as a letter and an accent, as macOS may, in place. */
+void name_compose(char *text);
+
 /* A total order in which "s2" comes before "s10". */
 int name_compare(const char *left, const char *right);
 

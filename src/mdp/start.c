@@ -51,6 +51,8 @@ opsdp_status builder_parse_start(mdp_builder *builder, const char *text, const n
     for (const char *item = text;; item++) {
         item = read_state(item, &state);
         TRY(buffer_status(&state, error));
+        name_compose(state.data);
+        state.size = strlen(state.data);
         size_t length = strcspn(item, ",");
         double weight = 1;
         if (weighted ? *item != ':' || !number_parse(item + 1, length - 1, &weight) : length > 0)
