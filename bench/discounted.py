@@ -4,8 +4,8 @@
     python bench/discounted.py DATA_FOLDER [--cap SECONDS]
 
 Times are CPU seconds. opsdp's include reading the file, and pymdptoolbox starts from its arrays.
-It runs twice: whole, in a process that is stopped at the cap, and then only its iterations, without
-its check of the input and its bound on their number, which both take time quadratic in the states.
+It runs twice: whole, in a process that is stopped at the cap or at 6 GiB, and then only its
+iterations, without its check of the input and its bound on their number, which are both quadratic.
 """
 
 from __future__ import annotations
@@ -78,7 +78,10 @@ def time_whole(arguments: tuple[Any, ...], cap: int) -> str:
         resource.setrlimit(resource.RLIMIT_CPU, (cap, cap))
         resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
         warnings.simplefilter("ignore")
-        run_toolbox(*arguments)
+        try:
+            run_toolbox(*arguments)
+        except MemoryError:
+            raise SystemExit(1) from None
 
     def spent() -> float:
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])

@@ -3,7 +3,8 @@
  *     build/bench/reader_scaling DATA_FOLDER [HORIZON]
  *
  * It takes the folder's largest CSV file, and writes ten copies with ids of their own into one
- * file. An episode starts in any copy, so the solver has ten times the work too. */
+ * file. An episode starts in any copy, so the solver has ten times the work too. It does so
+ * again with names in place of the ids. */
 #include <glob.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -30,6 +31,7 @@ typedef struct job {
     const char *original, *path;
     int64_t horizon;
     int copies;
+    bool named;
 } job;
 
 static void check(bool succeeded, const char *message)
@@ -52,15 +54,15 @@ static double peak_megabytes(void)
     return (double)usage.ru_maxrss * 1024 / 1e6;
 }
 
-static void write_copy(FILE *file, const finite_mdp *mdp, int64_t offset)
+static void write_copy(FILE *file, const finite_mdp *mdp, int64_t offset, const char *prefix)
 {
     for (int32_t state = 0; state < mdp->states; state++) {
         for (int64_t pair = mdp->first_pair[state]; pair < mdp->first_pair[state + 1]; pair++) {
             outcome_span span = finite_outcomes(mdp, pair);
             for (const finite_outcome *outcome = span.begin; outcome < span.end; outcome++)
-                fprintf(file, "%" PRId64 ",%d,%" PRId64 ",%.15g,%.15g\n", offset + state,
-                        mdp->pair_action[pair], offset + outcome->target, outcome->probability,
-                        outcome->reward);
+                fprintf(file, "%s%" PRId64 ",%s%d,%s%" PRId64 ",%.15g,%.15g\n", prefix,
+                        offset + state, prefix, mdp->pair_action[pair], prefix,
+                        offset + outcome->target, outcome->probability, outcome->reward);
         }
     }
 }
@@ -76,10 +78,12 @@ static cost write_file(const job *work, buffer *start)
     FILE *file = fopen(work->path, "we");
     check(file != NULL, "cannot write the temporary file");
     fputs("idstatefrom,idaction,idstateto,probability,reward\n", file);
+    const char *prefix = work->named ? "name " : "";
     int64_t first = finite_outcomes(mdp, finite_start(mdp)).begin->target;
     for (int64_t copy = 0; copy < work->copies; copy++) {
-        write_copy(file, mdp, copy * mdp->states);
-        buffer_printf(start, "%s%" PRId64, copy > 0 ? "," : "", copy * mdp->states + first);
+        write_copy(file, mdp, copy * mdp->states, prefix);
+        buffer_printf(start, "%s%s%" PRId64, copy > 0 ? "," : "", prefix,
+                      copy * mdp->states + first);
     }
     check(fclose(file) == 0 && !start->failed, "cannot write the temporary file");
     cost size = {.rows = (double)mdp->first_outcome[mdp->pairs] * work->copies};
@@ -150,7 +154,7 @@ int main(int argc, char **argv)
     snprintf(pattern, sizeof pattern, "%s/*.csv", argv[1]);
     glob_t files;
     check(glob(pattern, 0, NULL, &files) == 0, "the folder has no CSV file");
-    job work = {files.gl_pathv[0], path, argc == 3 ? strtoll(argv[2], NULL, 10) : 100, 0};
+    job work = {files.gl_pathv[0], path, argc == 3 ? strtoll(argv[2], NULL, 10) : 100, 0, false};
     off_t largest = 0;
     for (size_t i = 0; i < files.gl_pathc; i++) {
         struct stat facts;
@@ -162,9 +166,13 @@ int main(int argc, char **argv)
     check(close(mkstemp(path)) == 0, "cannot make a temporary file");
     printf("%s, horizon %" PRId64 ", best of %d\n      rows   seconds        MB      optimal\n",
            work.original, work.horizon, REPEATS);
-    cost one = measure(work, 1), many = measure(work, COPIES);
-    printf("%d times the rows: %.1f times the time, %.1f times the memory\n", COPIES,
-           many.seconds / one.seconds, many.megabytes / one.megabytes);
+    for (int named = 0; named < 2; named++) {
+        work.named = named;
+        cost one = measure(work, 1), many = measure(work, COPIES);
+        printf("With %s, %d times the rows: %.1f times the time, %.1f times the memory\n",
+               named ? "names" : "ids", COPIES, many.seconds / one.seconds,
+               many.megabytes / one.megabytes);
+    }
     unlink(path);
     globfree(&files);
     return 0;

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable
 from ctypes import byref, c_bool, c_double, c_int64
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -14,12 +14,10 @@ from numpy.typing import NDArray
 from . import _native, _solution, _source, _tables, _toy_text, _wrappers
 from ._errors import InputError
 from ._native import Handle, PathLike
+from ._policy import Policy
 from ._solution import Solution
 from ._source import Start
 from ._tables import Order
-
-if TYPE_CHECKING:
-    from ._policy import Policy
 
 __all__ = ["FiniteMDP", "Solution"]
 

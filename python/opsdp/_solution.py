@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from ctypes import byref, c_double, c_void_p
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +13,7 @@ from numpy.typing import NDArray
 from . import _native, _source
 from ._errors import InputError
 from ._native import Handle
-
-if TYPE_CHECKING:
-    from ._policy import Policy
+from ._policy import Policy
 
 
 class StateValues(Mapping[Any, float]):
@@ -79,8 +77,6 @@ class Solution(_Totals):
 
 
 def _solve_states(problem: Handle, discount: float, *totals: Any) -> tuple[Policy, StateValues]:
-    from ._policy import Policy
-
     one_hot = _source.with_features(problem, "one-hot")
     states = _source.labels_of(one_hot)[0].tolist()
     values, pointer = np.zeros(len(states)), c_void_p()

@@ -54,7 +54,7 @@ class Info(ctypes.Structure):
 
 def remade_by(problem: Handle, maker: Callable[..., Handle], *arguments: Any) -> Handle:
     """Notes the call that makes this problem again, which is how it is pickled."""
-    vars(problem)["recipe"] = (maker, arguments)
+    problem.recipe = (maker, arguments)
     return problem
 
 
