@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import io
 import numbers
 import re
 import zipfile
@@ -238,6 +239,14 @@ def from_episodes(episodes: Iterable[Any]) -> Columns:
     return found
 
 
+def _is_step(item: Any) -> bool:
+    return (
+        isinstance(item, Mapping)
+        and _length(item.get("rewards")) < 0
+        and "observations" not in item
+    )
+
+
 def from_data(data: Any) -> Columns:
     """From whatever `learn_from` takes, other than a path."""
     if hasattr(data, "iterate_episodes"):
@@ -251,9 +260,12 @@ def from_data(data: Any) -> Columns:
     names = data.dtype.names if isinstance(data, np.ndarray) else getattr(data, "columns", None)
     if names is not None:
         return from_mapping({name: data[name] for name in names})
-    if isinstance(data, np.ndarray | bytes) or not isinstance(data, Iterable):
+    if isinstance(data, np.ndarray | bytes | io.IOBase) or not isinstance(data, Iterable):
         raise InputError(
             "a log is a CSV or .npz path, a mapping of columns, a Minari data set or an iterable "
             f"of episodes, not a {type(data).__name__}"
         )
+    if isinstance(data, list) and data and all(map(_is_step, data)):
+        headings = dict.fromkeys(key for step in data for key in step)
+        return from_mapping({key: [step.get(key) for step in data] for key in headings})
     return from_episodes(data)

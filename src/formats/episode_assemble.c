@@ -113,8 +113,11 @@ static opsdp_status check_link(const assembly *work, const log_row *row, opsdp_e
         return REFUSE_ROW(work, row, error, "the episode already has a step %.0f, at %s", row->step,
                           log_place(&work->log->view, before->line).text);
     if (stepped && row->step != before->step + 1)
-        return REFUSE_ROW(work, row, error, "a gap: step %.0f follows step %.0f, at %s", row->step,
-                          before->step, log_place(&work->log->view, before->line).text);
+        return REFUSE_ROW(work, row, error, "a gap: step %.0f follows step %.0f, at %s%s",
+                          row->step, before->step, log_place(&work->log->view, before->line).text,
+                          rows_have(all, ROLE_EPISODE)
+                              ? ""
+                              : "; rows that are out of order need an episode column");
     if (!before->acted)
         return REFUSE_ROW(work, before, error,
                           "the action and the reward are missing, and the episode goes on at %s",

@@ -154,7 +154,8 @@ opsdp_status rows_describe(const log_rows *all, stored_log *log, opsdp_error *er
     view->actions.entries = taken;
     view->featured = all->layout.featured;
     view->ignored = text_copy(owner, all->layout.ignored, strlen(all->layout.ignored));
-    TRY(arena_status(owner, error));
+    if (!seen || !taken || !view->ignored)
+        return NO_MEMORY(error);
 
     const double *observation = log->observations;
     for (int64_t episode = 0; episode < view->count; episode++)

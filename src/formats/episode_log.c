@@ -71,9 +71,12 @@ opsdp_status log_blame_file(const opsdp_log *log, opsdp_status status, opsdp_err
     return status;
 }
 
-/* An episode shows a time limit if it is the longest and was cut off, or if another is as long. */
+/* An episode shows a time limit if it is the longest and was cut off, or if another is as long. The
+ * lengths of pieces show nothing. */
 int32_t opsdp_log_horizon(const opsdp_log *log)
 {
+    if (log->in_pieces)
+        return 0;
     int32_t longest = 0;
     bool limited = false;
     for (int64_t i = 0; i < log->count; i++) {

@@ -27,9 +27,10 @@ typedef struct spelling {
 static void put_number(buffer *text, double value)
 {
     char digits[32];
-    int length = snprintf(digits, sizeof digits, "%.*g", USUAL_DIGITS, value);
-    if (strtod(digits, NULL) != value)
-        length = snprintf(digits, sizeof digits, "%.*g", EXACT_DIGITS, value);
+    int length, count = USUAL_DIGITS;
+    do
+        length = snprintf(digits, sizeof digits, "%.*g", count, value);
+    while (count++ < EXACT_DIGITS && strtod(digits, NULL) != value);
     buffer_append(text, digits, (size_t)length);
 }
 

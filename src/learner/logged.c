@@ -117,7 +117,7 @@ static opsdp_status fit_episode(fitting *work, int64_t index, int64_t step, opsd
     const opsdp_log *log = work->log;
     int32_t length = log->lengths[index];
     int64_t place = step + index;
-    if (length > work->horizon && !work->endless) {
+    if (length > work->horizon && !work->endless && !log->in_pieces) {
         error_write(error,
                     "the episode has %d steps, and the horizon is %d; raise the horizon, or say "
                     "that the task is continuing or discounted",
@@ -137,8 +137,11 @@ static opsdp_status fit_episode(fitting *work, int64_t index, int64_t step, opsd
         TRY(at_step(log, step + length - 1,
                     check_observation(work, place + length, "next state", error), error));
     }
-    if (length > 0)
-        keep_episode(work, step, place, length, terminated);
+    /* Pieces of two episodes may have met by chance, and so be longer than the horizon. */
+    int32_t most = work->endless ? length : work->horizon;
+    for (int32_t done = 0; done < length; done += most)
+        keep_episode(work, step + done, place + done, MIN(most, length - done),
+                     terminated && length - done <= most);
     return OPSDP_OK;
 }
 
@@ -146,16 +149,16 @@ static opsdp_status learn(opsdp_learner *learner, const opsdp_log *log, opsdp_er
 {
     TRY(check_sizes(learner, log, error));
     SCRATCH(scratch);
-    int64_t seen = log->steps + log->count;
+    int64_t room = log->count + log->steps / learner_horizon(learner), seen = log->steps + room;
     const opsdp_options *options = &learner->options;
     fitting work = {.log = log,
                     .spec = &learner->world->features,
                     .horizon = learner_horizon(learner),
                     .endless = options->continuing || options->discount > 0 ||
                                learner->world->discount > 0,
-                    .lengths = NEW(&scratch, int32_t, log->count),
+                    .lengths = NEW(&scratch, int32_t, room),
                     .actions = NEW(&scratch, int32_t, log->steps),
-                    .terminated = NEW(&scratch, bool, log->count),
+                    .terminated = NEW(&scratch, bool, room),
                     .masks = log->masks ? NEW(&scratch, bool, seen * log->mask_width) : NULL,
                     .observations = NEW(&scratch, double, seen * log->observations.width),
                     .rewards = NEW(&scratch, double, log->steps)};
@@ -165,6 +168,10 @@ static opsdp_status learn(opsdp_learner *learner, const opsdp_log *log, opsdp_er
     if (work.count == 0)
         return BAD_INPUT(error, "the log does not show what any of its steps led to; give it a "
                                 "next_state column, or one that marks the ends of episodes");
+    if (log->in_pieces && learner->world->horizon_unknown && !work.endless &&
+        !memchr(work.terminated, true, (size_t)work.count))
+        return BAD_INPUT(error, "the log does not show where episodes end: give a horizon, or say "
+                                "that the task is continuing or discounted");
     opsdp_episodes episodes = {sizeof episodes,   work.count, work.lengths, work.terminated,
                                work.observations, work.masks, work.actions, work.rewards};
     return opsdp_learn_from(learner, &episodes, error);

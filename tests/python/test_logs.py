@@ -106,6 +106,7 @@ FORMS = {
     "npz": to_npz,
     "columns": lambda rows, _: columns(rows),
     "frame": to_frame,
+    "rows": lambda rows, _: rows,
     "episodes": lambda rows, _: episodes(rows),
     "dicts": lambda rows, _: list(map(vars, episodes(rows))),
     "log": lambda rows, _: opsdp.Log(episodes(rows)),
@@ -297,6 +298,13 @@ def test_a_refused_log_names_its_place_and_changes_nothing(column, value, words,
             assert column == "step" or place in str(refusal.value)
     agent.save(tmp_path / "after.json")
     assert (tmp_path / "after.json").read_text() == (tmp_path / "before.json").read_text()
+
+
+def test_loose_transitions_with_no_end_need_a_horizon():
+    log = opsdp.Log({"s": [0, 0], "a": [0, 1], "r": [0, 1], "next_s": [1, 1]})
+    with pytest.raises(opsdp.InputError, match="give a horizon"):
+        opsdp.Agent(log).learn_from(log)
+    assert opsdp.Agent(log, 1).learn_from(log).policy.act(0) == 1
 
 
 def test_what_is_no_log_is_refused(tmp_path):

@@ -252,6 +252,9 @@ TEST(the_horizon_settles_what_an_ending_means)
     assert_learner_holds(problem, false,
                          "state,action,reward,next_state,done\n0,0,1,1,0\n1,0,2,2,1\n0,1,3,3,1\n",
                          "0 (0:1) 1 (0:2) 2 cut | 0 (1:3) ? end");
+    assert_learner_holds(problem, false,
+                         "state,action,reward,next_state\n0,0,1,1\n1,0,2,0\n0,1,3,1\n0,0,4,2\n",
+                         "0 (0:1) 1 (0:2) 0 cut | 0 (1:3) 1 cut | 0 (0:4) 2 cut");
     const char *unfinished = "episode,state,action,reward\n0,0,0,1\n0,1,0,2\n1,0,1,3\n";
     assert_learner_holds(problem, false, unfinished, "0 (0:1) 1 (0:2) ? end");
     assert_learner_holds(problem, true, unfinished, "0 (0:1) 1 cut");
