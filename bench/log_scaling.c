@@ -14,7 +14,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "opsdp/logs.h"
+#include "opsdp/log.h"
 
 enum {
     WIDTH = 8,

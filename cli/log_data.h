@@ -2,7 +2,7 @@
 #ifndef OPSDP_CLI_LOG_DATA_H
 #define OPSDP_CLI_LOG_DATA_H
 
-#include "opsdp/logs.h"
+#include "opsdp/log.h"
 #include "train.h"
 
 /* Refuses flags that need a SOURCE if there is none, and logs in paper mode. */

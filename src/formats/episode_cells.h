@@ -3,7 +3,7 @@
 #define OPSDP_FORMATS_EPISODE_CELLS_H
 
 #include "formats/csv.h"
-#include "opsdp/logs.h"
+#include "opsdp/log.h"
 
 typedef struct log_cells {
     const char *const *headings;

@@ -3,7 +3,7 @@
 #define OPSDP_FORMATS_EPISODE_LOG_H
 
 #include "core/buffer.h"
-#include "opsdp/logs.h"
+#include "opsdp/log.h"
 
 enum {
     MAX_LOG_ROWS = 1000 * 1000 * 1000,

@@ -3,7 +3,7 @@
 
 #include "core/buffer.h"
 #include "opsdp/episodes.h"
-#include "opsdp/logs.h"
+#include "opsdp/log.h"
 #include "support/testing.h"
 
 static void spell_values(buffer *text, const opsdp_log_part *part, int64_t row)

@@ -1,7 +1,7 @@
 /* Logs of episodes as people keep them: tables with a row for each step. docs/logs.md describes
  * their columns. A program that has its episodes in arrays can use opsdp_learn_from instead. */
-#ifndef OPSDP_LOGS_H
-#define OPSDP_LOGS_H
+#ifndef OPSDP_LOG_H
+#define OPSDP_LOG_H
 
 #include "opsdp.h"
 
