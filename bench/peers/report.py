@@ -5,8 +5,7 @@ from collections import defaultdict
 from statistics import median
 
 import plan
-from peer_tasks import TASKS
-from tasks import markdown
+from tasks import TASKS, markdown
 
 
 def latest(results):

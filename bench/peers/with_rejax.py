@@ -66,7 +66,7 @@ SETTINGS = {
         "td_lambda": 0.65,
     },
 }
-GYMNAX_NAMES = {"MinAtar/Breakout-v1": "Breakout-MinAtar"}
+GYMNAX_NAMES = {"Breakout-MinAtar-v1": "Breakout-MinAtar"}
 
 
 class GridNetwork(DiscreteQNetwork):

@@ -10,8 +10,8 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 import plan
-from peer_tasks import TASKS, Judge
 from results import append, read
+from tasks import TASKS, Judge
 from trial import Trial
 
 

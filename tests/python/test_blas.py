@@ -31,7 +31,7 @@ def policy_file(path, features, threads, steps=STEPS, meet=lambda: None):
     return path.read_bytes()
 
 
-@pytest.mark.parametrize("features", ["fourier"])
+@pytest.mark.parametrize("features", ["fourier", "learned"])
 def test_threads_and_other_agents_change_no_bit(tmp_path, features):
     alone = policy_file(tmp_path / "alone", features, threads=1)
     assert policy_file(tmp_path / "two", features, threads=2) == alone
