@@ -19,23 +19,39 @@ typedef struct label_facts {
     int uses;
 } label_facts;
 
+/* The bytes of the mark between thousands at `text`, or 0. */
+static size_t group_mark(const char *text, const char *end, char separator)
+{
+    const char *const marks[] = {separator == ';' ? "." : ",", " ", "\xc2\xa0", "\xe2\x80\xaf"};
+    for (size_t i = 0; i < sizeof marks / sizeof *marks; i++)
+        if ((size_t)(end - text) >= strlen(marks[i]) && !memcmp(text, marks[i], strlen(marks[i])))
+            return strlen(marks[i]);
+    return 0;
+}
+
+static size_t count_digits(const char *text, const char *end)
+{
+    size_t count = 0;
+    while (text + count < end && text[count] >= '0' && text[count] <= '9')
+        count++;
+    return count;
+}
+
 /* The id that a text spells, such as 7, 7.0 or 1,200. A code such as 007 is a name. */
 static int64_t spelled_id(csv_cell cell, char separator)
 {
-    size_t lead = 0, length = 0;
-    while (lead < cell.length && cell.text[lead] >= '0' && cell.text[lead] <= '9')
-        lead++;
-    if (lead == 0 || (lead > 1 && cell.text[0] == '0') || cell.length > MAX_NUMBER_LENGTH)
+    const char *at = cell.text, *end = at + cell.length;
+    size_t lead = count_digits(at, end), length = 0;
+    if (lead == 0 || (lead > 1 && *at == '0') || cell.length > MAX_NUMBER_LENGTH)
         return NOT_AN_ID;
-    char plain[MAX_NUMBER_LENGTH], thousands = separator == ';' ? '.' : ',';
-    bool grouped = lead <= 3 && cell.text[0] != '0' && (cell.length - lead) % 4 == 0;
-    for (size_t at = lead; grouped && at < cell.length; at++) {
-        char own = cell.text[at];
-        grouped = (at - lead) % 4 == 0 ? own == thousands || own == ' ' : own >= '0' && own <= '9';
+    char plain[MAX_NUMBER_LENGTH];
+    for (bool grouped = lead <= 3 && *at != '0'; at < end; at++) {
+        size_t mark = grouped ? group_mark(at, end, separator) : 0;
+        if (mark > 0 && count_digits(at + mark, end) == 3)
+            at += mark;
+        grouped &= *at >= '0' && *at <= '9';
+        plain[length++] = (char)(*at == ',' ? '.' : *at);
     }
-    for (size_t at = 0; at < cell.length; at++)
-        if (!grouped || at < lead || (at - lead) % 4 != 0)
-            plain[length++] = (char)(cell.text[at] == ',' ? '.' : cell.text[at]);
     int64_t id;
     return number_parse_id(plain, length, &id) ? id : NOT_AN_ID;
 }

@@ -69,7 +69,8 @@ TEST(the_usual_column_words_give_the_same_model)
 TEST(names_are_sorted_and_whole_numbers_are_ids)
 {
     opsdp_mdp_info info = described(parse(HEADER "s10,1.0,s2,1,0\ns2,\"1,200\",007,1,0\n"
-                                                 "007,1,cafe\xcc\x81,1,0\ncaf\xe9,1,-1,1,0\n"));
+                                                 "007,1\xc2\xa0"
+                                                 "200,cafe\xcc\x81,1,0\ncaf\xe9,1,-1,1,0\n"));
     const char *const names[] = {"-1", "007", "caf\xc3\xa9", "s2", "s10"};
     assert_int_equal(info.states, 5);
     for (int i = 0; i < 5; i++)
