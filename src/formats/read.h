@@ -11,7 +11,8 @@ opsdp_status mdp_read(const char *path, const opsdp_source_options *options, fin
 opsdp_status mdp_parse(const void *bytes, size_t size, const opsdp_source_options *options,
                        finite_mdp **mdp, opsdp_error *error);
 
-/* These replace the MDP's features. A failure changes nothing. */
+/* These replace the MDP's features. A failure changes nothing. The path "one-hot" removes them,
+ * unless a file has that name. */
 opsdp_status features_read(const char *path, finite_mdp *mdp, opsdp_error *error);
 opsdp_status features_parse(const void *bytes, size_t size, finite_mdp *mdp, opsdp_error *error);
 

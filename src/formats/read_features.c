@@ -2,6 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "core/limits.h"
 #include "formats/labels.h"
@@ -286,6 +287,11 @@ static opsdp_status read_table(csv_reader *reader, finite_mdp *mdp, opsdp_error 
 
 opsdp_status features_read(const char *path, finite_mdp *mdp, opsdp_error *error)
 {
+    if (strcmp(path, "one-hot") == 0 && access(path, F_OK) != 0) {
+        feature_table_release(mdp->features);
+        mdp->features = NULL;
+        return OPSDP_OK;
+    }
     SCRATCH_CSV(reader);
     opsdp_status status = text_open(&reader.input, path, error);
     if (status == OPSDP_OK)

@@ -63,16 +63,6 @@ static opsdp_status open_finite(const char *source, const opsdp_source_options *
     return mdp_read(source, options, mdp, error);
 }
 
-/* "one-hot" takes away a source's own features, unless a file has that name. */
-static opsdp_status set_features(const char *path, finite_mdp *mdp, opsdp_error *error)
-{
-    if (strcmp(path, "one-hot") != 0 || access(path, F_OK) == 0)
-        return features_read(path, mdp, error);
-    feature_table_release(mdp->features);
-    mdp->features = NULL;
-    return OPSDP_OK;
-}
-
 static opsdp_status open_source(const char *source, const opsdp_source_options *options,
                                 opsdp_problem **problem, opsdp_error *error)
 {
@@ -81,7 +71,7 @@ static opsdp_status open_source(const char *source, const opsdp_source_options *
     finite_mdp *mdp = NULL;
     TRY(open_finite(source, options, &mdp, error));
     opsdp_status status =
-        options->features ? set_features(options->features, mdp, error) : OPSDP_OK;
+        options->features ? features_read(options->features, mdp, error) : OPSDP_OK;
     if (status == OPSDP_OK)
         return problem_from_finite(mdp, options->layered, problem, error);
     finite_free(mdp);
