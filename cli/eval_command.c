@@ -22,7 +22,6 @@ static opsdp_status run(const invocation *call, opsdp_error *error)
     const char *operands[2];
     opsdp_source_options source;
     TRY(ranks_agree(parse_arguments(call, flags, &source, operands, error), error));
-    take_learned_features(&source); /* the policy holds them */
 
     OWNED_PROBLEM(problem);
     OWNED_POLICY(policy);

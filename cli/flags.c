@@ -220,6 +220,8 @@ opsdp_status parse_arguments(const invocation *call, flag *flags, opsdp_source_o
         opsdp_error cause = *error;
         return BAD_INPUT(error, "%s\nSee: opsdp %s --help", cause.message, call->command->name);
     }
+    if (strstr(call->command->operands, "POLICY"))
+        take_learned_features(&chosen); /* the policy holds them */
     if (source)
         *source = chosen;
     return OPSDP_OK;

@@ -21,6 +21,7 @@ opsdp_status data_check_flags(const train_request *request, opsdp_error *error)
     const opsdp_source_options *source = &request->source;
     const char *flag_name = request->episodes > 0        ? "--episodes"
                             : request->steps > 0         ? "--steps"
+                            : !isnan(request->target)    ? "--target-return"
                             : request->eval_episodes > 0 ? "--eval-episodes"
                             : source->start              ? "--start"
                             : source->features           ? "--features"

@@ -2,6 +2,8 @@
 #ifndef OPSDP_CLI_LOG_DATA_H
 #define OPSDP_CLI_LOG_DATA_H
 
+#include <math.h>
+
 #include "opsdp/log.h"
 #include "train.h"
 
@@ -11,7 +13,7 @@ opsdp_status data_check_flags(const train_request *request, opsdp_error *error);
 /* False if the log is all that the run learns from. */
 static inline bool data_plays_on(const train_request *request)
 {
-    return !request->data || request->episodes > 0 || request->steps > 0;
+    return !request->data || request->episodes > 0 || request->steps > 0 || !isnan(request->target);
 }
 
 /* Reads --data. With no SOURCE, it also makes the problem that the log shows. */

@@ -4,25 +4,22 @@ from __future__ import annotations
 
 import base64
 import contextlib
-import functools
 import threading
 from collections.abc import Callable, Iterator
-from ctypes import byref, c_double, c_int64, c_size_t
-from dataclasses import replace
 from typing import Any, Literal, NoReturn
 
 from . import _log, _native, _options, _storage
 from ._actions import Bins
 from ._checkpoint import Checkpoint
 from ._codec import Features
-from ._errors import InputError, SimulatorError, warn
+from ._errors import InputError, warn
+from ._learner import Learner
 from ._native import PathLike, whole
-from ._players import ShortHorizonError
 from ._policy import Policy
 from ._predictor import Predictor, State
-from ._problem import Environment, Request, open_problem, warn_of_unread_parts
-from ._results import Estimate, History, Progress, estimate_from, history_from
-from ._watch import Listener, Watch, as_listener
+from ._problem import Environment, Problem, Request, warn_of_unread_parts
+from ._results import Estimate, History, history_from
+from ._watch import as_listener
 
 
 class Agent:
@@ -113,69 +110,26 @@ class Agent:
             beta=beta,
         )
         self._settings = {**settings, "layered": bool(layered)}
-        self._checkpoint = None if checkpoint is None else Checkpoint(checkpoint)
         if checkpoint is None and (resume or checkpoint_every is not None):
             raise InputError("`resume` and `checkpoint_every` need a `checkpoint` file")
-        self._watch, self._lock, self._predictor = Watch(), threading.Lock(), Predictor()
+        self._lock, self._predictor = threading.Lock(), Predictor()
         self._policy: Policy | None = None
         self._policy_is_borrowed = False
         self._warned: set[str] = set()
-        # Episodes and steps that were played before the learner was made, to find the horizon.
-        self._lost = {"episodes": 0, "steps": 0}
-        self._progress: Progress | None = None
-        self._learning_thread = 0
-        endless, fixed = bool(continuing) or discount is not None, mode == "paper"
-        discount = settings.get("discount")
         request = Request(
-            env, horizon, features, bool(layered), action_bins, discount, endless, fixed
+            *(env, horizon, features, bool(layered), action_bins, settings.get("discount")),
+            endless=bool(continuing) or discount is not None,
+            fixed=mode == "paper",
         )
-        self._open(request)
+        kept = None if checkpoint is None else Checkpoint(checkpoint)
+        self._learner = Learner(request, settings, kept)
         warn_of_unread_parts(self._problem.codec)
-        if resume and self._checkpoint is not None and self._checkpoint.exists():
-            self._resume(self._checkpoint)
+        if resume:
+            self._learner.resume()
 
-    def _open(self, request: Request) -> None:
-        """Makes the problem and a new learner."""
-        problem = open_problem(request, self._watch)
-        settings = {name: value for name, value in self._settings.items() if name != "layered"}
-        options = _options.for_c(settings, problem.codec.name)
-        options.checkpoint = self._checkpoint and self._checkpoint.path
-        self._watch.attach(options)
-        self._learner = _native.create(
-            "opsdp_learner_create",
-            *(problem.handle, byref(options)),
-            free="opsdp_learner_free",
-            parent=problem.handle,
-        )
-        self._request, self._problem, self._options = request, problem, options
-
-    def _resume(self, checkpoint: Checkpoint) -> None:
-        with checkpoint.notes() as notes:
-            if "horizon" in notes and self._request.horizon is None:
-                self._open(replace(self._request, horizon=notes["horizon"]))
-            try:
-                _native.call("opsdp_learner_resume", self._learner, checkpoint.path)
-            except InputError as refusal:
-                # In a checkpoint of format 1, "auto" meant one-hot or Fourier features.
-                try:
-                    self._open(replace(self._request, fixed=True))
-                    _native.call("opsdp_learner_resume", self._learner, checkpoint.path)
-                except InputError:
-                    raise refusal from None
-            self._recall(notes)
-
-    def _notes(self) -> dict[str, Any]:
-        """What a run depends on that C knows nothing of."""
-        notes: dict[str, Any] = {}
-        if statistics := self._problem.statistics.saved():
-            notes["statistics"] = statistics
-        if self._lost["steps"]:
-            notes |= {"lost": self._lost, "horizon": self._request.horizon}
-        return notes
-
-    def _recall(self, notes: dict[str, Any]) -> None:
-        self._problem.statistics.restore(notes.get("statistics", {}))
-        self._lost = {name: whole(name, notes.get("lost", {}).get(name, 0)) for name in self._lost}
+    @property
+    def _problem(self) -> Problem:
+        return self._learner.problem
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("an agent cannot be pickled or copied, unlike its policy: use save()")
@@ -194,18 +148,19 @@ class Agent:
     def report(self) -> dict[str, Any]:
         """The run so far: counts, why it stopped, warnings, coverage and the preconditioner."""
         with self._alone():
-            report = _native.fetch_json("opsdp_learner_report", self._learner)
-        return report | {name: report[name] + lost for name, lost in self._lost.items()}
+            return self._learner.report()
 
     @property
     def episodes(self) -> int:
         """Episodes used for learning so far."""
-        return self._progress.episodes if self._progress else int(self.report["episodes"])
+        now = self._learner.in_callback
+        return now.episodes if now else int(self.report["episodes"])
 
     @property
     def steps(self) -> int:
         """Steps used for learning so far."""
-        return self._progress.steps if self._progress else int(self.report["steps"])
+        now = self._learner.in_callback
+        return now.steps if now else int(self.report["steps"])
 
     @property
     def history(self) -> History:
@@ -215,17 +170,12 @@ class Agent:
     @property
     def policy(self) -> Policy:
         """The best policy so far. Further learning leaves this object as it is."""
-        if self._progress is not None and threading.get_ident() == self._learning_thread:
-            return self._best_policy()
+        if self._learner.in_callback:
+            return self._learner.policy()
         if self._policy is None:
             with self._alone():
-                self._policy = self._best_policy()
+                self._policy = self._learner.policy()
         return self._policy
-
-    def _best_policy(self) -> Policy:
-        handle = _native.create("opsdp_learner_policy", self._learner, free="opsdp_policy_free")
-        problem = self._problem
-        return Policy(handle, problem.codec, problem.handle, problem.statistics.saved())
 
     def learn(
         self,
@@ -258,16 +208,11 @@ class Agent:
         before = self.report
         totals = {name: before[name] + count for name, count in more.items()}
         counted = next(iter(more), "episodes")
-        with self._alone(), self._watch.bar(progress, counted, before[counted], more.get(counted)):
+        afresh = not before["steps"] and not before.get("logged_steps")
+        bar = self._learner.watch.bar(progress, counted, before[counted], more.get(counted))
+        with self._alone(), bar:
             self._forget_policy()
-            self._learning_thread = threading.get_ident()
-            self._watch.listener = functools.partial(self._hear, listener)
-            try:
-                self._learn(totals, target, not before["steps"] and not before.get("logged_steps"))
-            finally:
-                self._watch.listener = None
-                if self._checkpoint is not None:
-                    self._checkpoint.keep_notes(self._notes)
+            self._learner.learn(totals, target, listener, afresh)
         self._give_warnings()
         return self
 
@@ -277,10 +222,10 @@ class Agent:
         `data` is a CSV or .npz path, a mapping of columns, a Minari data set, an iterable of
         episodes or a `Log`: see docs/logs.md. A log that is refused changes nothing.
         """
-        problem = self._problem
+        learner, problem = self._learner, self._problem
         with self._alone():
             try:
-                _log.learn(self._learner, problem.handle, problem.codec, data, self._watch)
+                _log.learn(learner.handle, problem.handle, problem.codec, data, learner.watch)
             except KeyboardInterrupt:
                 self._forget_policy()
                 raise
@@ -291,7 +236,7 @@ class Agent:
     def save_episodes(self, path: PathLike) -> None:
         """Writes the replay buffer, logged and played, as a CSV file that `learn_from` reads."""
         with self._alone():
-            _log.write(self._learner, self._problem.codec, path)
+            _log.write(self._learner.handle, self._problem.codec, path)
 
     def _forget_policy(self) -> None:
         self._policy, self._policy_is_borrowed = None, False
@@ -302,58 +247,15 @@ class Agent:
                 self._warned.add(warning["message"])
                 warn(warning["message"])
 
-    def _learn(self, totals: dict[str, int], target: float, afresh: bool) -> None:
-        left = {name: total - self._lost[name] for name, total in totals.items()}
-        if 0 in left.values():
-            return
-        _native.function("opsdp_learner_set_target", None)(self._learner, c_double(target))
-        player = self._problem.player
-        try:
-            if player is not None:
-                player.may_start_again = afresh
-            ceilings = [c_int64(left.get(name, 0)) for name in ("episodes", "steps")]
-            self._watch.call("opsdp_learn", self._learner, *ceilings)
-        except SimulatorError as error:
-            if not isinstance(short := error.__cause__, ShortHorizonError):
-                raise
-            self._open(replace(self._request, horizon=short.horizon))
-            self._lost = short.played
-            self._learn(totals, target, afresh=False)
-        finally:
-            if player is not None:
-                player.may_start_again = False
-
-    def _hear(self, listener: Listener | None, episodes: int, steps: int, recent: float) -> bool:
-        if self._checkpoint is not None:
-            self._checkpoint.keep_notes(self._notes)
-        if listener is None:
-            return True
-        lost = self._lost
-        self._progress = Progress(episodes + lost["episodes"], steps + lost["steps"], recent)
-        try:
-            return listener(self._progress)
-        finally:
-            self._progress = None
-            self._watch.turns += 1
-
     def evaluate(self, episodes: int = 100, *, seed: int | None = None) -> Estimate:
         """The policy's mean return on fresh episodes, with a 95% interval. It learns nothing.
 
         With `continuing` or `discount` it measures what they maximise, and the result says so.
         The same `seed`, by default the agent's, plays the same episodes.
         """
-        options = _native.Options.from_buffer_copy(self._options)
-        if seed is not None:
-            options.seed = _options.checked(seed=seed)["seed"]
-        found, policy, count = (
-            _native.Estimate(),
-            self.policy._handle,
-            whole("episodes", episodes, 2),
-        )
-        arguments = (self._problem.handle, policy, c_int64(count), byref(options), byref(found))
-        with self._alone(), self._problem.statistics.held():
-            self._watch.call("opsdp_evaluate", *arguments)
-        return estimate_from(found, policy)
+        policy = self.policy
+        with self._alone():
+            return self._learner.evaluate(policy, whole("episodes", episodes, 2), seed)
 
     def predict(
         self,
@@ -386,11 +288,10 @@ class Agent:
             policy.save(path)
             return
         with self._alone():
-            state = _native.fetch_file("opsdp_learner_write", self._learner)
-            more = self._notes() | {
+            more = self._learner.notes() | {
                 "options": _saved_part(self._settings),
                 "open_ended": self._problem.open_ended,
-                "checkpoint": base64.b64encode(state).decode(),
+                "checkpoint": base64.b64encode(self._learner.state()).decode(),
             }
         _native.replace_file(path, _storage.text_of(policy._handle, policy._codec, **more))
 
@@ -420,15 +321,15 @@ class Agent:
                 **_saved_part(saved.field.get("options", {})),
             )
             if request.fixed and agent._problem.codec.kind == _native.Kind.LEARNED:
-                agent._open(request)
+                agent._learner.open(request)
             problem = agent._problem
             handle = saved.apply_to(problem)
             agent._policy = Policy(handle, problem.codec, problem.handle, saved.statistics)
             agent._policy_is_borrowed = "checkpoint" not in saved.field
             if not agent._policy_is_borrowed:
                 state = base64.b64decode(saved.field["checkpoint"], validate=True)
-                _native.call("opsdp_learner_read", agent._learner, state, c_size_t(len(state)))
-            agent._recall(saved.field)
+                agent._learner.take_state(state)
+            agent._learner.recall(saved.field)
         return agent
 
 

@@ -43,9 +43,8 @@ class Player:
         self._encode, self._decode = codec.encode_played or codec.encode, codec.actions.decode
         # True if only a method gives the masks, which whoever acts must then remember to call.
         self.has_method = False
-        # True while ShortHorizonError is welcome.
-        self.may_start_again = False
-        self.warn_unseeded = Once()
+        self._call_that_may_start_again = 0
+        self._warn_unseeded = Once()
         arrays: dict[str, Any] = {
             "seeds": np.zeros(count, np.uint64),
             "actions": np.zeros(count, np.int32),
@@ -79,6 +78,10 @@ class Player:
             free="opsdp_problem_free",
         )
 
+    def let_next_call_start_again(self) -> None:
+        """Makes ShortHorizonError welcome in the next call into C."""
+        self._call_that_may_start_again = self._watch.calls + 1
+
     def _flags(self, observation: Any, in_info: Any, from_method: Any) -> bytes | None:
         """The actions that every mask allows, or None if there is no mask."""
         encode, flags = self._codec.actions.encode_mask, self._codec.mask_in(observation)
@@ -93,9 +96,9 @@ class Player:
         if self._audit is not None:
             (turn, audit), self._audit = self._audit, None
             if turn == self._watch.turns and (name := audit.culprit()):
-                self.warn_unseeded(UNSEEDED.format(f", from {name},"))
+                self._warn_unseeded(UNSEEDED.format(f", from {name},"))
         self._resets += 1
-        if env is None or self._resets.bit_count() > 1 or self.warn_unseeded.done:
+        if env is None or self._resets.bit_count() > 1 or self._warn_unseeded.done:
             return None
         self._audit = (self._watch.turns, _randomness.Audit(env))
         return self._audit[1]
@@ -120,13 +123,17 @@ class OneAtATime(Player):
         self._env, _, self._method = self._members[0]
         self._masked = self.has_method or codec.mask_path is not None
         self._limit, self._warn_cut = limit, Once()
-        self._turn = self._steps = self._steps_before = 0
+        # The call into C that played the last episode, what it has played, and that one's steps.
+        self._call = self._episodes_of_call = self._steps_of_call = self._steps = 0
 
     def _reset(self) -> bool:
-        if self._limit and self._steps and self._turn == self._watch.turns:
+        if self._call != self._watch.calls:
+            self._call, self._episodes_of_call, self._steps_of_call = self._watch.calls, 0, 0
+        elif self._limit:
+            self._episodes_of_call += 1
+            self._steps_of_call += self._steps
             self._check_limit(self._limit)
-        self._steps_before += self._steps
-        self._turn, self._steps = self._watch.turns, 0
+        self._steps = 0
         seed = self._seeds[0]
         self._env, reset, self._method = self._members[(seed >> 32) % len(self._members)]
         audit = self._begin_audit(self._env)
@@ -141,13 +148,14 @@ class OneAtATime(Player):
     def _check_limit(self, limit: int) -> None:
         """Compares the last episode's steps with those that its TimeLimit counted."""
         cut = self._steps == limit and self._outcomes[0] == CONTINUE
-        early = self.may_start_again and self._resets <= MOST_EPISODES_LOST
+        early = self._call == self._call_that_may_start_again
+        early &= self._episodes_of_call <= MOST_EPISODES_LOST
         if not (cut or early) or (wrapper := _wrappers.limit_wrapper(self._env)) is None:
             return
         counted = max(wrapper._elapsed_steps or 0, 1)
         if early and counted < self._steps and limit < MAX_HORIZON:
             horizon = min(limit * math.ceil(self._steps / counted), MAX_HORIZON)
-            raise ShortHorizonError(horizon, self._resets, self._steps_before + self._steps)
+            raise ShortHorizonError(horizon, self._episodes_of_call, self._steps_of_call)
         if cut and wrapper._max_episode_steps == limit:
             self._warn_cut(
                 f"episodes are cut at the time limit of {limit} steps, though a wrapper lets them "

@@ -59,8 +59,8 @@ class Watch:
         self._bar: Any = None
         self._counted = "episodes"
         self._before = 0
-        # Rises whenever the user's own code may have run between two calls of the environment.
-        self.turns = 0
+        # `turns` rises whenever the user's own code may have run: with `calls`, and in a callback.
+        self.calls = self.turns = 0
         # Gets the episodes, the steps and the recent return, and returns false to stop the call.
         self.listener: Callable[[int, int, float], bool] | None = None
         self._declined = False
@@ -141,7 +141,7 @@ class Watch:
             and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         )
         self._interrupted, self._declined, self._raised = False, False, None
-        self.turns += 1
+        self.calls, self.turns = self.calls + 1, self.turns + 1
         failure = None
         if catching:
             signal.signal(signal.SIGINT, self._interrupt)

@@ -257,7 +257,7 @@ def test_steps_are_counted_as_the_agent_takes_them(tmp_path):
         return TwoPhases(TimeLimit(Orchard(), 6))
 
     env = make()
-    agent = opsdp.Agent(env, checkpoint=tmp_path / "run").learn(steps=2400)
+    agent = opsdp.Agent(env, checkpoint=tmp_path / "run").learn(steps=2400, callback=lambda: True)
     assert 2400 - 12 < agent.steps == env.total <= 2400
     assert (agent.policy.horizon, play(env, agent.policy.act)) == (12, 6)
     agent.save(tmp_path / "agent.json")

@@ -21,7 +21,9 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
-PAGES = [page for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")) if blocks(page, "python")]
+TUTORIAL, ITS_EXAMPLE = ROOT / "docs/tutorial.md", ROOT / "examples/greenhouse.py"
+PAGES = {page for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")) if blocks(page, "python")}
+EXAMPLES = set(ROOT.glob("examples/*.py"))
 
 
 @pytest.fixture(autouse=True)
@@ -41,21 +43,21 @@ def _briefly_in_own_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::opsdp.LearningWarning")
-@pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", sorted(PAGES - {TUTORIAL}), ids=lambda page: page.name)
 def test_a_pages_python_runs(page):
     names = {"opsdp": opsdp}
     for number, block in enumerate(blocks(page, "python"), 1):
         exec(compile(block, f"{page.name}, block {number}", "exec"), names)
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(EXAMPLES - {ITS_EXAMPLE}), ids=lambda path: path.name)
 def test_an_example_runs(path, capsys):
     runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out
 
 
 def test_the_tutorial_is_its_example_and_its_c_agrees():
-    page, example = ROOT / "docs/tutorial.md", ROOT / "examples/greenhouse.py"
+    page, example = TUTORIAL, ITS_EXAMPLE
     program = example.read_text().split('"""\n', 1)[1]
     assert "".join(blocks(page, "python")).split() == program.split()
     with contextlib.redirect_stdout(io.StringIO()):

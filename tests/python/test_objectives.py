@@ -108,7 +108,7 @@ def test_entries_say_which_numbers_are_codes():
 )
 def test_learned_features_on_a_finite_space_are_saved_and_pickled(make, tmp_path):
     quiz = make()
-    agent = opsdp.Agent(quiz, features="learned").learn(episodes=100)
+    agent = opsdp.Agent(quiz, features="learned").learn(episodes=300)
     assert json.loads(policy_text(agent, tmp_path))["features"]["kind"] == "learned"
     path, twin = tmp_path / "policy.json", pickle.loads(pickle.dumps(agent.policy))
     for policy in (twin, opsdp.Policy.load(path), opsdp.Policy.load(path, quiz)):

@@ -93,19 +93,23 @@ class Side(enum.Enum):
 
 
 ODD_SPACES = [
-    (Box(0, 2**64 - 1, (1,), np.uint64), [np.uint64([0]), np.uint64([2**63])]),
-    (Box(2**64 - 2, 2**64 - 1, (), np.uint64), [np.uint64(2**64 - 2), np.uint64(2**64 - 1)]),
-    (Dict({(0, (1, "x")): Discrete(2)}), [{(0, (1, "x")): k} for k in (0, 1)]),
-    (Dict({np.int64(7): Discrete(2)}), [{7: k} for k in (0, 1)]),
-    (MultiDiscrete([2], np.uint8), [np.uint8([0]), np.uint8([1])]),
-    (Box(0, 1, (), np.float32), [np.float32(0), np.float32(1)]),
+    ("tiles", Box(0, 2**64 - 1, (1,), np.uint64), [np.uint64([0]), np.uint64([2**63])]),
+    (
+        "auto",
+        Box(2**64 - 2, 2**64 - 1, (), np.uint64),
+        [np.uint64(2**64 - 2), np.uint64(2**64 - 1)],
+    ),
+    ("auto", Dict({(0, (1, "x")): Discrete(2)}), [{(0, (1, "x")): k} for k in (0, 1)]),
+    ("auto", Dict({np.int64(7): Discrete(2)}), [{7: k} for k in (0, 1)]),
+    ("auto", MultiDiscrete([2], np.uint8), [np.uint8([0]), np.uint8([1])]),
+    ("tiles", Box(0, 1, (), np.float32), [np.float32(0), np.float32(1)]),
 ]
 
 
-@pytest.mark.parametrize(("space", "questions"), ODD_SPACES)
-def test_whatever_saves_loads(space, questions, tmp_path):
+@pytest.mark.parametrize(("features", "space", "questions"), ODD_SPACES)
+def test_whatever_saves_loads(features, space, questions, tmp_path):
     path = tmp_path / "agent.json"
-    opsdp.Agent(Quiz(space, questions), mode="paper").learn(episodes=3000).save(path)
+    opsdp.Agent(Quiz(space, questions), features=features).learn(episodes=40).save(path)
     for policy in (opsdp.Policy.load(path), opsdp.Agent.load(path, Quiz(space, questions)).policy):
         assert list(map(policy.act, questions)) == [0, 1]
 

@@ -1,0 +1,158 @@
+"""A C learner with its problem: making it, running it, and taking up its saved state."""
+
+from __future__ import annotations
+
+import functools
+import threading
+from ctypes import byref, c_double, c_int64, c_size_t
+from dataclasses import replace
+from typing import Any
+
+from . import _native, _options
+from ._checkpoint import Checkpoint
+from ._errors import InputError, SimulatorError
+from ._native import whole
+from ._players import ShortHorizonError
+from ._policy import Policy
+from ._problem import Request, open_problem
+from ._results import Estimate, Progress, estimate_from
+from ._watch import Listener, Watch
+
+
+class Learner:
+    """It serves one call at a time, which its agent sees to."""
+
+    def __init__(
+        self, request: Request, settings: dict[str, Any], checkpoint: Checkpoint | None
+    ) -> None:
+        self.watch, self._settings, self._checkpoint = Watch(), settings, checkpoint
+        # Episodes and steps that were played before the C learner was made, to find the horizon.
+        self._lost = {"episodes": 0, "steps": 0}
+        # The thread on which a user's callback is running, and what it was told.
+        self._told: tuple[int, Progress] | None = None
+        self.open(request)
+
+    def open(self, request: Request) -> None:
+        """Makes the problem and a new C learner."""
+        problem = open_problem(request, self.watch)
+        options = _options.for_c(self._settings, problem.codec.name)
+        options.checkpoint = self._checkpoint and self._checkpoint.path
+        self.watch.attach(options)
+        self.handle = _native.create(
+            "opsdp_learner_create",
+            *(problem.handle, byref(options)),
+            free="opsdp_learner_free",
+            parent=problem.handle,
+        )
+        self._request, self.problem, self._options = request, problem, options
+
+    def resume(self) -> None:
+        """Takes up the checkpoint, if there is one yet."""
+        if self._checkpoint is None or not self._checkpoint.exists():
+            return
+        with self._checkpoint.notes() as notes:
+            if "horizon" in notes and self._request.horizon is None:
+                self.open(replace(self._request, horizon=notes["horizon"]))
+            try:
+                _native.call("opsdp_learner_resume", self.handle, self._checkpoint.path)
+            except InputError as refusal:
+                # In a checkpoint of format 1, "auto" meant one-hot or Fourier features.
+                try:
+                    self.open(replace(self._request, fixed=True))
+                    _native.call("opsdp_learner_resume", self.handle, self._checkpoint.path)
+                except InputError:
+                    raise refusal from None
+            self.recall(notes)
+
+    def state(self) -> bytes:
+        """A checkpoint's bytes."""
+        return _native.fetch_file("opsdp_learner_write", self.handle)
+
+    def take_state(self, state: bytes) -> None:
+        """Takes up what `state` gave."""
+        _native.call("opsdp_learner_read", self.handle, state, c_size_t(len(state)))
+
+    def notes(self) -> dict[str, Any]:
+        """What a run depends on that C knows nothing of."""
+        notes: dict[str, Any] = {}
+        if statistics := self.problem.statistics.saved():
+            notes["statistics"] = statistics
+        if self._lost["steps"]:
+            notes |= {"lost": self._lost, "horizon": self._request.horizon}
+        return notes
+
+    def recall(self, notes: dict[str, Any]) -> None:
+        """Takes up what `notes` gave."""
+        self.problem.statistics.restore(notes.get("statistics", {}))
+        self._lost = {name: whole(name, notes.get("lost", {}).get(name, 0)) for name in self._lost}
+
+    def report(self) -> dict[str, Any]:
+        """The C learner's report, with all play counted."""
+        report = _native.fetch_json("opsdp_learner_report", self.handle)
+        return report | {name: report[name] + lost for name, lost in self._lost.items()}
+
+    def policy(self) -> Policy:
+        """The best policy so far."""
+        handle = _native.create("opsdp_learner_policy", self.handle, free="opsdp_policy_free")
+        problem = self.problem
+        return Policy(handle, problem.codec, problem.handle, problem.statistics.saved())
+
+    @property
+    def in_callback(self) -> Progress | None:
+        """What the user's callback was told, if that is who asks."""
+        told = self._told
+        return told[1] if told and told[0] == threading.get_ident() else None
+
+    def learn(
+        self, totals: dict[str, int], target: float, listener: Listener | None, afresh: bool
+    ) -> None:
+        """`totals` are ceilings over its whole life. If `afresh`, it holds no episode yet."""
+        self.watch.listener = functools.partial(self._hear, listener)
+        try:
+            try:
+                self._run(totals, target, may_start_again=afresh)
+            except SimulatorError as error:
+                if not isinstance(short := error.__cause__, ShortHorizonError):
+                    raise
+                self.open(replace(self._request, horizon=short.horizon))
+                self._lost = short.played
+                self._run(totals, target, may_start_again=False)
+        finally:
+            self.watch.listener = None
+            self._keep_notes()
+
+    def _run(self, totals: dict[str, int], target: float, may_start_again: bool) -> None:
+        left = {name: total - self._lost[name] for name, total in totals.items()}
+        if 0 in left.values():
+            return
+        _native.function("opsdp_learner_set_target", None)(self.handle, c_double(target))
+        if self.problem.player is not None and may_start_again:
+            self.problem.player.let_next_call_start_again()
+        ceilings = [c_int64(left.get(name, 0)) for name in ("episodes", "steps")]
+        self.watch.call("opsdp_learn", self.handle, *ceilings)
+
+    def _keep_notes(self) -> None:
+        if self._checkpoint is not None:
+            self._checkpoint.keep_notes(self.notes)
+
+    def _hear(self, listener: Listener | None, episodes: int, steps: int, recent: float) -> bool:
+        self._keep_notes()
+        if listener is None:
+            return True
+        now = Progress(episodes + self._lost["episodes"], steps + self._lost["steps"], recent)
+        self._told = (threading.get_ident(), now)
+        try:
+            return listener(now)
+        finally:
+            self._told = None
+            self.watch.turns += 1
+
+    def evaluate(self, policy: Policy, episodes: int, seed: int | None) -> Estimate:
+        """Plays fresh episodes, with the wrappers' statistics held still."""
+        options, found = _native.Options.from_buffer_copy(self._options), _native.Estimate()
+        if seed is not None:
+            options.seed = _options.checked(seed=seed)["seed"]
+        arguments = (policy._handle, c_int64(episodes), byref(options), byref(found))
+        with self.problem.statistics.held():
+            self.watch.call("opsdp_evaluate", self.problem.handle, *arguments)
+        return estimate_from(found, policy._handle)
