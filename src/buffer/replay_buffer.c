@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "core/limits.h"
+#include "core/vector.h"
 
 replay_buffer replay_buffer_open(const environment *world)
 {
@@ -29,8 +30,8 @@ static void pack(const double *numbers, int64_t count, int32_t size, char *bytes
         ((uint8_t *)bytes)[i] = (uint8_t)numbers[i];
 }
 
-static void unpack(const char *restrict bytes, int64_t count, int32_t size,
-                   double *restrict numbers)
+KERNEL_BODY void unpack_body(const char *restrict bytes, int64_t count, int32_t size,
+                             double *restrict numbers)
 {
     if (size == sizeof(double))
         memcpy(numbers, bytes, sizeof *numbers * count);
@@ -42,6 +43,10 @@ static void unpack(const char *restrict bytes, int64_t count, int32_t size,
     for (int64_t i = 0; size == 1 && i < count; i++)
         numbers[i] = ((const uint8_t *)bytes)[i];
 }
+
+KERNEL(unpack_numbers, unpack_body,
+       (const char *bytes, int64_t count, int32_t size, double *numbers),
+       (bytes, count, size, numbers))
 
 static int32_t size_needed(double number)
 {
@@ -55,7 +60,7 @@ static void widen(replay_buffer *store, int32_t size)
 {
     for (int64_t i = store->rows * store->shape.numbers - 1; i >= 0; i--) {
         double number = 0;
-        unpack(store->numbers + i * store->number_size, 1, store->number_size, &number);
+        unpack_numbers(store->numbers + i * store->number_size, 1, store->number_size, &number);
         pack(&number, 1, size, store->numbers + i * size);
     }
     store->number_size = size;
@@ -158,10 +163,8 @@ opsdp_status replay_buffer_add(replay_buffer *store, const episode *played, int 
                                              (uint16_t)played->actions[step], (uint8_t)flags}
                               : (buffer_row){0, step, 0, (uint8_t)(flags | FINAL_ROW)};
     }
-    for (int32_t step = 0; step < length; step++) {
+    for (int32_t step = 0; step < length; step++)
         moments_add(&store->rewards, played->rewards[step]);
-        store->reward_changes += step > 0 && played->rewards[step] != played->rewards[step - 1];
-    }
     store->steps += length;
     store->logged_steps += flags & LOGGED ? length : 0;
     note_end(&store->ends, length, flags, store->horizon);
@@ -171,7 +174,8 @@ opsdp_status replay_buffer_add(replay_buffer *store, const episode *played, int 
 void replay_buffer_numbers(const replay_buffer *store, int64_t row, double *numbers)
 {
     int64_t count = store->shape.numbers;
-    unpack(store->numbers + row * count * store->number_size, count, store->number_size, numbers);
+    unpack_numbers(store->numbers + row * count * store->number_size, count, store->number_size,
+                   numbers);
 }
 
 episode episode_room(arena *owner, const observation_shape *shape, int32_t length)
@@ -219,7 +223,7 @@ static opsdp_status serialise_observation(const observation_shape *shape, const 
     if (!archive_reading(file))
         pack(observation, shape->numbers, form->number_size, form->packed);
     TRY(archive_bytes(file, form->packed, (size_t)(shape->numbers * form->number_size)));
-    unpack(form->packed, shape->numbers, form->number_size, observation);
+    unpack_numbers(form->packed, shape->numbers, form->number_size, observation);
     if (form->masks)
         return archive_bytes(file, observation + shape->numbers, (size_t)shape->actions);
     if (shape->masked)

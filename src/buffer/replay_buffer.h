@@ -45,7 +45,6 @@ typedef struct replay_buffer {
 
     episode_ends ends;
     moments rewards;
-    int64_t reward_changes; /* steps that paid otherwise than the step before */
 } replay_buffer;
 
 replay_buffer replay_buffer_open(const environment *world);

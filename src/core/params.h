@@ -54,8 +54,9 @@ enum {
  * standard errors. A false alarm divides the data among the steps, and so must be rare. */
 static const double CLOCK_SHARE = 0.01, CLOCK_ERRORS = 5;
 
-/* The same share for a network's errors. They follow the step a little wherever states do. */
-static const double NETWORK_CLOCK_SHARE = 0.3;
+/* The same share for what learned features fail to predict, which follows the step a little
+ * wherever states do. */
+static const double NETWORK_CLOCK_SHARE = 0.2;
 
 /* The test for a clock runs again after this growth of the episodes. */
 static const double CLOCK_TEST_GROWTH = 1.5;
@@ -71,13 +72,20 @@ static const double UNCUT_STEPS = 1000, STUCK_TIMES = 4, EPISODE_SHARE = 0.25;
 
 /* ---- Reward-free episodes ---- */
 
-/* Their share of the exploring steps: low while rewards show the way, and high while they do not.
+/* Their share of the steps: low while rewards show the way, and high while they do not.
  */
 static const double LOW_REWARD_FREE = 0.03;
 static const double HIGH_REWARD_FREE = 0.3;
 
-/* Returns are rising if they do so by this many standard errors, and by more than round-off. */
-static const double RISING_ERRORS = 2, ROUND_OFF_RETURN = 1e-9;
+/* Rewards are wholly sparse if two steps pay the same with this chance, in this many samples. */
+static const double SPARSE_SAMENESS = 0.4;
+enum {
+    SAMENESS_SAMPLES = 256
+};
+
+/* Returns are rising if they do so by this many standard errors, and this share of their span. */
+static const double RISING_ERRORS = 2;
+static const double RISING_SHARE = 0.02;
 enum {
     FEWEST_FOR_TREND = 4 /* episodes in each half */
 };
@@ -215,6 +223,7 @@ static const double EARLY_STEPS = 4096;
  */
 static const double LEARNING_RATE = 1e-3;
 static const double WEIGHT_DECAY = 0.1;
+static const double NOISE_DECAY = 2;
 static const double RATE_SLOPE = 3;
 static const double FINAL_RATE = 0.1;
 
@@ -230,11 +239,12 @@ static const double NETWORK_WIDENING = 0.7;
 static const double UNIT_SHARE = 0.1;
 static const double LEAST_SCALE = 1e-4;
 
+static const double CORRECTION = 1;
 static const double START_LEVEL = 1;
 
 /* This share of a round comes from the latest rows, which are this share of those played. */
-static const double RECENT_RUNS = 0;
-static const double RECENT_ROWS = 0.1;
+static const double RECENT_RUNS = 0.25;
+static const double RECENT_ROWS = 0.05;
 
 /* From a log alone: the push on an action that the log does not cover, in units of the head. */
 static const double LOG_PENALTY = 0.1;
@@ -248,12 +258,13 @@ enum {
 
 /* The chance that a step starts a random action, which is held for HOLD_SCALE / uniform steps. */
 static const double DITHER = 0.05;
+static const double DITHER_OCTAVES = 0;
 static const double HOLD_SCALE = 0.8;
 static const double LONGEST_NETWORK_HOLD = 50;
 
 /* Novelty looks a short way ahead, and has a small share of the loss, so that rewards shape phi. */
-static const double NOVELTY_DISCOUNT = 0.9;
-static const double NOVELTY_WEIGHT = 0.1;
+static const double NOVELTY_DISCOUNT = 0.95;
+static const double NOVELTY_WEIGHT = 0.3;
 
 enum {
     LOOPING_PERIOD = 4,   /* one exploring episode in this many may sit in a loop */
@@ -268,7 +279,7 @@ enum {
 
 /* In deviations of a projection. Coarse cells serve many dimensions, and fine ones few. */
 static const double CELL_WIDTHS[GRIDS] = {2, 1.4, 1, 0.7, 0.5, 0.3};
-static const double CELL_SCALE = 1;
+static const double CELL_SCALE = 2;
 
 /* The share of novelty that comes from counts of the very observation. */
 static const double EXACT_SHARE = 0.3;
@@ -326,7 +337,7 @@ typedef struct pace {
  * cost the most for each step. */
 static const pace FITTING_PACE = {1.25, 8, 0.04, 2000, 200000, 100000, 5000000};
 static const pace MISFITTING_PACE = {1.1, 2, 0.2, 2000, 30000, 100000, 1000000};
-static const pace NETWORK_PACE = {1.1, 2, 0.15, 2000, 30000, 100000, 200000};
+static const pace NETWORK_PACE = {1.2, 4, 0.1, 2000, 30000, 100000, 200000};
 static const pace BUILT_PACE = {1.1, 2, 0.2, 2000, 30000, 100000, 100000};
 
 /* The stopping rule waits for the value to move by less than this share, give or take this many
@@ -340,6 +351,9 @@ enum {
 
 /* Standard errors by which an older policy must lead to beat the newest. */
 static const double CLEAR_LEAD = 3;
+
+/* The same for learned features, whose newest policy is usually, but not always, the best. */
+static const double LIKELY_LEAD = 1;
 
 /* A target counts as met on this many episodes at the least. A policy that still straddles it after
  * the most is left to further learning. */

@@ -15,7 +15,8 @@ typedef enum random_purpose {
     RANDOM_ORACLE,
     RANDOM_ANALYSIS,
     RANDOM_TRAINING,
-    RANDOM_VISITS
+    RANDOM_VISITS,
+    RANDOM_REWARDS
 } random_purpose;
 
 typedef struct random_stream {

@@ -5,6 +5,7 @@
 
 #include "core/limits.h"
 #include "core/params.h"
+#include "core/vector.h"
 
 /* Room that codes leave for every entry's measurement, and for the clock. */
 enum {
@@ -54,15 +55,10 @@ void encoder_free(encoder *code)
 /* The place of the first code that is not below the value. */
 static int32_t place_of(const entry_record *entry, double value)
 {
-    int32_t low = 0, high = entry->code_count;
-    while (low < high) {
-        int32_t middle = (low + high) / 2;
-        if (entry->codes[middle].value < value)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    int32_t low = 0, size = entry->code_count;
+    for (; size > 1; size -= size / 2) /* without a branch that the data decide */
+        low += entry->codes[low + size / 2 - 1].value < value ? size / 2 : 0;
+    return low + (size == 1 && entry->codes[low].value < value);
 }
 
 static entry_code *find_code(const entry_record *entry, double value)
@@ -211,21 +207,49 @@ static active_input activate(const encoder *code, int32_t input, double value)
     return (active_input){input, input_value(&code->inputs[input], value)};
 }
 
+/* Lists the entries that are not silent. Most of a grid is, so whole runs are passed over at once.
+ */
+KERNEL_BODY void list_body(const double *values, const double *silent, int32_t count, int32_t *list,
+                           int32_t *listed)
+{
+    enum {
+        RUN = 64
+    };
+    int32_t found = 0;
+    for (int32_t first = 0; first < count; first += RUN) {
+        uint64_t differ = 0, size = (uint64_t)MIN(RUN, count - first);
+        for (uint64_t k = 0; k < size; k++)
+            differ |= (uint64_t)(values[first + k] != silent[first + k]) << k;
+        for (; differ; differ &= differ - 1)
+            list[found++] = first + __builtin_ctzll(differ);
+    }
+    *listed = found;
+}
+
+KERNEL(list_loud_entries, list_body,
+       (const double *values, const double *silent, int32_t count, int32_t *list, int32_t *listed),
+       (values, silent, count, list, listed))
+
 int32_t encode_observation(const encoder *code, const double *observation, active_input *active)
 {
-    const double *given = feature_given(code->spec, observation), *silent = code->silent;
-    const entry_layout layout = code->layout;
-    int32_t count = 0;
-    for (int32_t i = 0; i < layout.count; i++) {
-        double value = layout_entry(&layout, given, i);
-        if (value == silent[i])
-            continue;
+    const double *values = feature_given(code->spec, observation);
+    double digits[MAX_WIDTH];
+    int32_t loud[MAX_WIDTH], listed, count = 0;
+    if (code->layout.radices) {
+        for (int32_t i = 0; i < code->layout.count; i++)
+            digits[i] = layout_entry(&code->layout, observation, i);
+        values = digits;
+    }
+    list_loud_entries(values, code->silent, code->layout.count, loud, &listed);
+    for (int32_t k = 0; k < listed; k++) {
+        int32_t i = loud[k];
+        double value = values[i];
         const entry_record *entry = &code->entries[i];
         if (entry->input >= 0)
             active[count++] = activate(code, entry->input, value);
         const entry_code *found = find_code(entry, value);
         if (found && found->input >= 0)
-            active[count++] = activate(code, found->input, value);
+            active[count++] = (active_input){found->input, (float)code->inputs[found->input].scale};
     }
     return count;
 }

@@ -72,7 +72,9 @@ static opsdp_status play(opsdp_learner *learner, batch *request, opsdp_error *er
     replay_state *replay = learner->state;
     request->planner = strategy_of(learner).planner;
     request->episodes = MIN(request->episodes, episodes_before_stop(learner));
+    int64_t before = learner->totals.steps;
     TRY(play_batch(learner, &replay->seen, request, error));
+    reward_free_note(learner, learner->totals.steps - before, request->reward_free);
     const replay_buffer *store = &replay->seen.store;
     if (learner->world->horizon_unknown && !is_endless(learner->goal) && store->steps > 0 &&
         store->ends.longest_ended == 0)
@@ -106,9 +108,7 @@ static opsdp_status explore(opsdp_learner *learner, opsdp_error *error)
         request.optimist = &fit;
     }
     request.episodes = exploring_batch(learner, fit.work);
-    int64_t before = learner->totals.steps;
     TRY(play(learner, &request, error));
-    reward_free_note(learner, learner->totals.steps - before, request.reward_free);
     replay->novel = request.novel;
     replay->explored = true;
     learner->rounds++;
@@ -205,7 +205,7 @@ opsdp_status replay_review(opsdp_learner *learner, bool *done, opsdp_error *erro
     *done = true;
     if (!seen->learned && features_should_be_learned(learner, seen)) {
         seen->learned = true;
-        learner->selection.rule = HIGHEST_LOWER_BOUND;
+        learner->selection.rule = NEWEST_UNLESS_BEHIND;
         replay->misfit_step = -1;
         return OPSDP_OK;
     }
@@ -242,7 +242,7 @@ static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
     candidate *hopeful = near_target(learner);
     if (hopeful)
         return retry(learner, hopeful, (int64_t)ceil(hopeful->returns.count / 2), error);
-    if (strategy_of(learner).approximate && learner->selection.count > 1 && !replay->retried)
+    if (strategy_of(learner).retries && learner->selection.count > 1 && !replay->retried)
         return retry(learner, selection_challenger(&learner->selection), evaluation_batch(learner),
                      error);
     if (can_plan(learner) && evaluation_is_due(learner))

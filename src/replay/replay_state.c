@@ -15,8 +15,9 @@ opsdp_status replay_create(opsdp_learner *learner, opsdp_error *error)
     experience *seen = &replay->seen;
     seen->store = replay_buffer_open(learner->world);
     seen->learned = features_should_be_learned(learner, seen);
-    bool swings = seen->learned || feature_is_built(&learner->world->features);
-    learner->selection.rule = swings ? HIGHEST_LOWER_BOUND : NEWEST_UNLESS_BEATEN;
+    learner->selection.rule = seen->learned                                 ? NEWEST_UNLESS_BEHIND
+                              : feature_is_built(&learner->world->features) ? HIGHEST_LOWER_BOUND
+                                                                            : NEWEST_UNLESS_BEATEN;
     learner->layers = 1;
     return OPSDP_OK;
 }

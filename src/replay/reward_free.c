@@ -20,11 +20,29 @@ static bool returns_are_rising(const replay_buffer *store)
     double variance =
         halves[0].squares / pow(halves[0].count, 2) + halves[1].squares / pow(halves[1].count, 2);
     return halves[1].mean - halves[0].mean >
-           RISING_ERRORS * sqrt(variance) + ROUND_OFF_RETURN * fabs(halves[0].mean);
+           RISING_ERRORS * sqrt(variance) + RISING_SHARE * (fmax(halves[0].most, halves[1].most) -
+                                                            fmin(halves[0].least, halves[1].least));
 }
 
-/* Rewards that change from step to step, or returns that rise, already show the way. And a problem
- * that declares its rewards' bounds lets optimism do the job, wherever the features fit. */
+/* The chance that two steps pay the same. */
+static double reward_sameness(const opsdp_learner *learner, const replay_buffer *store)
+{
+    random_stream random =
+        random_open(learner->options.seed, RANDOM_REWARDS, (uint64_t)store->episodes);
+    double same = 0, pairs = 0;
+    for (int32_t i = 0; i < SAMENESS_SAMPLES && store->rows > 0; i++) {
+        const buffer_row *one = &store->row[random_below(&random, store->rows)];
+        const buffer_row *other = &store->row[random_below(&random, store->rows)];
+        if ((one->flags | other->flags) & FINAL_ROW)
+            continue;
+        same += one->reward == other->reward;
+        pairs++;
+    }
+    return same / fmax(pairs, 1);
+}
+
+/* Rewards of many sizes, or returns that rise, already show the way. And a problem that declares
+ * its rewards' bounds lets optimism do the job, unless its features are learned. */
 static double share_for(const opsdp_learner *learner, const replay_buffer *store)
 {
     if (learner->options.reward_free >= 0)
@@ -33,8 +51,8 @@ static double share_for(const opsdp_learner *learner, const replay_buffer *store
         return 0;
     if (returns_are_rising(store))
         return LOW_REWARD_FREE;
-    double density = (double)store->reward_changes / (double)MAX(store->steps, 1);
-    return fmax(LOW_REWARD_FREE, HIGH_REWARD_FREE * (1 - density));
+    double sparseness = fmin(1, reward_sameness(learner, store) / SPARSE_SAMENESS);
+    return fmax(LOW_REWARD_FREE, HIGH_REWARD_FREE * sparseness * sparseness);
 }
 
 void reward_free_note(opsdp_learner *learner, int64_t steps, bool reward_free)

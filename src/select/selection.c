@@ -62,17 +62,40 @@ static int32_t leader(const policy_selection *selection)
     return found;
 }
 
+/* Of the candidates that lead the newest by LIKELY_LEAD standard errors, the one that leads by
+ * most. */
+static int32_t likely_leader(const policy_selection *selection)
+{
+    int32_t found = selection->count - 1;
+    const moments *newest = &selection->candidates[found].returns;
+    double deviation = pooled_deviation(selection), most = 0;
+    for (int32_t i = 0; i < selection->count - 1; i++) {
+        const moments *returns = &selection->candidates[i].returns;
+        if (returns->count == 0)
+            continue;
+        if (newest->count == 0)
+            return extreme(selection, -1, 1);
+        double lead = returns->mean - newest->mean -
+                      LIKELY_LEAD * deviation * sqrt(1 / returns->count + 1 / newest->count);
+        found = lead > most ? i : found;
+        most = fmax(most, lead);
+    }
+    return found;
+}
+
 const candidate *selection_winner(const policy_selection *selection)
 {
     if (selection->count == 0)
         return NULL;
+    if (selection->rule == NEWEST_UNLESS_BEHIND)
+        return &selection->candidates[likely_leader(selection)];
     bool swinging = selection->rule == HIGHEST_LOWER_BOUND;
     return &selection->candidates[swinging ? extreme(selection, -1, 1) : leader(selection)];
 }
 
 candidate *selection_challenger(policy_selection *selection)
 {
-    bool swinging = selection->rule == HIGHEST_LOWER_BOUND;
+    bool swinging = selection->rule >= HIGHEST_LOWER_BOUND;
     return &selection->candidates[swinging ? extreme(selection, 1, 1) : leader(selection)];
 }
 
@@ -114,7 +137,7 @@ opsdp_status selection_serialise(policy_selection *selection, const environment 
                                  archive *file)
 {
     int32_t rule = selection->rule;
-    TRY(archive_int(file, &rule, HIGHEST_MEAN, HIGHEST_LOWER_BOUND));
+    TRY(archive_int(file, &rule, HIGHEST_MEAN, NEWEST_UNLESS_BEHIND));
     selection->rule = rule;
     TRY(archive_int(file, &selection->count, 0, MOST_CANDIDATES));
     for (int32_t i = 0; i < selection->count; i++) {

@@ -16,7 +16,9 @@ typedef enum selection_rule {
     /* For fits that only get better: the newest wins unless another clearly beats it. */
     NEWEST_UNLESS_BEATEN,
     /* For fits that swing: the highest mean less a standard error. */
-    HIGHEST_LOWER_BOUND
+    HIGHEST_LOWER_BOUND,
+    /* For fits that get better, with setbacks: the newest wins unless another is likely ahead. */
+    NEWEST_UNLESS_BEHIND
 } selection_rule;
 
 typedef struct candidate {

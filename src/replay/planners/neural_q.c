@@ -158,6 +158,13 @@ static int32_t best_action(const neural_plan *detail, void *scratch, const episo
     return best;
 }
 
+/* No one rate suits both short episodes and long balancing acts, so each episode has its own. */
+static double dither_of(const episode *so_far)
+{
+    double share = (double)(hash_bytes(1, &so_far->number, sizeof so_far->number) >> 11) * 0x1p-53;
+    return DITHER * exp2(-DITHER_OCTAVES * share);
+}
+
 /* Temporally extended epsilon-greedy: a random action is held for n steps or more with a chance of
  * about 1 / n. */
 static int32_t explore(const plan *made, void *scratch, episode *so_far, const double *observation,
@@ -169,7 +176,7 @@ static int32_t explore(const plan *made, void *scratch, episode *so_far, const d
     so_far->marked = true;
     if (step < so_far->held_until && (!mask || mask[so_far->actions[step - 1]]))
         return so_far->actions[step - 1];
-    if (detail->state && random_uniform(random) >= DITHER)
+    if (detail->state && random_uniform(random) >= dither_of(so_far))
         return best_action(detail, scratch, so_far, observation);
     so_far->held_until =
         step + (int32_t)fmin(HOLD_SCALE / (1 - random_uniform(random)), LONGEST_NETWORK_HOLD);

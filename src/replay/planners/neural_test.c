@@ -1,5 +1,5 @@
 /* The misfit test on a frozen copy of the learned features: is r + discount * V(x') linear in them?
- * The same errors show a hidden clock where observations never repeat. */
+ * Where observations never repeat, a fit on the same features shows a hidden clock. */
 #include "policy/policy.h"
 #include "replay/planners/neural.h"
 
@@ -10,8 +10,11 @@ typedef struct frozen_rows {
     feature_map *plain; /* takes phi as given features */
     state_table states;
     int64_t first_episode, offset, count;
-    int32_t *state;       /* -1 for an episode's final row */
-    double *best, *taken; /* values */
+    int32_t *state; /* -1 for an episode's final row */
+    double *best;   /* V */
+    double *glance; /* one number that moves when the observation does */
+    misfit_test test;
+    double *targets; /* for each sample of the test */
 } frozen_rows;
 
 static void frozen_free(frozen_rows *rows)
@@ -20,6 +23,15 @@ static void frozen_free(frozen_rows *rows)
     feature_map_release(rows->plain);
     opsdp_policy_free(rows->policy);
     arena_free(&rows->memory);
+}
+
+static double glance(const neural_state *state, const double *observation, active_input *active)
+{
+    float projections[AXES];
+    visits_project(&state->visits,
+                   (input_row){active, encode_observation(&state->code, observation, active)},
+                   projections);
+    return projections[0];
 }
 
 static opsdp_status freeze(opsdp_learner *learner, const experience *seen, frozen_rows *rows,
@@ -33,8 +45,10 @@ static opsdp_status freeze(opsdp_learner *learner, const experience *seen, froze
     rows->offset = store->starts[rows->first_episode];
     rows->count = store->rows - rows->offset;
     rows->state = NEW(&rows->memory, int32_t, rows->count);
+    active_input *active =
+        NEW(&rows->memory, active_input, encoder_most_active(&((neural_state *)seen->own)->code));
     rows->best = NEW(&rows->memory, double, rows->count);
-    rows->taken = NEW(&rows->memory, double, rows->count);
+    rows->glance = NEW(&rows->memory, double, rows->count);
     TRY(arena_status(&rows->memory, error));
     TRY(neural_policy(learner, seen->own, &rows->policy, error));
     TRY(feature_map_create(&(feature_spec){OPSDP_PER_ACTION, actions, 0, UNITS + 1, NULL}, 0,
@@ -52,8 +66,8 @@ static opsdp_status freeze(opsdp_learner *learner, const experience *seen, froze
             double value =
                 kernel_dot(narrow, rows->policy->weights + action * (UNITS + 1L), UNITS + 1);
             rows->best[i] = !mask || mask[action] ? fmax(rows->best[i], value) : rows->best[i];
-            rows->taken[i] = action == row->action ? value : rows->taken[i];
         }
+        rows->glance[i] = glance(seen->own, numbers, active);
         for (int32_t j = 0; j <= UNITS; j++)
             phi[j] = narrow[j] / sqrt(UNITS);
         rows->state[i] = row->flags & FINAL_ROW ? -1 : states_add(&rows->states, phi);
@@ -63,54 +77,68 @@ static opsdp_status freeze(opsdp_learner *learner, const experience *seen, froze
     return OPSDP_OK;
 }
 
-static double target_of(const experience *seen, const frozen_rows *rows, int64_t i)
+static opsdp_status open_test(opsdp_learner *learner, const replay_buffer *store, frozen_rows *rows,
+                              opsdp_error *error)
 {
-    const neural_state *state = seen->own;
-    const buffer_row *row = &seen->store.row[rows->offset + i];
-    return row->reward - state->offset +
-           (nothing_follows(state, row + 1) ? 0 : state->discount * rows->best[i + 1]);
-}
-
-static opsdp_status test_linearity(opsdp_learner *learner, experience *seen, frozen_rows *rows,
-                                   opsdp_error *error)
-{
-    neural_state *state = seen->own;
     misfit_sample *samples = NEW(&rows->memory, misfit_sample, rows->count);
-    double *targets = NEW(&rows->memory, double, rows->count);
+    rows->targets = NEW(&rows->memory, double, rows->count);
     TRY(arena_status(&rows->memory, error));
     int64_t count = 0;
     for (int64_t i = 0; i < rows->count; i++)
-        if (rows->state[i] >= 0) {
-            samples[count] = (misfit_sample){
-                rows->state[i], 0, (int16_t)seen->store.row[rows->offset + i].action, i / TILE % 2};
-            targets[count++] =
-                (target_of(seen, rows, i) - state->level[REWARD_HEAD]) / state->scale[REWARD_HEAD];
-        }
+        if (rows->state[i] >= 0)
+            samples[count++] = (misfit_sample){
+                rows->state[i], 0, (int16_t)store->row[rows->offset + i].action, i / TILE % 2};
     TRY(states_describe(&rows->states, rows->plain, learner->source->workers, error));
     misfit_rules rules = learner_misfit_rules(learner, TESTS_IN_LAYER, RETURN_NOISE);
-    misfit_test test;
+    return misfit_open(&rows->memory, &rules, &rows->states, samples, count, &rows->test, error);
+}
+
+static opsdp_status test_linearity(experience *seen, frozen_rows *rows, opsdp_error *error)
+{
+    neural_state *state = seen->own;
+    for (int64_t i = 0, count = 0; i < rows->count; i++) {
+        const buffer_row *row = &seen->store.row[rows->offset + i];
+        if (rows->state[i] < 0)
+            continue;
+        double later = nothing_follows(state, row + 1) ? 0 : state->discount * rows->best[i + 1];
+        rows->targets[count++] = (row->reward - state->offset + later - state->level[REWARD_HEAD]) /
+                                 state->scale[REWARD_HEAD];
+    }
     misfit result;
-    TRY(misfit_open(&rows->memory, &rules, &rows->states, samples, count, &test, error));
-    TRY(misfit_fit(&test, targets, error));
-    TRY(misfit_search(&test, 1, &result, error));
+    TRY(misfit_fit(&rows->test, rows->targets, error));
+    TRY(misfit_search(&rows->test, 1, &result, error));
     state->linear = !result.found;
     state->tested_at = seen->store.steps;
     return OPSDP_OK;
 }
 
-static opsdp_status test_errors_for_clock(experience *seen, frozen_rows *rows, opsdp_error *error)
+/* Does the step explain much of the rewards, or of the moves, that the features leave unexplained?
+ */
+static opsdp_status test_residuals_for_clock(experience *seen, frozen_rows *rows, bool moves,
+                                             opsdp_error *error)
 {
+    const buffer_row *row = seen->store.row + rows->offset;
     int32_t *group = NEW(&rows->memory, int32_t, rows->count);
-    double *errors = NEW(&rows->memory, double, rows->count);
+    double *residuals = NEW(&rows->memory, double, rows->count);
     TRY(arena_status(&rows->memory, error));
-    for (int64_t i = 0; i < rows->count; i++) {
-        group[i] = rows->state[i] < 0 ? -1 : seen->store.row[rows->offset + i].action;
-        double value = rows->best[i] - (1 - NETWORK_WIDENING) * (rows->best[i] - rows->taken[i]);
-        errors[i] = group[i] < 0 ? 0 : target_of(seen, rows, i) - value;
+    moments outcomes = {0}, left = {0};
+    for (int64_t i = 0, count = 0; i < rows->count; i++)
+        if (rows->state[i] >= 0)
+            moments_add(&outcomes,
+                        rows->targets[count++] = moves ? rows->glance[i + 1] - rows->glance[i]
+                                                       : row[i].reward - row->reward);
+    TRY(misfit_fit(&rows->test, rows->targets, error));
+    for (int64_t i = 0, count = 0; i < rows->count; i++) {
+        group[i] = rows->state[i] < 0 ? -1 : row[i].action;
+        if (group[i] >= 0)
+            moments_add(&left, residuals[i] = rows->test.residuals[count++]);
     }
-    step_outcomes outcomes = {rows->first_episode, seen->store.shape.actions, group, errors};
-    return test_step_dependence(&seen->store, outcomes, NETWORK_CLOCK_SHARE, &seen->clock_found,
-                                error);
+    if (!(outcomes.squares > 0 && left.squares > 0))
+        return OPSDP_OK;
+    step_outcomes tested = {rows->first_episode, seen->store.shape.actions, group, residuals};
+    return test_step_dependence(&seen->store, tested,
+                                NETWORK_CLOCK_SHARE * outcomes.squares / left.squares,
+                                &seen->clock_found, error);
 }
 
 /* Learned features keep moving, so a misfit is reported and changes nothing. */
@@ -124,12 +152,13 @@ opsdp_status neural_test(opsdp_learner *learner, experience *seen, int32_t *misf
     const neural_state *state = seen->own;
     __attribute__((cleanup(frozen_free))) frozen_rows rows = {0};
     TRY(freeze(learner, seen, &rows, error));
-    if (rows.count >= (int64_t)SAMPLES_FOR_WEIGHT * (UNITS + 1) * state->actions)
-        TRY(test_linearity(learner, seen, &rows, error));
-    bool repeats =
-        states_count(&rows.states) <
-        CONTINUOUS_SHARE * (double)(rows.count - (seen->store.episodes - rows.first_episode));
+    if (rows.count < (int64_t)SAMPLES_FOR_WEIGHT * (UNITS + 1) * state->actions)
+        return OPSDP_OK;
+    TRY(open_test(learner, &seen->store, &rows, error));
+    TRY(test_linearity(seen, &rows, error));
+    bool repeats = states_count(&rows.states) < CONTINUOUS_SHARE * (double)rows.test.count;
     if (state->reach > 0 || repeats || is_endless(learner->goal))
         return OPSDP_OK;
-    return test_errors_for_clock(seen, &rows, error);
+    TRY(test_residuals_for_clock(seen, &rows, false, error));
+    return test_residuals_for_clock(seen, &rows, true, error);
 }

@@ -19,6 +19,7 @@ typedef struct example {
     input_row inputs;
     int32_t row; /* -1 if there is no example here */
     double targets[HEADS];
+    double miss; /* of the reward head, before the round */
 } example;
 
 typedef struct round_work {
@@ -77,11 +78,14 @@ static void set_targets(const round_work *work, int64_t first, int32_t count,
             later = -state->offset *
                     discounted_steps(state->discount, MAX(0, state->reach - next->step));
         else if (follows)
-            later += work->request->trace * (onward - later);
+            later += work->request->trace *
+                     (onward - later +
+                      CORRECTION * (1 - NETWORK_WIDENING) * (later - values[i + 1].taken));
         onward = row->reward - state->offset + state->discount * later;
         examples[i].row = (int32_t)(first + i);
         examples[i].targets[REWARD_HEAD] =
             onward - NETWORK_WIDENING * (values[i].best - values[i].taken);
+        examples[i].miss = examples[i].targets[REWARD_HEAD] - values[i].taken;
         examples[i].targets[NOVELTY_HEAD] =
             ends ? state->level[NOVELTY_HEAD] : NOVELTY_DISCOUNT * values[i + 1].novelty;
     }
@@ -149,6 +153,16 @@ static void follow_targets(neural_state *state, int head, const example *const *
     }
     state->level[head] = level;
     state->scale[head] = scale;
+}
+
+/* As in ridge regression, noisier targets call for more shrinking. */
+static double decay_for(const neural_state *state, const example *const *examples, int32_t count)
+{
+    double unexplained = 0;
+    for (int32_t i = 0; i < count; i++)
+        unexplained += examples[i]->miss * examples[i]->miss;
+    return WEIGHT_DECAY +
+           NOISE_DECAY * fmin(1, unexplained / count / pow(state->scale[REWARD_HEAD], 2));
 }
 
 /* From a log alone, leverage is a penalty: the best action is pushed below the logged one, the
@@ -231,6 +245,7 @@ static void run_round(opsdp_learner *learner, round_work *work, double rate)
                 (order[i]->targets[head] - state->level[head]) / state->scale[head];
     }
 
+    training how = {rate, decay_for(state, (const example *const *)order, count), AVERAGING};
     activations kept = activations_in(&state->net, BATCH, work->tasks);
     input_row rows[BATCH];
     for (int32_t first = 0; first + BATCH <= count; first += BATCH) {
@@ -238,8 +253,7 @@ static void run_round(opsdp_learner *learner, round_work *work, double rate)
             work->batch[i] = order[first + i];
             rows[i] = order[first + i]->inputs;
         }
-        network_update(&state->net, &(minibatch){rows, slope, work},
-                       (training){rate, WEIGHT_DECAY, AVERAGING}, &kept, workers);
+        network_update(&state->net, &(minibatch){rows, slope, work}, how, &kept, workers);
     }
 }
 

@@ -47,13 +47,14 @@ strategy planner_choose(const opsdp_learner *learner, const experience *seen)
     const feature_spec *spec = &learner->world->features;
     strategy chosen = {&lsvi_planner, .speed = FITTING_PACE};
     if (learner->selection.rule == HIGHEST_LOWER_BOUND) {
-        chosen.approximate = true;
+        chosen.approximate = chosen.retries = true;
         chosen.redraws = feature_is_built(spec);
         chosen.trace = APPROXIMATE_TRACE;
         chosen.speed = chosen.redraws ? BUILT_PACE : MISFITTING_PACE;
     }
     if (seen->learned)
-        chosen = (strategy){&neural_q_planner, true, false, NETWORK_TRACE, NETWORK_PACE};
+        chosen = (strategy){&neural_q_planner, .approximate = true, .trace = NETWORK_TRACE,
+                            .speed = NETWORK_PACE};
     else if (spec->kind == OPSDP_ONE_HOT)
         chosen.planner = &tabular_planner;
     else if (chosen.approximate && is_long_and_dense(learner, seen))

@@ -94,6 +94,7 @@ typedef struct strategy {
      * followed, and successive fits swing, so that only evaluation can tell the best. */
     bool approximate;
     bool redraws; /* the features are drawn anew for each plan, and need no misfit test */
+    bool retries; /* fits swing so widely that older candidates are worth evaluating again */
     double trace;
     pace speed;
 } strategy;
