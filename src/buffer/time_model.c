@@ -10,6 +10,8 @@ time_model time_model_of(const replay_buffer *store, objective goal, bool layere
     int32_t horizon = SHORTEST_OPEN_HORIZON;
     while (horizon < 2 * ends->longest)
         horizon *= 2;
+    if (ends->longest_ended == 0 && store->logged_steps > 0) /* a log may be cut anywhere */
+        horizon = store->horizon;
     horizon = wall ? ends->longest : MIN(horizon, store->horizon);
     bool open = !wall && horizon < store->horizon;
     return (time_model){horizon, layered, !layered && (open || is_endless(goal)),

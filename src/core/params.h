@@ -137,6 +137,10 @@ static const double CAUTION = 0.4;
 /* The same from a log alone, where no evaluation will expose the luck. */
 static const double LOG_CAUTION = 1;
 
+/* An untried pair of given features loses this many spans of the value, times its squared norm,
+ * which may be well below 1. */
+static const double LOG_PRIOR = 4;
+
 /* A log covers a pair whose leverage is at most this: in a table, one that it has twice. */
 static const double COVERED_LEVERAGE = 0.5;
 
@@ -216,8 +220,8 @@ static const double ROUND_STEPS = 64;
 
 /* The first steps are used this much more, up to the worth of so many steps: a new network has the
  * most to learn. */
-static const double EARLY_REUSE = 0;
-static const double EARLY_STEPS = 4096;
+static const double EARLY_REUSE = 3;
+static const double EARLY_STEPS = 2048;
 
 /* AdamW. The rate falls over the last part of a budget, with this slope, to this share of itself.
  */
@@ -243,10 +247,11 @@ static const double CORRECTION = 1;
 static const double START_LEVEL = 1;
 
 /* This share of a round comes from the latest rows, which are this share of those played. */
-static const double RECENT_RUNS = 0.25;
+static const double RECENT_RUNS = 0;
 static const double RECENT_ROWS = 0.05;
 
-/* From a log alone: the push on an action that the log does not cover, in units of the head. */
+/* From a log alone: the margin and the push for each unit of leverage, in units of the head. */
+static const double LOG_MARGIN = 1;
 static const double LOG_PENALTY = 0.1;
 
 enum {

@@ -4,7 +4,7 @@
  *
  * The cosine is a polynomial, within 1e-6, so that an exported policy needs no maths library. */
 #include "core/vector.h"
-#include "features/scaling.h"
+#include "features/input_scaling.h"
 
 /* cos(2 pi turns) = sin(2 pi x), where x = 1/4 - |turns - nearest whole number|. Adding and taking
  * away 1.5 * 2^23 rounds to a whole number; the second pass serves turns too large for the first.

@@ -1,5 +1,5 @@
 /* The user's own features, from a simulator or a table, in other units. */
-#include "features/scaling.h"
+#include "features/input_scaling.h"
 
 /* Scales the user's own features to a longest row of 1. Their geometry is kept, unless a column is
  * so far out of scale that the ridge would drown the others, or it. */

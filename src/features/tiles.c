@@ -6,7 +6,7 @@
  * the feature to which 1 / sqrt(TILINGS) is added. */
 #include <string.h>
 
-#include "features/scaling.h"
+#include "features/input_scaling.h"
 
 static void compute_row(const feature_map *map, const double *observation, int32_t step,
                         int32_t row, float *values)

@@ -130,7 +130,7 @@ static void fail_each(opsdp_status (*stage)(job *), job *run)
     }
 }
 
-static void go_through(opsdp_mode mode, const char *features)
+static void go_through(opsdp_mode mode, const char *features, bool learned)
 {
     job run = {.mdp =
                    temporary_file("mdp.csv", "idstatefrom,idaction,idstateto,probability,reward\n"
@@ -146,6 +146,10 @@ static void go_through(opsdp_mode mode, const char *features)
     run.source.features = features ? temporary_file("features.csv", features) : NULL;
     run.options.mode = mode;
     run.options.threads = 1;
+    if (learned) {
+        run.options.feature_choice = OPSDP_LEARN_FEATURES;
+        run.episodes = 2;
+    }
     if (mode == OPSDP_PAPER) {
         run.options.iterations = 2;
         run.options.rollouts = 4;
@@ -174,14 +178,15 @@ static const char FEATURES[] = "idstate,x,y\n0,1,0.5\n1,-1,2\n";
 
 TEST(replay_mode_survives_any_failed_allocation)
 {
-    go_through(OPSDP_REPLAY, NULL);
-    go_through(OPSDP_REPLAY, FEATURES);
+    go_through(OPSDP_REPLAY, NULL, false);
+    go_through(OPSDP_REPLAY, FEATURES, false);
+    go_through(OPSDP_REPLAY, FEATURES, true);
 }
 
 TEST(paper_mode_survives_any_failed_allocation)
 {
-    go_through(OPSDP_PAPER, NULL);
-    go_through(OPSDP_PAPER, FEATURES);
+    go_through(OPSDP_PAPER, NULL, false);
+    go_through(OPSDP_PAPER, FEATURES, false);
 }
 
 static opsdp_status inspect(job *run)

@@ -38,6 +38,7 @@ TEST(a_resumed_run_ends_with_the_same_bits)
     compare_with_broken_run(OPSDP_PAPER, OPSDP_PER_ACTION, 5000, 2500);
     compare_with_broken_run(OPSDP_REPLAY, OPSDP_PER_ACTION, 300, 211);
     compare_with_broken_run(OPSDP_REPLAY, OPSDP_FOURIER, 60, 97);
+    compare_with_broken_run(OPSDP_REPLAY, OPSDP_LEARNED, 60, 97);
 }
 
 TEST(a_refused_checkpoint_changes_nothing)

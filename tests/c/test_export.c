@@ -54,7 +54,8 @@ TEST(headers_act_as_the_library_for_every_kind_of_feature)
         {OPSDP_ONE_HOT, ACTIONS, 30, 1, NULL},    {OPSDP_ONE_HOT, ACTIONS, 1, 1, NULL},
         {OPSDP_PER_ACTION, ACTIONS, 0, 11, NULL}, {OPSDP_GENERAL, ACTIONS, 0, 4, NULL},
         {OPSDP_GENERAL, ACTIONS, 9, 3, table},    {OPSDP_FOURIER, ACTIONS, 0, 3, NULL},
-        {OPSDP_TILES, ACTIONS, 0, 3, NULL}};
+        {OPSDP_TILES, ACTIONS, 0, 3, NULL},       {OPSDP_LEARNED, ACTIONS, 0, 4, NULL},
+        {OPSDP_LEARNED, ACTIONS, 30, 1, NULL}};
     enum {
         KINDS = sizeof specs / sizeof *specs
     };
@@ -65,9 +66,10 @@ TEST(headers_act_as_the_library_for_every_kind_of_feature)
         assert_ok(policy_export_c(policies[i], NULL, (char[]){'p', (char)('0' + i), 0}, NULL,
                                   &headers, &last_error));
     }
-    void *module = build("kinds.so", &headers,
-                         "int32_t (*const acts[])(const double *, int64_t, const bool *) = "
-                         "{p0_act, p1_act, p2_act, p3_act, p4_act, p5_act, p6_act};\n");
+    void *module =
+        build("kinds.so", &headers,
+              "int32_t (*const acts[])(const double *, int64_t, const bool *) = "
+              "{p0_act, p1_act, p2_act, p3_act, p4_act, p5_act, p6_act, p7_act, p8_act};\n");
     int32_t (*const *acts)(const double *, int64_t, const bool *) = dlsym(module, "acts");
     for (int i = 0; i < KINDS; i++) {
         for (int trial = 0; trial < 20000; trial++) {

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "core/file.h"
+#include "features/learned_map.h"
 #include "policy/policy_file.h"
 #include "support/random_policy.h"
 #include "support/testing.h"
@@ -64,6 +65,54 @@ TEST(samples_of_format_1_keep_their_actions)
     opsdp_policy_free(policy);
 }
 
+#define SAMPLE_2(kind) PROJECT_DIR "/tests/c/samples/policy-2-" kind ".json"
+
+/* The first unit's sum is positive at step 3, or where the last digit is 2 or 3 and the first is
+ * not 2. Then phi is (0, 1, 1) and the scores are 1 and 2; otherwise they are 4 and 1. */
+TEST(samples_of_format_2_keep_their_actions_and_values)
+{
+    opsdp_policy *policy;
+    double values[2];
+    assert_ok(opsdp_policy_load(SAMPLE_2("learned"), NULL, &policy, &last_error));
+    for (int state = 0; state < 12; state++)
+        for (int step = 0; step < 9; step++)
+            assert_acts(policy, step, NULL, step >= 3 || (state % 4 >= 2 && state / 4 != 2), state);
+    assert_ok(opsdp_policy_values(policy, &(double){0}, 1, NULL, values, &last_error));
+    assert_near(values[0], 2 * 4 + 30, 1e-5);
+    assert_near(values[1], 2 * 2.5 + 30, 1e-5);
+    opsdp_policy_free(policy);
+
+    assert_ok(opsdp_policy_load(SAMPLE_2("one-hot"), NULL, &policy, &last_error));
+    assert_acts(policy, 8, NULL, 1, 1);
+    assert_ok(opsdp_policy_values(policy, &(double){1}, 8, NULL, values, &last_error));
+    assert_true(values[0] == -INFINITY && values[1] == 2.5 && policy->objective.discount == 0.5);
+    assert_refused(opsdp_policy_values(policy, &(double){2}, 0, NULL, values, &last_error),
+                   "no values");
+    opsdp_policy_free(policy);
+}
+
+TEST(a_network_of_the_wrong_sizes_is_refused)
+{
+    const char *const edits[][3] = {
+        {"\"units\": 2", "\"units\": 1000", "\"first\" has a list of 2"},
+        {"\"units\": 2", "\"units\": 2000", "outside the limits"},
+        {"[3,4]", "[3,2]", "product"},
+        {"[2,1,3,", "[3,1,3,", "\"reads\" has 3"},
+        {"[0,100]", "[0,1e30]", "past the limit"},
+        {"\"reach\": 4", "\"reach\": 10", "\"reach\" has 10"}};
+    SCRATCH_BUFFER(text);
+    assert_ok(file_read(SAMPLE_2("learned"), &text, &last_error));
+    for (size_t i = 0; i < sizeof edits / sizeof *edits; i++) {
+        const char *place = strstr(text.data, edits[i][0]);
+        SCRATCH_BUFFER(edited);
+        buffer_printf(&edited, "%.*s%s%s", (int)(place - text.data), text.data, edits[i][1],
+                      place + strlen(edits[i][0]));
+        opsdp_policy *policy;
+        assert_refused(policy_read(edited.data, edited.size, NULL, &policy, &last_error),
+                       edits[i][2]);
+    }
+}
+
 TEST(the_sample_for_a_table_keeps_its_actions)
 {
     opsdp_source_options options = opsdp_source_defaults();
@@ -108,7 +157,12 @@ static void assert_round_trip(const opsdp_policy *policy)
         assert_same(map, copy->features, center, map->spec.inputs);
         assert_same(map, copy->features, scale, map->spec.inputs);
     }
-    if (feature_is_built(&map->spec)) {
+    assert_int_equal(copy->reach, policy->reach);
+    if (map->learned) {
+        const learned_map *net = map->learned;
+        assert_same(net, copy->features->learned, first, (1 + net->input_count) * net->units);
+        assert_same(net, copy->features->learned, second, (1 + net->units) * net->units);
+    } else if (feature_is_built(&map->spec)) {
         assert_same(map, copy->features, frequency, map->spec.inputs * map->width);
         assert_same(map, copy->features, phase, map->width);
     }
@@ -121,7 +175,8 @@ static void round_trip_every_kind(void)
     feature_table *table = random_table(5, 3, false, &random);
     feature_spec specs[] = {{OPSDP_ONE_HOT, 5, 40, 1, NULL},   {OPSDP_ONE_HOT, 1, 1, 1, NULL},
                             {OPSDP_PER_ACTION, 3, 0, 9, NULL}, {OPSDP_GENERAL, 3, 5, 3, table},
-                            {OPSDP_FOURIER, 2, 0, 3, NULL},    {OPSDP_TILES, 2, 0, 3, NULL}};
+                            {OPSDP_FOURIER, 2, 0, 3, NULL},    {OPSDP_TILES, 2, 0, 3, NULL},
+                            {OPSDP_LEARNED, 2, 0, 3, NULL},    {OPSDP_LEARNED, 2, 12, 1, NULL}};
     static const double awkward[] = {-0.0, DBL_MAX, -DBL_MIN, DBL_TRUE_MIN, 0x1p53 + 2, 1e17, 0.1};
     for (size_t i = 0; i < sizeof specs / sizeof *specs; i++) {
         opsdp_policy *policy = random_policy(&specs[i], 7, &random);
@@ -246,6 +301,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(samples_of_format_1_keep_their_actions),
+        cmocka_unit_test(samples_of_format_2_keep_their_actions_and_values),
+        cmocka_unit_test(a_network_of_the_wrong_sizes_is_refused),
         cmocka_unit_test(the_sample_for_a_table_keeps_its_actions),
         cmocka_unit_test(reading_gives_back_every_bit),
         cmocka_unit_test(a_decimal_comma_in_the_locale_changes_nothing),

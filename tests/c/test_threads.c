@@ -43,6 +43,7 @@ TEST(in_replay_mode)
     compare_thread_counts(run_open("riverswim"), OPSDP_REPLAY, 300);
     compare_thread_counts(run_open("decoy:d=5,actions=3,horizon=4"), OPSDP_REPLAY, 1000);
     compare_thread_counts(open_walk(OPSDP_FOURIER), OPSDP_REPLAY, 100);
+    compare_thread_counts(open_walk(OPSDP_LEARNED), OPSDP_REPLAY, 36);
 }
 
 int main(void)

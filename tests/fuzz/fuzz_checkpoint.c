@@ -6,10 +6,12 @@
 #include "core/hash.h"
 #include "core/watch.h"
 #include "learner/fronts.h"
+#include "run/run.h"
 
 enum {
     PROBLEMS = 2,
-    RUNS = 2 * PROBLEMS /* each problem in each mode */
+    LEARNED_RUN = 2 * PROBLEMS, /* after each problem in each mode */
+    RUNS
 };
 
 static opsdp_problem *problems[PROBLEMS];
@@ -25,7 +27,8 @@ static bool in_time(void *context, const opsdp_progress *progress)
 static opsdp_learner *start(int run)
 {
     opsdp_options options = opsdp_defaults();
-    options.mode = run < PROBLEMS ? OPSDP_REPLAY : OPSDP_PAPER;
+    options.mode = run < PROBLEMS || run == LEARNED_RUN ? OPSDP_REPLAY : OPSDP_PAPER;
+    options.feature_choice = run == LEARNED_RUN ? OPSDP_LEARN_FEATURES : OPSDP_CHOOSE_FEATURES;
     options.threads = 1;
     options.progress = in_time;
     opsdp_learner *learner;
@@ -35,7 +38,7 @@ static opsdp_learner *start(int run)
 
 static int64_t seed_episodes(int run)
 {
-    return run < PROBLEMS ? 8 : 200;
+    return run < PROBLEMS ? 8 : run == LEARNED_RUN ? 2 : 200;
 }
 
 static void write_seed(const char *folder, int run)
@@ -47,6 +50,8 @@ static void write_seed(const char *folder, int run)
     buffer_append(&bytes, &(char){(char)run}, 1);
     buffer_printf(&path, "%s/seed-%d", folder, run);
     EXPECT(opsdp_learn(learner, seed_episodes(run), 0, &last_error) == OPSDP_OK);
+    if (run == LEARNED_RUN) /* their text is long, and the policy target covers it */
+        selection_free(&learner->selection);
     EXPECT(checkpoint_write(learner, &bytes, &last_error) == OPSDP_OK);
     EXPECT(file_replace(path.data, bytes.data, bytes.size - sizeof(uint64_t), &last_error) == 0);
     opsdp_learner_free(learner);

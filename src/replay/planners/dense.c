@@ -35,10 +35,12 @@ double dense_fit(backup *work, const transition_layer *layer, const regression *
     return sqrt(fmax(kernel_total(work->squares, pairs), 0) / fmax(layer->size, 1));
 }
 
-void set_pessimism(const backup *work, double deviation, refit_pass *pass, value_range range)
+void set_pessimism(const backup *work, bool exact, double deviation, refit_pass *pass,
+                   value_range range)
 {
     pass->spread = -LOG_CAUTION * deviation;
-    pass->prior = -(range.top - range.bottom) * fmin(work->ridge.own, APPROXIMATE_PRIOR);
+    pass->prior =
+        -(range.top - range.bottom) * (exact ? LOG_PRIOR * work->ridge.own : APPROXIMATE_PRIOR);
 }
 
 /* A policy is greedy in its weights alone. So the pass's penalties join them by a fit of their own,

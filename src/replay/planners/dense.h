@@ -13,8 +13,9 @@ void set_approximate_optimism(const backup *work, double deviation, double to_go
 double dense_fit(backup *work, const transition_layer *layer, const regression *fit,
                  refit_pass *pass);
 
-/* With a log alone, the bonuses become penalties. */
-void set_pessimism(const backup *work, double deviation, refit_pass *pass, value_range range);
+/* With a log alone, the bonuses become penalties. `exact` features have a small ridge. */
+void set_pessimism(const backup *work, bool exact, double deviation, refit_pass *pass,
+                   value_range range);
 
 /* Completes the plan after its last pass. `widening` is that of advantage learning, or 0. */
 opsdp_status dense_finish(backup *work, double widening, opsdp_error *error);

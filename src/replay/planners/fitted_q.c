@@ -37,7 +37,7 @@ static void iterate(backup *work, refit_pass *pass)
     sum_targets(work, layer, fit);
     double deviation = dense_fit(work, layer, &fit->fit, pass);
     if (work->request.from_log)
-        set_pessimism(work, deviation, pass, range);
+        set_pessimism(work, false, deviation, pass, range);
     else if (work->bonuses)
         set_approximate_optimism(work, deviation, reach, pass, &range);
     backup_choose(work, layer, fit, pass, range);

@@ -11,7 +11,7 @@ static opsdp_status fit_pass(backup *work, int32_t step, refit_pass *pass, value
     double deviation =
         dense_fit(work, layer_at(result->log, step), &refit_layer_at(result, step)->fit, pass);
     if (work->request.from_log)
-        set_pessimism(work, deviation, pass, *range);
+        set_pessimism(work, work->truncates, deviation, pass, *range);
     if (!is_optimistic(work->request.purpose))
         return OPSDP_OK;
     if (work->truncates)

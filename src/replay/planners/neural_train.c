@@ -165,25 +165,23 @@ static double decay_for(const neural_state *state, const example *const *example
            NOISE_DECAY * fmin(1, unexplained / count / pow(state->scale[REWARD_HEAD], 2));
 }
 
-/* From a log alone, leverage is a penalty: the best action is pushed below the logged one, the
- * harder the less the log covers it. */
+/* From a log alone, leverage is a penalty. An action that the log covers less than the logged one
+ * must stay below it by a margin, and is pushed down if it does not. Both grow with the excess. */
 static void add_penalty(const round_work *work, int32_t row, const float *outputs, float *errors)
 {
     const neural_state *state = work->state;
     const bool *mask = replay_buffer_mask(work->store, row);
-    int32_t logged = work->store->row[row].action, best = logged;
+    int32_t logged = work->store->row[row].action, own = head_at(state, REWARD_HEAD) + 1;
     float novelty[MAX_ACTIONS];
-    for (int32_t action = 0; action < state->actions; action++)
-        if ((!mask || mask[action]) && head_output(state, outputs, REWARD_HEAD, action) >
-                                           head_output(state, outputs, REWARD_HEAD, best))
-            best = action;
-    if (best == logged)
-        return;
     visits_novelty(&state->visits, &state->cells[row], state->actions, novelty);
-    float excess = fmaxf(0, novelty[best] - novelty[logged]);
-    float push = (float)(LOG_PENALTY * excess * excess / BATCH);
-    errors[head_at(state, REWARD_HEAD) + 1 + best] += push;
-    errors[head_at(state, REWARD_HEAD) + 1 + logged] -= push;
+    for (int32_t action = 0; action < state->actions; action++) {
+        float excess = fmaxf(0, novelty[action] - novelty[logged]), leverage = excess * excess;
+        if ((mask && !mask[action]) ||
+            outputs[own + action] + LOG_MARGIN * leverage <= outputs[own + logged])
+            continue;
+        errors[own + action] += (float)(LOG_PENALTY * leverage / BATCH);
+        errors[own + logged] -= (float)(LOG_PENALTY * leverage / BATCH);
+    }
 }
 
 /* Of half the squared error of each head. */

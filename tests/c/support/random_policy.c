@@ -1,10 +1,37 @@
 #include "support/random_policy.h"
 
-#include "features/map.h"
+#include "features/learned_map.h"
 #include "support/testing.h"
+
+enum {
+    RANDOM_INPUTS = 9,
+    RANDOM_UNITS = 11
+};
+
+/* States are two digits, of which the second has 3 values. */
+static void fill_network(learned_map *net, int64_t states, random_stream *random)
+{
+    if (net->layout.radices) {
+        net->layout.radices[0] = states / 3;
+        net->layout.radices[1] = 3;
+        layout_set_strides(&net->layout);
+    }
+    for (int32_t i = 0; i < RANDOM_INPUTS; i++)
+        net->inputs[i] =
+            (network_input){i % (net->layout.count + 1), i % 2,
+                            i % 2 ? i % 3 : random_normal(random), random_normal(random)};
+    for (int32_t i = 0; i < (1 + RANDOM_INPUTS) * RANDOM_UNITS; i++)
+        net->first[i] = (float)random_normal(random);
+    for (int32_t i = 0; i < (1 + RANDOM_UNITS) * RANDOM_UNITS; i++)
+        net->second[i] = (float)random_normal(random);
+}
 
 static void fill_map(feature_map *map, random_stream *random)
 {
+    if (map->learned) {
+        fill_network(map->learned, map->spec.states, random);
+        return;
+    }
     bool built = feature_is_built(&map->spec), tiles = map->spec.kind == OPSDP_TILES;
     for (int64_t i = 0; i < map->spec.inputs; i++) {
         map->scale[i] = exp(random_normal(random));
@@ -21,6 +48,7 @@ static opsdp_policy *random_dense(feature_map *map, int32_t horizon, random_stre
     opsdp_policy *policy;
     fill_map(map, random);
     assert_ok(policy_create_dense(map, horizon, (horizon + 1) / 2, &policy, &last_error));
+    policy->reach = MAX(policy->layers, horizon - 1);
     int64_t dimension = feature_dimension(map);
     for (int64_t i = 0; i < policy->layers * dimension; i++) {
         bool echo = i % dimension / map->width == 1;
@@ -54,7 +82,10 @@ static opsdp_policy *random_listed(feature_map *map, int32_t horizon, random_str
 opsdp_policy *random_policy(const feature_spec *spec, int32_t horizon, random_stream *random)
 {
     feature_map *map;
-    assert_ok(feature_map_create(spec, 37, &map, &last_error));
+    int32_t entries = entries_are_digits(spec) ? 2 : spec->inputs;
+    assert_ok(spec->kind == OPSDP_LEARNED ? learned_map_create(spec, entries, RANDOM_INPUTS,
+                                                               RANDOM_UNITS, &map, &last_error)
+                                          : feature_map_create(spec, 37, &map, &last_error));
     opsdp_policy *policy = spec->kind == OPSDP_ONE_HOT ? random_listed(map, horizon, random)
                                                        : random_dense(map, horizon, random);
     feature_map_release(map);

@@ -1,4 +1,4 @@
-#include "features/scaling.h"
+#include "features/input_scaling.h"
 
 #include <stdlib.h>
 

@@ -1,6 +1,6 @@
 /* A map's center and scale: choosing them from data, storing and exporting them. */
-#ifndef OPSDP_FEATURES_SCALING_H
-#define OPSDP_FEATURES_SCALING_H
+#ifndef OPSDP_FEATURES_INPUT_SCALING_H
+#define OPSDP_FEATURES_INPUT_SCALING_H
 
 #include "core/params.h"
 #include "core/random.h"

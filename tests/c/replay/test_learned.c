@@ -1,0 +1,222 @@
+/* Learned features: their inputs, the choice of them, and their guards. */
+#include "support/runs.h"
+#include "support/testing.h"
+
+#include "opsdp/episodes.h"
+#include "policy/policy.h"
+#include "replay/planners/neural.h"
+#include "replay/replay.h"
+
+static void count_inputs(const encoder *code, int32_t entry, int32_t measurements,
+                         int32_t indicators)
+{
+    int32_t found[2] = {0};
+    for (int32_t k = 0; k < code->input_count; k++)
+        found[code->inputs[k].indicator] +=
+            code->inputs[k].entry == entry && code->inputs[k].scale != 0;
+    require(found[0] == measurements && found[1] == indicators, "entry %d has %d and %d", entry,
+            found[0], found[1]);
+}
+
+TEST(each_entry_gets_the_inputs_of_its_kind)
+{
+    const feature_spec spec = {OPSDP_LEARNED, 2, 0, 6, NULL};
+    const opsdp_entry entries[6] = {[4] = {40, true}};
+    encoder code;
+    assert_ok(encoder_open(&code, &spec, entries, 6, &last_error));
+    for (int i = 0; i < 200; i++) {
+        /* a constant, a flag, a count, a measurement, a code, and a count that outgrows its codes
+         */
+        double observation[] = {7,          i % 5 == 0,         i % 4, 1e9 + sin(i),
+                                i % 40 - 3, i < 100 ? i % 3 : i};
+        assert_ok(encoder_note(&code, observation, &last_error));
+        if (i % 50 == 49)
+            assert_ok(encoder_settle(&code, &(bool){true}, &last_error));
+    }
+    const int32_t expected[][2] = {{0, 0}, {0, 1}, {1, 3}, {1, 0}, {1, 39}, {1, 0}};
+    for (int32_t entry = 0; entry < 6; entry++)
+        count_inputs(&code, entry, expected[entry][0], expected[entry][1]);
+
+    /* The sparse encoding is the dense one that a policy computes. */
+    double observation[] = {7, 1, 2, 1e9 + sqrt(0.5), 5, 2};
+    active_input active[14];
+    float dense[64] = {0};
+    for (int32_t i = encode_observation(&code, observation, active) - 1; i >= 0; i--)
+        dense[active[i].index] = active[i].value;
+    for (int32_t k = 0; k < code.input_count; k++) {
+        assert_true(dense[k] == input_value(&code.inputs[k], observation[code.inputs[k].entry]));
+        if (code.inputs[k].entry == 3)
+            assert_near(dense[k], 1, 0.02);
+    }
+    encoder_free(&code);
+}
+
+TEST(the_buffer_widens_its_numbers_and_loses_none)
+{
+    environment world = {.simulator.horizon = 1, .features = {OPSDP_LEARNED, 2, 0, 2, NULL}};
+    replay_buffer store = replay_buffer_open(&world);
+    double given[][4] = {{0, 255, 3, 1}, {-1, 0.5, 256, 2}, {0.1, 1e300, 4, 5}}, back[4];
+    const int32_t sizes[] = {1, 4, 8};
+    for (int i = 0; i < 3; i++) {
+        episode one = {.length = 1,
+                       .observations = given[i],
+                       .actions = &(int32_t){1},
+                       .rewards = &(double){i}};
+        assert_ok(replay_buffer_add(&store, &one, 0, &last_error));
+        assert_int_equal(store.number_size, sizes[i]);
+        one.observations = back;
+        for (int k = 0; k <= i; k++) {
+            replay_buffer_recall(&store, k, &one);
+            assert_memory_equal(back, given[k], sizeof back);
+        }
+    }
+    replay_buffer_free(&store);
+}
+
+/* A state is three digits. The first is 0 or 1, and the action that equals it pays 5. The others
+ * are noise, of as many values as the context says. */
+static opsdp_outcome deal(void *context, void *state, opsdp_random *random)
+{
+    uint64_t noise = *(const uint64_t *)context;
+    uint64_t number = random->bits(random) % 2 * 40000 + random->bits(random) % noise * 200 +
+                      random->bits(random) % noise;
+    *(double *)state = (double)number;
+    return OPSDP_CONTINUE;
+}
+
+static opsdp_outcome guess(void *context, void *state, int32_t action, opsdp_random *random,
+                           double *reward)
+{
+    *reward = 5 * (action == (*(double *)state >= 40000));
+    return deal(context, state, random);
+}
+
+static void show(void *context, const void *state, double *observation)
+{
+    (void)context;
+    *observation = *(const double *)state;
+}
+
+static opsdp_problem *open_digits(uint64_t *noise)
+{
+    static const opsdp_entry digits[] = {{2, false}, {200, false}, {200, false}};
+    opsdp_simulator simulator = {.version = OPSDP_SIMULATOR_VERSION,
+                                 .horizon = 3,
+                                 .actions = 2,
+                                 .states = 80000,
+                                 .state_size = sizeof(double),
+                                 .context = noise,
+                                 .reset = deal,
+                                 .step = guess,
+                                 .observe = show,
+                                 .entry_count = 3,
+                                 .entries = digits};
+    opsdp_problem *problem;
+    assert_ok(opsdp_problem_create(&simulator, &problem, &last_error));
+    return problem;
+}
+
+static void assert_choice(uint64_t noise, opsdp_feature_choice choice, opsdp_features kind,
+                          double value)
+{
+    opsdp_problem *problem = open_digits(&noise);
+    opsdp_options options = opsdp_defaults();
+    options.feature_choice = choice;
+    options.threads = 1;
+    opsdp_learner *learner = run_learn(problem, &options, 420);
+    opsdp_policy *policy;
+    opsdp_estimate found;
+    assert_ok(opsdp_learner_policy(learner, &policy, &last_error));
+    assert_int_equal(policy->features->spec.kind, kind);
+    assert_ok(opsdp_evaluate(problem, policy, 200, &options, &found, &last_error));
+    assert_near(found.estimate, value, 1);
+    for (int32_t step = 0; value == 15 && step < 3; step++) {
+        double values[2];
+        assert_ok(opsdp_policy_values(policy, &(double){40000 + noise / 2 * 201}, step, NULL,
+                                      values, &last_error));
+        assert_near(values[1], 5 * (3 - step), 0.7);
+        assert_near(values[0], 5 * (2 - step), 0.7);
+    }
+    opsdp_policy_free(policy);
+    opsdp_learner_free(learner);
+    opsdp_problem_free(problem);
+}
+
+TEST(features_are_learned_where_states_do_not_repeat_and_values_are_true)
+{
+    assert_choice(2, OPSDP_CHOOSE_FEATURES, OPSDP_ONE_HOT, 15);
+    assert_choice(200, OPSDP_CHOOSE_FEATURES, OPSDP_LEARNED, 15);
+    assert_choice(200, OPSDP_KEEP_FEATURES, OPSDP_ONE_HOT, 7.5);
+}
+
+TEST(weights_that_are_not_finite_never_reach_a_policy)
+{
+    opsdp_simulator simulator = walk_simulator(NULL, OPSDP_LEARNED);
+    opsdp_problem *problem;
+    opsdp_policy *before, *after;
+    assert_ok(opsdp_problem_create(&simulator, &problem, &last_error));
+    opsdp_learner *learner = run_learn(problem, NULL, 30);
+    assert_ok(opsdp_learner_policy(learner, &before, &last_error));
+    ((neural_state *)((replay_state *)learner->state)->seen.own)->net.weights[5] = NAN;
+    opsdp_status status = opsdp_learn(learner, 40, 0, &last_error);
+    assert_fails(status, OPSDP_NUMERICS_FAILED, "best policy so far is kept");
+    assert_ok(opsdp_learner_policy(learner, &after, &last_error));
+    assert_ok(opsdp_policy_save(after, temporary_path("policy.json"), &last_error));
+    assert_ok(opsdp_learn(learner, 40, 0, &last_error));
+    opsdp_policy_free(before);
+    opsdp_policy_free(after);
+    opsdp_learner_free(learner);
+    opsdp_problem_free(problem);
+}
+
+/* Action 0 costs 1. The log never tries action 1, which a fit without caution would put at 0. */
+TEST(a_policy_from_a_log_keeps_to_it_with_any_features)
+{
+    enum {
+        STEPS = 200
+    };
+    static int32_t lengths[STEPS], actions[STEPS];
+    static bool terminated[STEPS];
+    static double observations[STEPS][2][2], rewards[STEPS];
+    for (int i = 0; i < STEPS; i++) {
+        lengths[i] = terminated[i] = true;
+        observations[i][0][0] = sin(i);
+        observations[i][0][1] = 1;
+        rewards[i] = -1 + 0.1 * cos(7 * i);
+    }
+    opsdp_episodes log = {sizeof log,     STEPS, lengths, terminated,
+                          **observations, NULL,  actions, rewards};
+    const opsdp_features kinds[] = {OPSDP_PER_ACTION, OPSDP_FOURIER, OPSDP_LEARNED};
+    for (int k = 0; k < 3; k++) {
+        opsdp_simulator shape = walk_simulator(NULL, kinds[k]);
+        opsdp_problem *problem;
+        opsdp_learner *learner;
+        opsdp_policy *policy;
+        assert_ok(opsdp_problem_create_offline(&shape, &problem, &last_error));
+        assert_ok(opsdp_learner_create(problem, NULL, &learner, &last_error));
+        actions[STEPS - 1] = 2;
+        assert_refused(opsdp_learn_from(learner, &log, &last_error),
+                       "episode 199, step 0: the action");
+        assert_int_equal(run_count(learner, "logged_steps"), 0);
+        actions[STEPS - 1] = 0;
+        assert_ok(opsdp_learn_from(learner, &log, &last_error));
+        assert_ok(opsdp_learner_policy(learner, &policy, &last_error));
+        for (int i = 0; i < STEPS; i++)
+            require(opsdp_policy_act(policy, observations[i][0], 0, NULL) == 0,
+                    "kind %d leaves the log", k);
+        opsdp_policy_free(policy);
+        opsdp_learner_free(learner);
+        opsdp_problem_free(problem);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(each_entry_gets_the_inputs_of_its_kind),
+        cmocka_unit_test(the_buffer_widens_its_numbers_and_loses_none),
+        cmocka_unit_test(features_are_learned_where_states_do_not_repeat_and_values_are_true),
+        cmocka_unit_test(weights_that_are_not_finite_never_reach_a_policy),
+        cmocka_unit_test(a_policy_from_a_log_keeps_to_it_with_any_features)};
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
