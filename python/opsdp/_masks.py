@@ -16,7 +16,7 @@ from ._errors import warn
 from ._spaces import Path, Space
 
 METHOD = "action_masks"
-KEYS = ("action_mask", "action_masks")
+KEYS = MASK_KEY, MASKS_KEY = "action_mask", "action_masks"
 _LIKE_A_MASK = re.compile(r"(^|_)masks?$|(legal|valid|avail\w*|allowed)_?(actions?|moves?)", re.I)
 
 
@@ -30,8 +30,8 @@ def both(first: bytes | None, second: bytes) -> bytes:
 
 def in_info(info: Any) -> Any:
     """The mask in one environment's info, or None."""
-    mask = info.get(KEYS[0])
-    return info.get(KEYS[1]) if mask is None else mask
+    mask = info.get(MASK_KEY)
+    return info.get(MASKS_KEY) if mask is None else mask
 
 
 def one_of(batch: Any, index: int) -> Any:
@@ -98,7 +98,7 @@ def method(env: Any) -> Callable[[], Any] | None:
 def _warn_unheeded(place: str) -> None:
     warn(
         f"{place} looks like a mask of actions, and is not obeyed. If it is one, give a flag for "
-        f'each action as info["{KEYS[0]}"], or by a method {METHOD}()'
+        f'each action as info["{MASK_KEY}"], or by a method {METHOD}()'
     )
 
 

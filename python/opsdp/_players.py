@@ -11,6 +11,7 @@ import numpy as np
 from . import _legacy, _masks, _native, _randomness, _wrappers
 from ._codec import Codec
 from ._errors import Error, Once
+from ._masks import MASK_KEY, MASKS_KEY
 from ._native import CONTINUE, CUT_OFF, MAX_HORIZON, TERMINATED, Kind
 from ._watch import Watch
 
@@ -174,9 +175,10 @@ class OneAtATime(Player):
     def _step(self) -> bool:
         result = self._env.step(self._decode(self._actions[0]))
         self._steps += 1
-        if len(result) != 5:
-            result = _legacy.modern_step(result)
-        observation, reward, terminated, truncated, info = result
+        try:
+            observation, reward, terminated, truncated, info = result
+        except ValueError:
+            observation, reward, terminated, truncated, info = _legacy.modern_step(result)
         try:
             self._rewards[0] = reward
         except TypeError:  # such as an array of one number
@@ -186,7 +188,7 @@ class OneAtATime(Player):
             return True
         self._outcomes[0] = CUT_OFF if truncated else CONTINUE
         self._observations[:] = self._encode(observation)
-        if info or self._masked:
+        if self._masked or (info and (MASK_KEY in info or MASKS_KEY in info)):
             flags = self._write_mask(observation, info)
             if truncated and flags is not None and 1 not in flags:  # it could not have gone on
                 self._outcomes[0] = TERMINATED

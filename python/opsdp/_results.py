@@ -81,7 +81,7 @@ class History:
     high: NDArray[np.float64]
     """The upper end of that mean's 95% interval."""
     policy_return: NDArray[np.float64]
-    """The mean return of the best policy in its latest trial."""
+    """The mean return of the best policy in its latest evaluation."""
 
 
 def history_from(report: dict[str, Any]) -> History:

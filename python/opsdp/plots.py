@@ -43,7 +43,7 @@ def learning_curve(
     count = (history.episodes, history.steps)[_native.choice("by", by, ("episodes", "steps"))]
     axes = _prepare(axes, by, "return")
     (line,) = axes.plot(count, history.mean_return, linewidth=1, label="while learning")
-    axes.plot(count, history.policy_return, drawstyle="steps-post", label="best policy, on trial")
+    axes.plot(count, history.policy_return, drawstyle="steps-post", label="best policy, evaluated")
     # The interval of a few episodes can be far wider than the returns, and must not set the scale.
     limits = axes.get_ylim()
     band = axes.fill_between(count, history.low, history.high, label="95% interval")

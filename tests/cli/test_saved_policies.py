@@ -97,7 +97,7 @@ def test_policies_that_do_not_fit_are_refused(river):
     run("train", *river, "--features", "f.csv", "--episodes", 20, "--out", "p.json")
     text = Path("p.json").read_text()
     Path("short.json").write_text(text[: len(text) // 2])
-    Path("newer.json").write_text(text.replace('"version": 1', '"version": 2'))
+    Path("newer.json").write_text(json.dumps({**json.loads(text), "version": 99}))
     for policy, flags, words in [
         ("short.json", "--features f.csv", "short.json: the policy file is cut short"),
         ("newer.json", "--features f.csv", "newer format"),
