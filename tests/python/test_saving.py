@@ -1,6 +1,6 @@
 """Saved agents, policy files, checkpoints and exports.
 
-To write the sample agent again: PYTHONPATH=build/python python tests/python/test_saving.py
+To write the newest sample agent again: PYTHONPATH=build/python python tests/python/test_saving.py
 """
 
 import base64
@@ -19,6 +19,7 @@ import opsdp
 from toys import Quiz, frozen_lake, lake_actions, newest, policy_text
 
 SAMPLE = Path(__file__).with_name("sample_agent_v1.json")
+NEWEST_SAMPLE = SAMPLE.with_name("sample_agent_v2.json")
 
 
 def firm_lake():
@@ -29,6 +30,22 @@ def test_the_sample_of_format_1_still_loads_and_learns():
     agent = opsdp.Agent.load(SAMPLE, firm_lake())
     assert (agent.episodes, agent.evaluate().estimate) == (100, 1)
     assert agent.learn(episodes=10).episodes == 110
+
+
+def dial():
+    """It needs what format 2 added: continuous actions, and running statistics."""
+    answers = [np.float32([x]) for x in (0, 1)]
+    quiz = Quiz(gym.spaces.Discrete(2), [0, 1], gym.spaces.Box(0, 1, (1,)), answers)
+    return gym.wrappers.NormalizeReward(quiz)
+
+
+def test_the_sample_of_format_2_still_loads_and_learns():
+    env = dial()
+    agent = opsdp.Agent.load(NEWEST_SAMPLE, env)
+    assert [agent.policy.act(question).item() for question in (0, 1)] == [0, 1]
+    assert (agent.episodes, len(agent.policy.actions), agent.evaluate().discount) == (40, 3, 0.5)
+    assert env.return_rms.count == pytest.approx(120, abs=0.01)
+    assert agent.learn(episodes=10).episodes == 50
 
 
 def line_quiz():
@@ -208,4 +225,4 @@ def test_an_exported_header_takes_the_same_actions(tmp_path, saved):
 
 
 if __name__ == "__main__":
-    opsdp.Agent(firm_lake()).learn(episodes=100).save(SAMPLE)
+    opsdp.Agent(dial(), discount=0.5, action_bins=3).learn(episodes=40).save(NEWEST_SAMPLE)
