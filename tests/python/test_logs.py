@@ -255,12 +255,13 @@ def test_an_agent_with_no_simulator_gives_no_estimate_and_can_go_on_with_one(tmp
     assert (loaded.episodes, loaded.report["logged_steps"]) == (10, log.steps)
 
 
+@pytest.mark.parametrize("features", ["auto", lambda state: np.eye(8)[state]])
 @pytest.mark.parametrize("simulator", [True, False])
-def test_the_policy_keeps_to_actions_that_the_log_tried(simulator):
+def test_the_policy_keeps_to_actions_that_the_log_tried(simulator, features):
     """Each state has its own two tried actions of five, and every reward is a cost."""
     random, states = np.random.default_rng(0), 8
     tried = np.array([random.choice(5, 2, replace=False) for _ in range(states)])
-    costs = random.uniform(1, 2, (states, 5))
+    costs = random.uniform(4, 5, (states, 5))
     walk = random.integers(states, size=(300, HORIZON + 1))
     actions = tried[walk[:, :-1], random.integers(2, size=(300, HORIZON))]
     data = [
@@ -268,9 +269,8 @@ def test_the_policy_keeps_to_actions_that_the_log_tried(simulator):
         for seen, taken in zip(walk, actions, strict=True)
     ]
     shape = {"observation_space": spaces.Discrete(states), "action_space": spaces.Discrete(5)}
-    policy = (
-        new_agent(Walk(**shape) if simulator else opsdp.Log(data, **shape)).learn_from(data).policy
-    )
+    env = Walk(**shape) if simulator else opsdp.Log(data, **shape)
+    policy = new_agent(env, features=features).learn_from(data).policy
     for state in range(states):
         assert {policy.act(state, step) for step in range(HORIZON)} <= set(tried[state])
 
@@ -298,6 +298,15 @@ def test_a_refused_log_names_its_place_and_changes_nothing(column, value, words,
             assert column == "step" or place in str(refusal.value)
     agent.save(tmp_path / "after.json")
     assert (tmp_path / "after.json").read_text() == (tmp_path / "before.json").read_text()
+
+
+def test_loose_transitions_are_planned_for_the_whole_horizon():
+    """A move pays only a step later, so it is right at every step but the last."""
+    data = {"s": [0, 0, 1, 1], "a": [1, 0, 0, 1], "r": [0, 1, 5, 0], "next_s": [1, 0, 0, 1]}
+    data = {name: np.repeat(column, 50) for name, column in data.items()}
+    data["episode"] = np.arange(200)
+    policy = opsdp.Agent(Walk(), 40, threads=1).learn_from(data).policy
+    assert (policy.act(0, 38), policy.act(0, 39)) == (1, 0)
 
 
 def test_loose_transitions_with_no_end_need_a_horizon():
