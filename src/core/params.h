@@ -72,10 +72,11 @@ static const double UNCUT_STEPS = 1000, STUCK_TIMES = 4, EPISODE_SHARE = 0.25;
 
 /* ---- Reward-free episodes ---- */
 
-/* Their share of the steps: low while rewards show the way, and high while they do not.
- */
+/* Their share of the steps. It is the least while rewards show the way. Where rewards are sparse,
+ * it goes from the second figure to the third as episodes come to earn the same. */
 static const double LOW_REWARD_FREE = 0.03;
-static const double HIGH_REWARD_FREE = 0.3;
+static const double SPARSE_REWARD_FREE = 0.08;
+static const double HIGH_REWARD_FREE = 0.6;
 
 /* Rewards are wholly sparse if two steps pay the same with this chance, in this many samples. */
 static const double SPARSE_SAMENESS = 0.4;
@@ -193,10 +194,12 @@ static const double WIDENING = 0.9;
 
 /* ---- Learned features: inputs ---- */
 
+/* Checkpoints depend on MOST_CODES and CLOCK_INPUTS, so a change to either needs a new version. */
 enum {
     MOST_CODES = 16,   /* an entry with more values than this is a measurement */
     GRID_ENTRIES = 32, /* this many coded entries make a grid */
-    CLOCK_INPUTS = 33  /* the step, and an indicator for each of the last 32 */
+    CLOCK_INPUTS = 33, /* the step, and an indicator for each of the last 32 */
+    MARKED_STEPS = 2 /* that get one, unless the step is known to matter; more invite memorising */
 };
 
 /* A count's indicators, and the clock's, are this small beside the measurement, so that the network
@@ -227,28 +230,37 @@ static const double EARLY_STEPS = 2048;
  */
 static const double LEARNING_RATE = 1e-3;
 static const double WEIGHT_DECAY = 0.1;
-static const double NOISE_DECAY = 2;
 static const double RATE_SLOPE = 3;
 static const double FINAL_RATE = 0.1;
 
-/* Policies use a running average of the weights, which moves by this share in each update. */
-static const double AVERAGING = 0.01;
+/* As in ridge regression, noisier targets call for more shrinking: the decay grows by this much
+ * with the head's mean squared miss. That mean moves by a share in each round, and caps each row's
+ * part. */
+static const double NOISE_DECAY = 2;
+static const double NOISE_SHARE = 0.5, LARGEST_MISS = 4;
 
-/* The trace's lambda, and the share of advantage learning. */
+/* The decay for a grid, whose rare cells a stronger one would wipe out between their visits. */
+static const double GRID_DECAY = 0.1;
+
+/* Policies use a running average of the weights, which moves by this share in each update. The
+ * share falls with this power of the rate, so that the last policies average away the most noise.
+ */
+static const double AVERAGING = 0.01;
+static const double AVERAGING_POWER = 0.7;
+
+/* The trace's lambda. A brief episode leaves bootstrapping few steps in which to go wrong, and an
+ * endless task has no end to look for, so there real returns bring more noise than news. */
 static const double NETWORK_TRACE = 0.8;
+static const double ENDLESS_TRACE = 0.5;
+static const double BRIEF_TRACE = 0.3;
+
+/* The share of advantage learning; see WIDENING. */
 static const double NETWORK_WIDENING = 0.7;
 
 /* A head's units move by this share in each round. Its scale is at least this share of the rewards'
  * span. */
 static const double UNIT_SHARE = 0.1;
 static const double LEAST_SCALE = 1e-4;
-
-static const double CORRECTION = 1;
-static const double START_LEVEL = 1;
-
-/* This share of a round comes from the latest rows, which are this share of those played. */
-static const double RECENT_RUNS = 0;
-static const double RECENT_ROWS = 0.05;
 
 /* From a log alone: the margin and the push for each unit of leverage, in units of the head. */
 static const double LOG_MARGIN = 1;
@@ -261,15 +273,21 @@ enum {
 
 /* ---- Learned features: exploring ---- */
 
-/* The chance that a step starts a random action, which is held for HOLD_SCALE / uniform steps. */
+/* Actions are drawn at this temperature, in units of the head's usual miss, so that near ties all
+ * get data. */
+static const double TEMPERATURE = 0.2;
+
+/* The chance that a step starts a random action, which is held for HOLD_SCALE / uniform steps. A
+ * brief episode has fewer steps in which to try one. */
 static const double DITHER = 0.05;
-static const double DITHER_OCTAVES = 0;
+static const double BRIEF_DITHER = 0.1;
 static const double HOLD_SCALE = 0.8;
 static const double LONGEST_NETWORK_HOLD = 50;
 
-/* Novelty looks a short way ahead, and has a small share of the loss, so that rewards shape phi. */
+/* Novelty looks a short way ahead. Its weight in the loss is this times the square of the
+ * reward-free share, so that rewards alone shape phi wherever they show the way. */
 static const double NOVELTY_DISCOUNT = 0.95;
-static const double NOVELTY_WEIGHT = 0.3;
+static const double NOVELTY_WEIGHT = 2;
 
 enum {
     LOOPING_PERIOD = 4,   /* one exploring episode in this many may sit in a loop */
@@ -283,11 +301,10 @@ enum {
 };
 
 /* In deviations of a projection. Coarse cells serve many dimensions, and fine ones few. */
-static const double CELL_WIDTHS[GRIDS] = {2, 1.4, 1, 0.7, 0.5, 0.3};
-static const double CELL_SCALE = 2;
+static const double CELL_WIDTHS[GRIDS] = {4, 2.8, 2, 1.4, 1, 0.6};
 
-/* The share of novelty that comes from counts of the very observation. */
-static const double EXACT_SHARE = 0.3;
+/* Novelty counts only the very observation once 1 / this of the steps have been repeats. */
+static const double EXACT_GAIN = 1.5;
 
 /* ---- The misfit test in replay mode ---- */
 
@@ -334,16 +351,17 @@ typedef struct pace {
     double evaluation_growth; /* of the episodes, from one candidate to the next */
     double evaluation_gap;    /* and this many more */
     double closing_share;     /* of a budget, which goes to evaluating the candidates */
+    int closing_candidates;   /* entered in the course of that share */
     /* Without a budget, a run has either of the first two, and ends by either of the others. */
     int least_episodes, least_steps, most_episodes, most_steps;
 } pace;
 
 /* Fits that only get better need few candidates, and those that swing need many. Built features
  * cost the most for each step. */
-static const pace FITTING_PACE = {1.25, 8, 0.04, 2000, 200000, 100000, 5000000};
-static const pace MISFITTING_PACE = {1.1, 2, 0.2, 2000, 30000, 100000, 1000000};
-static const pace NETWORK_PACE = {1.2, 4, 0.1, 2000, 30000, 100000, 200000};
-static const pace BUILT_PACE = {1.1, 2, 0.2, 2000, 30000, 100000, 100000};
+static const pace FITTING_PACE = {1.25, 8, 0.04, 1, 2000, 200000, 100000, 5000000};
+static const pace MISFITTING_PACE = {1.1, 2, 0.2, 1, 2000, 30000, 100000, 1000000};
+static const pace NETWORK_PACE = {1.2, 4, 0.2, 3, 2000, 30000, 100000, 200000};
+static const pace BUILT_PACE = {1.1, 2, 0.2, 1, 2000, 30000, 100000, 100000};
 
 /* The stopping rule waits for the value to move by less than this share, give or take this many
  * standard errors where it comes from evaluations, and for at least twice this many episodes. */
@@ -358,7 +376,11 @@ enum {
 static const double CLEAR_LEAD = 3;
 
 /* The same for learned features, whose newest policy is usually, but not always, the best. */
-static const double LIKELY_LEAD = 1;
+static const double LIKELY_LEAD = 1.5;
+
+/* There, the imagined return that stands for unseen luck is off by this share of the returns' span.
+ * The span includes early, poor policies. */
+static const double LIKELY_DOUBT = 0.25;
 
 /* A target counts as met on this many episodes at the least. A policy that still straddles it after
  * the most is left to further learning. */

@@ -159,26 +159,31 @@ static void settle_entry(encoder *code, int32_t i, bool grid, bool *rescale)
     code->silent[i] = entry->input < 0 ? code->common[i] : NAN;
 }
 
-opsdp_status encoder_settle(encoder *code, bool *rescale, opsdp_error *error)
+bool encoder_is_grid(const encoder *code)
 {
     int32_t coded = 0;
-    int64_t room = code->input_count;
-    for (int32_t i = 0; i < code->layout.count; i++) {
+    for (int32_t i = 0; i < code->layout.count; i++)
         coded += !code->entries[i].measured;
+    return coded >= GRID_ENTRIES;
+}
+
+opsdp_status encoder_settle(encoder *code, bool *rescale, opsdp_error *error)
+{
+    int64_t room = code->input_count;
+    for (int32_t i = 0; i < code->layout.count; i++)
         room += 1 + code->entries[i].code_count;
-    }
+    bool grid = encoder_is_grid(code);
     if (!RESERVE(code->inputs, code->input_capacity, room))
         return NO_MEMORY(error);
     for (int32_t i = 0; code->noted > 0 && i < code->layout.count; i++)
-        settle_entry(code, i, coded >= GRID_ENTRIES, rescale);
+        settle_entry(code, i, grid, rescale);
     for (int32_t k = 0; *rescale && k < code->input_count; k++)
         if (code->inputs[k].entry < code->layout.count)
             rescale_input(code, &code->inputs[k]);
     return OPSDP_OK;
 }
 
-/* The step as a measurement, and an indicator for each of the last steps. */
-opsdp_status encoder_set_clock(encoder *code, int32_t horizon, opsdp_error *error)
+opsdp_status encoder_set_clock(encoder *code, int32_t horizon, int32_t marked, opsdp_error *error)
 {
     if (code->clock_at < 0 && horizon == 0)
         return OPSDP_OK;
@@ -193,7 +198,8 @@ opsdp_status encoder_set_clock(encoder *code, int32_t horizon, opsdp_error *erro
     inputs[0] =
         (network_input){step, false, (horizon - 1) / 2.0, horizon > 1 ? sqrt(12) / horizon : 0};
     for (int32_t k = 1; k < CLOCK_INPUTS; k++)
-        inputs[k] = (network_input){step, true, horizon - k, k <= horizon ? CLOCK_CODE_SCALE : 0};
+        inputs[k] = (network_input){step, true, horizon - k,
+                                    k <= MIN(horizon, marked) ? CLOCK_CODE_SCALE : 0};
     return OPSDP_OK;
 }
 
@@ -261,7 +267,8 @@ int32_t encode_step(const encoder *code, int32_t step, active_input *active)
     int32_t last = (int32_t)code->inputs[code->clock_at + 1].center;
     step = MIN(step, last);
     active[0] = activate(code, code->clock_at, step);
-    if (1 + last - step >= CLOCK_INPUTS)
+    if (1 + last - step >= CLOCK_INPUTS ||
+        code->inputs[code->clock_at + 1 + last - step].scale == 0)
         return 1;
     active[1] = activate(code, code->clock_at + 1 + last - step, step);
     return 2;

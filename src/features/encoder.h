@@ -49,13 +49,16 @@ void encoder_free(encoder *code);
 /* Takes in one more observation. A failure changes nothing. */
 opsdp_status encoder_note(encoder *code, const double *observation, opsdp_error *error);
 
+bool encoder_is_grid(const encoder *code);
+
 /* Adds the inputs that the observations call for. It sets the centers and scales afresh if *rescale
  * is set, and sets that itself if earlier observations' inputs change. A failure changes nothing.
  */
 opsdp_status encoder_settle(encoder *code, bool *rescale, opsdp_error *error);
 
-/* Shows the step to the network, over `horizon` steps; 0 hides it. */
-opsdp_status encoder_set_clock(encoder *code, int32_t horizon, opsdp_error *error);
+/* Shows the step to the network, as a measurement over `horizon` steps and an indicator for each of
+ * the last `marked`. A horizon of 0 hides it. */
+opsdp_status encoder_set_clock(encoder *code, int32_t horizon, int32_t marked, opsdp_error *error);
 
 /* Room for the inputs of one observation and its step. */
 int32_t encoder_most_active(const encoder *code);

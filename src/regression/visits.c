@@ -36,6 +36,7 @@ opsdp_status visits_clear(visit_counts *visits, int64_t rows, int32_t actions, o
     if (!counts)
         return NO_MEMORY(error);
     free(visits->counts);
+    visits->added = visits->repeated = 0;
     visits->slots = slots;
     visits->counts = counts;
     visits->outcomes = (uint8_t *)(counts + size);
@@ -62,8 +63,7 @@ visit_cells visits_locate(const visit_counts *visits, input_row row)
     for (int grid = 0; grid < GRIDS; grid++) {
         double corner[GRID_AXES];
         for (int k = 0; k < GRID_AXES; k++) /* the shift keeps the center off the cells' edges */
-            corner[k] = floor(projections[grid * GRID_AXES + k] * visits->gain /
-                                  (CELL_SCALE * CELL_WIDTHS[grid]) +
+            corner[k] = floor(projections[grid * GRID_AXES + k] * visits->gain / CELL_WIDTHS[grid] +
                               (k + 0.5) / GRID_AXES);
         cells.at[1 + grid] = (uint32_t)hash_bytes(1 + (uint64_t)grid, corner, sizeof corner) & mask;
     }
@@ -72,6 +72,8 @@ visit_cells visits_locate(const visit_counts *visits, input_row row)
 
 void visits_add(visit_counts *visits, const visit_cells *cells, int32_t action, uint32_t outcome)
 {
+    visits->added++;
+    visits->repeated += visits_at(visits, cells, 0, action) > 0;
     for (int resolution = 0; resolution < RESOLUTIONS; resolution++) {
         uint16_t *count = &visits->counts[cells->at[resolution] + (uint32_t)action];
         *count += *count < UINT16_MAX;
@@ -84,6 +86,7 @@ void visits_add(visit_counts *visits, const visit_cells *cells, int32_t action, 
 void visits_novelty(const visit_counts *visits, const visit_cells *cells, int32_t actions,
                     float *novelty)
 {
+    float exact = fminf(1, EXACT_GAIN * (float)visits->repeated / (float)(visits->added + 1));
     for (int32_t action = 0; action < actions; action++) {
         float roots[RESOLUTIONS + 1] = {0}, sum = 0; /* one spare, to fill a vector */
         for (int resolution = 0; resolution < RESOLUTIONS; resolution++)
@@ -92,6 +95,6 @@ void visits_novelty(const visit_counts *visits, const visit_cells *cells, int32_
             roots[resolution] = 1 / sqrtf(1 + roots[resolution]);
         for (int resolution = 1; resolution < RESOLUTIONS; resolution++)
             sum += roots[resolution];
-        novelty[action] = (float)(EXACT_SHARE * roots[0] + (1 - EXACT_SHARE) * sum / GRIDS);
+        novelty[action] = exact * roots[0] + (1 - exact) * sum / GRIDS;
     }
 }

@@ -2,8 +2,9 @@
  *
  * The features are one-hot cells at several resolutions: the very observation, and grids over a few
  * random projections of it. The leverage of a cell and an action is 1 / (1 + its visits), and a
- * pair's novelty is the mean root of those. Counts live in a hashed table, so lookups cost the same
- * however much has been seen. */
+ * pair's novelty is a mean of their roots, in which the exact cell weighs more the more that
+ * observations repeat. Counts live in a hashed table, so lookups cost the same however much has
+ * been seen. */
 #ifndef OPSDP_REGRESSION_VISITS_H
 #define OPSDP_REGRESSION_VISITS_H
 
@@ -29,7 +30,8 @@ typedef struct visit_counts {
     int32_t inputs;
     double gain; /* 1 / the projections' deviation */
 
-    uint32_t slots; /* a power of 2; a cell's actions follow one another from its slot */
+    int64_t added, repeated; /* steps, and those whose very pair had been taken before */
+    uint32_t slots;          /* a power of 2; a cell's actions follow one another from its slot */
     uint16_t *counts;
     uint8_t
         *outcomes; /* of exact pairs: 0 for none, 1 for several, and otherwise a hash of the one */

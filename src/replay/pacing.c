@@ -31,13 +31,31 @@ static double share_spent(int64_t now, int64_t before, int64_t ceiling)
     return ceiling > before ? (double)(now - before) / (double)(ceiling - before) : 0;
 }
 
-double budget_progress(const opsdp_learner *learner)
+static double budget_spent(const opsdp_learner *learner)
 {
     const budget *ceiling = &learner->ceiling;
-    double spent =
-        fmax(share_spent(learner->totals.episodes, ceiling->episodes_before, ceiling->episodes),
-             share_spent(learner->totals.steps, ceiling->steps_before, ceiling->steps));
-    return fmin(1, spent / (1 - strategy_of(learner).speed.closing_share));
+    return fmax(share_spent(learner->totals.episodes, ceiling->episodes_before, ceiling->episodes),
+                share_spent(learner->totals.steps, ceiling->steps_before, ceiling->steps));
+}
+
+/* The share of a budget that is spent when closing candidate `number`, from 0, is due. */
+static double candidate_due_at(const opsdp_learner *learner, int32_t number)
+{
+    pace speed = strategy_of(learner).speed;
+    return 1 - speed.closing_share * (speed.closing_candidates - number) / speed.closing_candidates;
+}
+
+double budget_progress(const opsdp_learner *learner)
+{
+    return fmin(1,
+                budget_spent(learner) /
+                    candidate_due_at(learner, strategy_of(learner).speed.closing_candidates - 1));
+}
+
+bool closing_candidate_is_due(const opsdp_learner *learner, int32_t entered)
+{
+    return entered == 0 || (entered < strategy_of(learner).speed.closing_candidates &&
+                            budget_spent(learner) >= candidate_due_at(learner, entered));
 }
 
 /* After something new, refit as soon as the refit's own cost allows; else after some growth. */

@@ -5,7 +5,7 @@
 
 #include "replay/replay.h"
 
-/* The share of the latest call's budget that is spent, not counting its closing share; 0 without
+/* The share of the latest call's budget that is spent, up to its last candidate; 0 without
  * one. */
 double budget_progress(const opsdp_learner *learner);
 
@@ -20,6 +20,9 @@ bool evaluation_is_due(const opsdp_learner *learner);
 /* True in the last part of a run, which belongs to evaluations. Without a budget it applies the
  * stopping rule, and fixes the end once that has fired. */
 bool is_closing(opsdp_learner *learner);
+
+/* True if the closing part of a run is ready for one more candidate. */
+bool closing_candidate_is_due(const opsdp_learner *learner, int32_t entered);
 
 /* Episodes that the stopping rule still allows; unlimited with a budget, or before it has fired. */
 int64_t episodes_before_stop(const opsdp_learner *learner);

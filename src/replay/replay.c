@@ -57,6 +57,8 @@ opsdp_status replay_plan(opsdp_learner *learner, plan_purpose purpose, bool from
                             chosen.trace,
                             .skip_truncated = learner->options.follow < 0,
                             .progress = budget_progress(learner),
+                            .reward_free_share =
+                                ((replay_state *)learner->state)->reward_free_share,
                             .from_log = from_log};
     feature_draw greedy = {
         .stretch = STRETCHES[random_below(&random, sizeof STRETCHES / sizeof *STRETCHES)],
@@ -168,15 +170,18 @@ static opsdp_status test_features(opsdp_learner *learner, opsdp_error *error)
     return OPSDP_OK;
 }
 
-/* One last fit, and then evaluations until the episodes are spent. */
+/* The last fits, and their evaluations until the episodes are spent. */
 static opsdp_status close_run(opsdp_learner *learner, opsdp_error *error)
 {
     replay_state *replay = learner->state;
     bool playable = can_play(learner) && episodes_before_stop(learner) > 0;
-    if (can_plan(learner) && memcmp(&replay->closed, &learner->ceiling, sizeof(budget)) != 0) {
+    bool begun = memcmp(&replay->closed, &learner->ceiling, sizeof(budget)) == 0;
+    int32_t fits = begun ? MAX(1, replay->closing_fits) : 0;
+    if (can_plan(learner) && closing_candidate_is_due(learner, fits)) {
         if (playable || !strategy_of(learner).approximate || learner->selection.count == 0)
             TRY(enter_greedy(learner, error));
         replay->closed = learner->ceiling;
+        replay->closing_fits = fits + 1;
         return OPSDP_OK;
     }
     if (playable && learner->selection.count > 0)

@@ -18,7 +18,8 @@ typedef struct replay_state {
     double reward_free_owed;  /* steps */
     int64_t shared_at;        /* episodes in the buffer when the share was decided */
     double coverage;          /* of the policy by the latest log */
-    budget closed;            /* the ceilings for which the closing fit has been made */
+    budget closed;            /* the ceilings for which the latest closing fit was made */
+    int32_t closing_fits;     /* for those ceilings */
 
     /* The stopping rule: the value has stayed near `steady_value` since `steady_since` episodes. */
     double steady_value;

@@ -40,6 +40,7 @@ static opsdp_status serialise_more(opsdp_learner *learner, archive *file)
     bool was_learned = seen->learned;
     TRY(archive_count(file, &replay->timed_at));
     TRY(archive_count(file, &replay->shared_at));
+    TRY(archive_int(file, &replay->closing_fits, 0, INT16_MAX));
     TRY(archive_reals(file, &replay->reward_free_share, 1));
     TRY(archive_reals(file, &replay->reward_free_owed, 1));
     TRY(archive_reals(file, &replay->coverage, 1));

@@ -1,11 +1,16 @@
 #include "replay/reward_free.h"
 
-/* True if, of the latest three quarters of the episodes that sought rewards, the later half has
- * clearly earned more. */
-static bool returns_are_rising(const replay_buffer *store)
+/* What the latest three quarters of the episodes that sought rewards have earned. */
+typedef struct trend {
+    bool rising;     /* the later half has clearly earned more */
+    double sameness; /* the share that earned just what the one before did */
+} trend;
+
+static trend trend_of(const replay_buffer *store)
 {
     int64_t first = store->episodes / 4, middle = (first + store->episodes) / 2;
     moments halves[2] = {{0}};
+    double previous = NAN, same = 0;
     for (int64_t number = first; number < store->episodes; number++) {
         const buffer_row *row = &store->row[store->starts[number]];
         if (row->flags & (REWARD_FREE | LOGGED))
@@ -14,14 +19,18 @@ static bool returns_are_rising(const replay_buffer *store)
         for (; !(row->flags & FINAL_ROW); row++)
             sum += row->reward;
         moments_add(&halves[number >= middle], sum);
+        same += sum == previous;
+        previous = sum;
     }
+    trend found = {false, same / fmax(1, halves[0].count + halves[1].count - 1)};
     if (fmin(halves[0].count, halves[1].count) < FEWEST_FOR_TREND)
-        return false;
+        return found;
     double variance =
         halves[0].squares / pow(halves[0].count, 2) + halves[1].squares / pow(halves[1].count, 2);
-    return halves[1].mean - halves[0].mean >
-           RISING_ERRORS * sqrt(variance) + RISING_SHARE * (fmax(halves[0].most, halves[1].most) -
-                                                            fmin(halves[0].least, halves[1].least));
+    double span = fmax(halves[0].most, halves[1].most) - fmin(halves[0].least, halves[1].least);
+    found.rising =
+        halves[1].mean - halves[0].mean > RISING_ERRORS * sqrt(variance) + RISING_SHARE * span;
+    return found;
 }
 
 /* The chance that two steps pay the same. */
@@ -49,10 +58,12 @@ static double share_for(const opsdp_learner *learner, const replay_buffer *store
         return learner->options.reward_free;
     if (learner->world->simulator.rewards_bounded && strategy_of(learner).planner->reads_table)
         return 0;
-    if (returns_are_rising(store))
+    trend returns = trend_of(store);
+    if (returns.rising)
         return LOW_REWARD_FREE;
     double sparseness = fmin(1, reward_sameness(learner, store) / SPARSE_SAMENESS);
-    return fmax(LOW_REWARD_FREE, HIGH_REWARD_FREE * sparseness * sparseness);
+    double share = SPARSE_REWARD_FREE + (HIGH_REWARD_FREE - SPARSE_REWARD_FREE) * returns.sameness;
+    return fmax(LOW_REWARD_FREE, share * sparseness * sparseness);
 }
 
 void reward_free_note(opsdp_learner *learner, int64_t steps, bool reward_free)

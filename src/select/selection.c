@@ -5,9 +5,9 @@
 #include "core/params.h"
 #include "policy/policy_file.h"
 
-/* The deviation of one return about its policy's mean. One imagined return, as far off as any two
- * seen, keeps a few equal returns from passing for certainty. */
-static double pooled_deviation(const policy_selection *selection)
+/* The deviation of one return about its policy's mean. One imagined return, off by `doubt` times
+ * the span of those seen, keeps a few equal returns from passing for certainty. */
+static double pooled_deviation(const policy_selection *selection, double doubt)
 {
     moments all = {0};
     double squares = 0, freedom = 1;
@@ -17,14 +17,14 @@ static double pooled_deviation(const policy_selection *selection)
         squares += returns->squares;
         freedom += fmax(returns->count - 1, 0);
     }
-    return sqrt((squares + pow(all.most - all.least, 2)) / freedom);
+    return sqrt((squares + pow(doubt * (all.most - all.least), 2)) / freedom);
 }
 
 /* The candidate with the highest mean + errors * standard error, or the one with the lowest if
  * `side` is -1. Later candidates win ties. One that has not played is infinitely uncertain. */
 static int32_t extreme(const policy_selection *selection, double errors, double side)
 {
-    double deviation = pooled_deviation(selection), highest = -INFINITY;
+    double deviation = pooled_deviation(selection, 1), highest = -INFINITY;
     int32_t found = 0;
     for (int32_t i = 0; i < selection->count; i++) {
         const moments *returns = &selection->candidates[i].returns;
@@ -68,7 +68,7 @@ static int32_t likely_leader(const policy_selection *selection)
 {
     int32_t found = selection->count - 1;
     const moments *newest = &selection->candidates[found].returns;
-    double deviation = pooled_deviation(selection), most = 0;
+    double deviation = pooled_deviation(selection, LIKELY_DOUBT), most = 0;
     for (int32_t i = 0; i < selection->count - 1; i++) {
         const moments *returns = &selection->candidates[i].returns;
         if (returns->count == 0)

@@ -25,6 +25,7 @@ typedef struct neural_state {
     int64_t scaled_at; /* rows in the buffer when the inputs were last scaled */
     double level[HEADS], scale[HEADS];
     double offset;     /* the usual reward, which the head need not learn */
+    double noise;      /* the mean square of its misses, in its own units */
     int64_t tested_at; /* steps in the buffer at the latest misfit test, or 0 */
     bool linear;       /* its verdict */
 

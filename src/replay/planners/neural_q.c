@@ -1,4 +1,5 @@
 /* Learned features: a network trained from the replay buffer, whose last hidden layer is phi. */
+#include <float.h>
 #include <string.h>
 
 #include "policy/policy.h"
@@ -8,6 +9,7 @@ typedef struct neural_plan {
     const neural_state *state; /* NULL before there is enough to learn from */
     observation_shape shape;
     int head;
+    double dither;
 } neural_plan;
 
 static void freeze_features(const neural_state *state, learned_map *frozen)
@@ -86,7 +88,8 @@ static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_req
     neural_plan *detail = NEW(&made->memory, neural_plan, 1);
     TRY(arena_status(&made->memory, error));
     *detail = (neural_plan){NULL, seen->store.shape,
-                            request.purpose == FOR_COVERING ? NOVELTY_HEAD : REWARD_HEAD};
+                            request.purpose == FOR_COVERING ? NOVELTY_HEAD : REWARD_HEAD,
+                            is_brief(seen->time) ? BRIEF_DITHER : DITHER};
     made->detail = detail;
     made->work = WORK_OF_STEP * ROUND_STEPS;
     if (request.purpose != FOR_ACTING && seen->store.steps < WARM_UP_STEPS)
@@ -121,10 +124,11 @@ static void count_loops(const neural_plan *detail, const episode *so_far, const 
     }
 }
 
-/* The best of the actions least tried in a loop. Some episodes may loop, in case waiting is right.
+/* The best of the actions least tried in a loop, give or take the noise. Some episodes may loop, in
+ * case waiting is right.
  */
 static int32_t best_action(const neural_plan *detail, void *scratch, const episode *so_far,
-                           const double *observation)
+                           const double *observation, random_stream *random)
 {
     const neural_state *state = detail->state;
     const bool *mask = observation_mask(&detail->shape, observation);
@@ -149,6 +153,8 @@ static int32_t best_action(const neural_plan *detail, void *scratch, const episo
         double value = covering
                            ? head_value(state, kept.outputs, NOVELTY_HEAD, action) + novelty[action]
                            : head_output(state, kept.outputs, REWARD_HEAD, action);
+        if (!covering) /* Gumbel noise, which makes the choice a Boltzmann draw */
+            value -= TEMPERATURE * sqrt(state->noise) * log(-log(DBL_MIN + random_uniform(random)));
         if ((!mask || mask[action]) && (best < 0 || tried[action] < tried[best] ||
                                         (tried[action] == tried[best] && value > highest))) {
             best = action;
@@ -156,13 +162,6 @@ static int32_t best_action(const neural_plan *detail, void *scratch, const episo
         }
     }
     return best;
-}
-
-/* No one rate suits both short episodes and long balancing acts, so each episode has its own. */
-static double dither_of(const episode *so_far)
-{
-    double share = (double)(hash_bytes(1, &so_far->number, sizeof so_far->number) >> 11) * 0x1p-53;
-    return DITHER * exp2(-DITHER_OCTAVES * share);
 }
 
 /* Temporally extended epsilon-greedy: a random action is held for n steps or more with a chance of
@@ -176,8 +175,8 @@ static int32_t explore(const plan *made, void *scratch, episode *so_far, const d
     so_far->marked = true;
     if (step < so_far->held_until && (!mask || mask[so_far->actions[step - 1]]))
         return so_far->actions[step - 1];
-    if (detail->state && random_uniform(random) >= dither_of(so_far))
-        return best_action(detail, scratch, so_far, observation);
+    if (detail->state && random_uniform(random) >= detail->dither)
+        return best_action(detail, scratch, so_far, observation, random);
     so_far->held_until =
         step + (int32_t)fmin(HOLD_SCALE / (1 - random_uniform(random)), LONGEST_NETWORK_HOLD);
     return uniform_action(mask, detail->shape.actions, random);

@@ -48,19 +48,16 @@ static opsdp_status note_rows(encoder *code, const replay_buffer *store, int64_t
 static void decide_time(const opsdp_learner *learner, const experience *seen, neural_state *state)
 {
     time_model time = seen->time;
-    bool brief = time.horizon <= LONG_HORIZON;
+    bool brief = is_brief(time);
     int32_t first_end = seen->store.ends.first_termination;
-    bool sees_step = time.layered || (!time.stationary && (brief || time.clock_ends));
+    bool sees_step = brief || time.layered || (time.clock_ends && !time.stationary);
     bool fixed = sees_step && (first_end == 0 || first_end == time.horizon);
     state->reach = sees_step ? time.horizon : 0;
     state->discount =
         fixed && brief && learner->goal.discount == 0 ? 1 : approximate_discount(learner->goal);
-    if (!fixed)
-        state->offset = 0;
-    else if (state->offset == 0)
-        state->offset = seen->store.rewards.mean;
+    state->offset = fixed ? seen->store.rewards.mean : 0;
     if (state->rounds == 0 && !sees_step && first_end == 0)
-        state->level[REWARD_HEAD] = START_LEVEL * seen->store.rewards.mean / (1 - state->discount);
+        state->level[REWARD_HEAD] = seen->store.rewards.mean / (1 - state->discount);
 }
 
 static input_row encode_row(const encoder *code, const replay_buffer *store, int64_t row,
@@ -141,7 +138,8 @@ opsdp_status neural_prepare(opsdp_learner *learner, experience *seen, opsdp_erro
         state->counted = -1;
     }
     decide_time(learner, seen, state);
-    TRY(encoder_set_clock(&state->code, state->reach, error));
+    TRY(encoder_set_clock(&state->code, state->reach,
+                          seen->time.layered ? CLOCK_INPUTS : MARKED_STEPS, error));
     TRY(size_network(learner, state, error));
     return count_visits(state, store, error);
 }
@@ -166,6 +164,7 @@ opsdp_status neural_serialise(opsdp_learner *learner, experience *seen, archive 
     TRY(archive_reals(file, state->level, HEADS));
     TRY(archive_reals(file, state->scale, HEADS));
     TRY(archive_reals(file, &state->offset, 1));
+    TRY(archive_reals(file, &state->noise, 1));
     TRY(note_rows(&state->code, &seen->store, noted, file->error));
     TRY(encoder_serialise(&state->code, file));
     TRY(archive_expect(file, state->code.input_count, sizeof(float) * UNITS));

@@ -157,7 +157,7 @@ opsdp_status neural_test(opsdp_learner *learner, experience *seen, int32_t *misf
     TRY(open_test(learner, &seen->store, &rows, error));
     TRY(test_linearity(seen, &rows, error));
     bool repeats = states_count(&rows.states) < CONTINUOUS_SHARE * (double)rows.test.count;
-    if (state->reach > 0 || repeats || is_endless(learner->goal))
+    if (seen->time.layered || repeats || is_endless(learner->goal))
         return OPSDP_OK;
     TRY(test_residuals_for_clock(seen, &rows, false, error));
     return test_residuals_for_clock(seen, &rows, true, error);

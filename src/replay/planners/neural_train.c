@@ -5,9 +5,9 @@
  * a)).
  *
  * G is the paper's real return, followed as far as the run goes (Peng's lambda-return). It is not
- * followed through reward-free episodes. The second term is advantage learning. */
-#include <string.h>
-
+ * followed through reward-free episodes. Where the network sees the step, G' also gets back what a
+ * poor next action is estimated to lose; without the step, errors would feed on that. The second
+ * term is advantage learning. */
 #include "replay/planners/neural.h"
 
 enum {
@@ -66,7 +66,7 @@ static void set_targets(const round_work *work, int64_t first, int32_t count,
                         const row_values *values, example *examples)
 {
     const neural_state *state = work->state;
-    double onward = 0;
+    double onward = 0, correction = state->reach > 0 ? 1 - NETWORK_WIDENING : 0;
     for (int32_t i = count - 2; i >= 0; i--) {
         const buffer_row *row = &work->store->row[first + i], *next = row + 1;
         if (row->flags & FINAL_ROW)
@@ -79,8 +79,7 @@ static void set_targets(const round_work *work, int64_t first, int32_t count,
                     discounted_steps(state->discount, MAX(0, state->reach - next->step));
         else if (follows)
             later += work->request->trace *
-                     (onward - later +
-                      CORRECTION * (1 - NETWORK_WIDENING) * (later - values[i + 1].taken));
+                     (onward - later + correction * (later - values[i + 1].taken));
         onward = row->reward - state->offset + state->discount * later;
         examples[i].row = (int32_t)(first + i);
         examples[i].targets[REWARD_HEAD] =
@@ -155,14 +154,13 @@ static void follow_targets(neural_state *state, int head, const example *const *
     state->scale[head] = scale;
 }
 
-/* As in ridge regression, noisier targets call for more shrinking. */
-static double decay_for(const neural_state *state, const example *const *examples, int32_t count)
+/* Moves the running mean of the reward head's squared misses, in its own units. */
+static void note_misses(neural_state *state, const example *const *examples, int32_t count)
 {
-    double unexplained = 0;
+    double sum = 0;
     for (int32_t i = 0; i < count; i++)
-        unexplained += examples[i]->miss * examples[i]->miss;
-    return WEIGHT_DECAY +
-           NOISE_DECAY * fmin(1, unexplained / count / pow(state->scale[REWARD_HEAD], 2));
+        sum += fmin(LARGEST_MISS, pow(examples[i]->miss / state->scale[REWARD_HEAD], 2));
+    state->noise += NOISE_SHARE * (sum / count - state->noise);
 }
 
 /* From a log alone, leverage is a penalty. An action that the log covers less than the logged one
@@ -191,25 +189,29 @@ static void slope(const void *context, int32_t number, const float *outputs, flo
     const neural_state *state = work->state;
     const example *one = work->batch[number];
     int32_t action = work->store->row[one->row].action;
+    double share = work->request->reward_free_share;
     for (int head = 0; head < HEADS; head++) {
         double miss = head_output(state, outputs, head, action) - one->targets[head];
         errors[head_at(state, head)] = errors[head_at(state, head) + 1 + action] =
-            (float)(miss * (head == NOVELTY_HEAD ? NOVELTY_WEIGHT : 1) / BATCH);
+            (float)(miss * (head == NOVELTY_HEAD ? NOVELTY_WEIGHT * share * share : 1) / BATCH);
     }
     if (work->request->from_log)
         add_penalty(work, one->row, outputs, errors);
 }
 
-/* Every row is about as likely as any other, but that some runs keep to the latest rows. */
+/* Every row is about as likely as any other. */
 static void draw_runs(round_work *work, random_stream *random)
 {
-    int64_t rows = work->store->rows, played = work->store->steps - work->store->logged_steps;
-    for (int64_t run = 0; run < RUNS; run++) {
-        bool recent = !work->request->from_log && (double)run < RECENT_RUNS * RUNS;
-        int64_t span =
-            recent ? MIN(rows - 1, 1 + (int64_t)(RECENT_ROWS * (double)played)) : rows - 1;
-        work->firsts[run] = rows - 2 - random_below(random, span + TILE - 2);
-    }
+    int64_t rows = work->store->rows;
+    for (int64_t run = 0; run < RUNS; run++)
+        work->firsts[run] = rows - 2 - random_below(random, rows + TILE - 3);
+}
+
+static double decay_of(const neural_state *state)
+{
+    if (encoder_is_grid(&state->code))
+        return GRID_DECAY;
+    return WEIGHT_DECAY + NOISE_DECAY * state->noise;
 }
 
 static void run_round(opsdp_learner *learner, round_work *work, double rate)
@@ -232,6 +234,8 @@ static void run_round(opsdp_learner *learner, round_work *work, double rate)
         }
     if (count < BATCH)
         return;
+    if (state->net.updates > 0)
+        note_misses(state, (const example *const *)order, count);
     const moments *rewards = &work->store->rewards;
     double span = rewards->most > rewards->least ? rewards->most - rewards->least
                                                  : reward_scale(&learner->totals);
@@ -243,7 +247,7 @@ static void run_round(opsdp_learner *learner, round_work *work, double rate)
                 (order[i]->targets[head] - state->level[head]) / state->scale[head];
     }
 
-    training how = {rate, decay_for(state, (const example *const *)order, count), AVERAGING};
+    training how = {rate, decay_of(state), AVERAGING * pow(rate / LEARNING_RATE, AVERAGING_POWER)};
     activations kept = activations_in(&state->net, BATCH, work->tasks);
     input_row rows[BATCH];
     for (int32_t first = 0; first + BATCH <= count; first += BATCH) {

@@ -53,7 +53,10 @@ strategy planner_choose(const opsdp_learner *learner, const experience *seen)
         chosen.speed = chosen.redraws ? BUILT_PACE : MISFITTING_PACE;
     }
     if (seen->learned)
-        chosen = (strategy){&neural_q_planner, .approximate = true, .trace = NETWORK_TRACE,
+        chosen = (strategy){&neural_q_planner, .approximate = true,
+                            .trace = is_brief(seen->time)        ? BRIEF_TRACE
+                                     : is_endless(learner->goal) ? ENDLESS_TRACE
+                                                                 : NETWORK_TRACE,
                             .speed = NETWORK_PACE};
     else if (spec->kind == OPSDP_ONE_HOT)
         chosen.planner = &tabular_planner;

@@ -43,7 +43,8 @@ typedef struct plan_request {
      * linear, values may be bootstrapped only from states of high range. */
     bool skip_truncated;
     double progress; /* the share of the budget for learning that is spent, or 0 without one */
-    bool from_log;   /* a log has just come, and nothing will be played to correct the policy */
+    double reward_free_share;
+    bool from_log; /* a log has just come, and nothing will be played to correct the policy */
 } plan_request;
 
 /* Starts as {0}. */
@@ -104,6 +105,12 @@ strategy planner_choose(const opsdp_learner *learner, const experience *seen);
 
 /* True if the problem is to have learned features, by its kind, the options or the data so far. */
 bool features_should_be_learned(const opsdp_learner *learner, const experience *seen);
+
+/* True if episodes are so short that a network sees the step, and learns the return itself. */
+static inline bool is_brief(time_model time)
+{
+    return time.horizon <= LONG_HORIZON && !time.stationary;
+}
 
 /* The discount of a plan that ignores the step, where values only approximate. */
 double approximate_discount(objective goal);
