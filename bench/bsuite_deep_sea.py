@@ -2,6 +2,7 @@
 
     pip install bsuite
     python bench/bsuite_deep_sea.py [--rows plain] [--sizes 10 50] [--seeds 1] [--json out.jsonl]
+                                    [--raw] [--episodes 10000] [--reward-free SHARE]
 
 bsuite logs the count of episodes that left the best path. A size is solved at the first logged
 episode, of at most 10,000, at which their share is below 0.9; in the stochastic variant below 0.8,
@@ -53,22 +54,37 @@ class GridAsNumber(gym.Env):
         self.observation_space = gym.spaces.Discrete(size * size)
         self.action_space = gym.spaces.Discrete(2)
 
+    def show(self, grid):
+        return grid.argmax()
+
     def reset(self, *, seed=None, options=None):
-        return self.sea.reset().observation.argmax(), {}
+        return self.show(self.sea.reset().observation), {}
 
     def step(self, action):
         moment = self.sea.step(action)
-        return moment.observation.argmax(), moment.reward, moment.last(), False, {}
+        return self.show(moment.observation), moment.reward, moment.last(), False, {}
 
 
-def run(variant, setting, seed):
-    """One call of learn(), with bsuite's whole budget. Every episode that it plays counts."""
+class RawGrid(GridAsNumber):
+    """Shows the grid as it is, so that features are learned."""
+
+    def __init__(self, sea, size):
+        super().__init__(sea, size)
+        self.observation_space = gym.spaces.Box(0, 1, (size, size))
+
+    def show(self, grid):
+        return grid
+
+
+def run(variant, setting, seed, arguments):
+    """One call of learn(), with the whole budget. Every episode that it plays counts."""
     size, referee = setting["size"], Referee(variant)
     sea = Logging(DeepSea(deterministic=variant == "plain", seed=seed, **setting), referee)
     began = time.perf_counter()
     try:
-        agent = opsdp.Agent(GridAsNumber(sea, size), horizon=size, seed=seed)
-        agent.learn(episodes=sweep.NUM_EPISODES, progress=False)
+        env = (RawGrid if arguments.raw else GridAsNumber)(sea, size)
+        agent = opsdp.Agent(env, size, seed=seed, threads=1, reward_free=arguments.reward_free)
+        agent.learn(episodes=arguments.episodes, progress=False)
     except Solved:
         pass
     at = referee.solved_at
@@ -90,6 +106,9 @@ def main():
     parser.add_argument("--seeds", type=int, default=1, help="how many")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--json", type=argparse.FileType("w"), help="gets a line for each run")
+    parser.add_argument("--raw", action="store_true", help="learn features of the grid")
+    parser.add_argument("--episodes", type=int, default=sweep.NUM_EPISODES)
+    parser.add_argument("--reward-free", type=float, help="a fixed share; 0 for none")
     arguments = parser.parse_args()
 
     rows = []
@@ -98,7 +117,7 @@ def main():
         for seed in range(arguments.first_seed, arguments.first_seed + arguments.seeds):
             runs = []
             for setting in settings:
-                runs.append(run(variant, setting, seed))
+                runs.append(run(variant, setting, seed, arguments))
                 print(json.dumps(runs[-1]), file=arguments.json or sys.stderr, flush=True)
             score = sum(result["counts"] for result in runs) / len(runs)
             solved = ", ".join(f"{r['size']}: {r['solved_at'] or 'never'}" for r in runs)

@@ -2,7 +2,8 @@
 
     python bench/gymnasium_table.py [--rows Taxi CartPole] [--seeds 10] [--json results.jsonl]
 
-The ICU-Sepsis row needs `pip install icu-sepsis`.
+A row whose package is missing (icu-sepsis, box2d, minatar or minigrid) is left out. Each result is
+added to the JSON file as it comes.
 """
 
 import argparse
@@ -18,12 +19,12 @@ import opsdp
 from tasks import TASKS, Judge, batched, markdown
 
 
-def run(name, seed, threads):
+def run(name, seed, reward_free, factor):
     task = TASKS[name]
-    agent = opsdp.Agent(task.make(), task.horizon, seed=seed, threads=threads)
-    began = time.perf_counter()
-    agent.learn(task.episodes, task.steps, progress=False)
-    seconds = time.perf_counter() - began
+    agent = opsdp.Agent(task.make(), task.horizon, seed=seed, threads=1, reward_free=reward_free)
+    began = time.process_time()
+    agent.learn(*(n and int(factor * n) for n in (task.episodes, task.steps)), progress=False)
+    seconds = time.process_time() - began
     value = Judge(task)(batched(agent.policy))
     print(f"{name}, seed {seed}: {value:.4g} in {seconds:.1f} s", file=sys.stderr)
     return {
@@ -45,7 +46,7 @@ def table_row(name, runs):
     return [
         name,
         task.target,
-        f"{task.episodes:,} episodes" if task.episodes else f"{task.steps:,} steps",
+        f"{runs[0]['episodes']:,} episodes" if task.episodes else f"{runs[0]['steps']:,} steps",
         f"{met} of {len(runs)}" + (" (missed)" if missed else ""),
         ", ".join(values),
         f"{statistics.median(result['seconds'] for result in runs):.2f}",
@@ -58,7 +59,9 @@ def main():
     parser.add_argument("--seeds", type=int, help="how many; by default 10, and 3 for ICU-Sepsis")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=1, help="runs at a time, on one thread each")
-    parser.add_argument("--json", type=argparse.FileType("w"), help="gets a line for each run")
+    parser.add_argument("--json", type=argparse.FileType("a"), help="gets a line for each run")
+    parser.add_argument("--reward-free", type=float, help="a fixed share; 0 for none")
+    parser.add_argument("--budget-factor", type=float, default=1)
     arguments = parser.parse_args()
 
     rows = []
@@ -70,14 +73,13 @@ def main():
                 print(f"{name} is left out: {task.module} is not installed", file=sys.stderr)
                 continue
             seeds = [arguments.first_seed + i for i in range(arguments.seeds or task.seeds)]
-            threads = 1 if arguments.jobs > 1 else None
-            pending[name] = [pool.submit(run, name, seed, threads) for seed in seeds]
+            settings = (arguments.reward_free, arguments.budget_factor)
+            pending[name] = [pool.submit(run, name, seed, *settings) for seed in seeds]
         for name, futures in pending.items():
-            runs = [future.result() for future in futures]
-            rows.append(table_row(name, runs))
-            for result in runs if arguments.json else ():
-                print(json.dumps(result), file=arguments.json, flush=True)
-    header = ["Environment", "Target", "Budget", "Seeds met", "Returns (misses in bold)", "Seconds"]
+            for future in futures if arguments.json else ():
+                print(json.dumps(future.result()), file=arguments.json, flush=True)
+            rows.append(table_row(name, [future.result() for future in futures]))
+    header = ["Environment", "Target", "Budget", "Seeds met", "Returns (misses in bold)", "CPU s"]
     print(markdown(header, rows))
 
 

@@ -75,7 +75,7 @@ static const double UNCUT_STEPS = 1000, STUCK_TIMES = 4, EPISODE_SHARE = 0.25;
 /* Their share of the steps. It is the least while rewards show the way. Where rewards are sparse,
  * it goes from the second figure to the third as episodes come to earn the same. */
 static const double LOW_REWARD_FREE = 0.03;
-static const double SPARSE_REWARD_FREE = 0.08;
+static const double SPARSE_REWARD_FREE = 0.05;
 static const double HIGH_REWARD_FREE = 0.6;
 
 /* Rewards are wholly sparse if two steps pay the same with this chance, in this many samples. */
@@ -229,7 +229,7 @@ static const double EARLY_STEPS = 2048;
 /* AdamW. The rate falls over the last part of a budget, with this slope, to this share of itself.
  */
 static const double LEARNING_RATE = 1e-3;
-static const double WEIGHT_DECAY = 0.1;
+static const double WEIGHT_DECAY = 0.15;
 static const double RATE_SLOPE = 3;
 static const double FINAL_RATE = 0.1;
 
@@ -275,11 +275,11 @@ enum {
 
 /* Actions are drawn at this temperature, in units of the head's usual miss, so that near ties all
  * get data. */
-static const double TEMPERATURE = 0.2;
+static const double TEMPERATURE = 0.15;
 
 /* The chance that a step starts a random action, which is held for HOLD_SCALE / uniform steps. A
  * brief episode has fewer steps in which to try one. */
-static const double DITHER = 0.05;
+static const double DITHER = 0.03;
 static const double BRIEF_DITHER = 0.1;
 static const double HOLD_SCALE = 0.8;
 static const double LONGEST_NETWORK_HOLD = 50;

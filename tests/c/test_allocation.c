@@ -3,6 +3,7 @@
 #include "core/file.h"
 #include "learner/fronts.h"
 #include "opsdp/inspect.h"
+#include "opsdp/mdp.h"
 #include "policy/export.h"
 #include "policy/policy_file.h"
 #include "support/testing.h"
@@ -208,9 +209,47 @@ TEST(built_ins_and_inspect_survive_any_failed_allocation)
     opsdp_problem_free(run.problem);
 }
 
+static bool discard(void *context, const char *text, size_t size)
+{
+    (void)context, (void)text, (void)size;
+    return true;
+}
+
+static opsdp_status solve_and_export(job *run)
+{
+    double value;
+    opsdp_policy_free(run->policy);
+    run->policy = NULL;
+    TRY(opsdp_solve_states(run->problem, 0, &value, NULL, NULL, &run->policy, &last_error));
+    TRY(opsdp_exact_value(run->problem, run->policy, &value, &last_error));
+    TRY(opsdp_policy_export_csv(run->policy, run->problem, discard, NULL, &last_error));
+    return opsdp_policy_export_c(run->policy, run->problem, "p", NULL, discard, NULL, &last_error);
+}
+
+TEST(named_tables_and_solutions_survive_any_failed_allocation)
+{
+    const char *text = "state,action,to,p,r,done\na,1.0,b,1,1,0\nb,1,a,0.5,0,0\nb,1,\xe9,0.5,2,1\n";
+    for (int discounted = 0; discounted < 2; discounted++) {
+        job run = {.mdp = temporary_file("named.csv", text), .source = opsdp_source_defaults()};
+        run.source.horizon = 3;
+        run.source.discount = discounted ? 0.9 : 0;
+        run.source.start = "a:1,b:2";
+        run.source.features = temporary_file("named-features.csv", "state,x\na,1\nb,2\n");
+        fail_each(open_problem, &run);
+        opsdp_problem_free(run.problem);
+        run.problem = NULL;
+        run.source.features = NULL;
+        assert_ok(open_problem(&run));
+        fail_each(solve_and_export, &run);
+        opsdp_policy_free(run.policy);
+        opsdp_problem_free(run.problem);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(named_tables_and_solutions_survive_any_failed_allocation),
         cmocka_unit_test(built_ins_and_inspect_survive_any_failed_allocation),
         cmocka_unit_test(replay_mode_survives_any_failed_allocation),
         cmocka_unit_test(paper_mode_survives_any_failed_allocation)};

@@ -75,6 +75,8 @@ static void open_sample(const char *path, const char *source, opsdp_mode mode, i
     opsdp_problem *problem = run_open(source);
     opsdp_options options = opsdp_defaults();
     options.mode = mode;
+    if (strstr(path, "-learned.bin"))
+        options.feature_choice = OPSDP_LEARN_FEATURES;
     opsdp_learner *learner;
     assert_ok(opsdp_learner_create(problem, &options, &learner, &last_error));
     assert_ok(opsdp_learner_resume(learner, path, &last_error));
@@ -97,9 +99,17 @@ TEST(checkpoints_of_version_1_open_and_go_on)
     open_sample(SAMPLE("1-paper-dense"), "corridors:stages=1", OPSDP_PAPER, 4975);
 }
 
+TEST(checkpoints_of_version_2_open_and_go_on)
+{
+    open_sample(SAMPLE("2-replay-one-hot"), "deep-sea:size=4", OPSDP_REPLAY, 30);
+    open_sample(SAMPLE("2-replay-learned"), "deep-sea:size=2", OPSDP_REPLAY, 40);
+    open_sample(SAMPLE("2-paper-one-hot"), "deep-sea:size=3", OPSDP_PAPER, 4965);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {cmocka_unit_test(checkpoints_of_version_1_open_and_go_on),
+                                       cmocka_unit_test(checkpoints_of_version_2_open_and_go_on),
                                        cmocka_unit_test(a_resumed_run_ends_with_the_same_bits),
                                        cmocka_unit_test(a_refused_checkpoint_changes_nothing)};
     return cmocka_run_group_tests(tests, NULL, NULL);
