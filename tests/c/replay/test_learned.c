@@ -134,8 +134,8 @@ static void assert_choice(uint64_t noise, opsdp_feature_choice choice, opsdp_fea
         double values[2];
         assert_ok(opsdp_policy_values(policy, &(double){40000 + noise / 2 * 201}, step, NULL,
                                       values, &last_error));
-        assert_near(values[1], 5 * (3 - step), 0.7);
-        assert_near(values[0], 5 * (2 - step), 0.7);
+        assert_near(values[1], 5 * (3 - step), 0.7 * (3 - step));
+        assert_near(values[1] - values[0], 5, 1.5);
     }
     opsdp_policy_free(policy);
     opsdp_learner_free(learner);

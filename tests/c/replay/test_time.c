@@ -107,8 +107,10 @@ TEST(each_objective_has_its_own_policy_with_any_features)
         double observation[3], values[2];
         look(&rules, &(tree){0}, observation);
         assert_ok(opsdp_policy_values(run.policy, observation, 5, NULL, values, &last_error));
-        assert_near(values[1], 2, 0.15);
-        assert_near(values[0], 0.5 * (0.5 * (4.5 + 0.5 * 2)), 0.15);
+        double slack =
+            kinds[k] == OPSDP_LEARNED ? 0.4 : 0.15; /* its traces follow poor actions too */
+        assert_near(values[1], 2, slack);
+        assert_near(values[0], 0.5 * (0.5 * (4.5 + 0.5 * 2)), slack);
         finish(run, 2 - pow(0.5, 7), false);
     }
 }
