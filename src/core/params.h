@@ -66,8 +66,8 @@ static const double CLOCK_TEST_GROWTH = 1.5;
  */
 static const double CONTINUING_REACH = 200, DISCOUNTED_REACHES = 14;
 
-/* The learner cuts no episode before UNCUT_STEPS. Without a horizon it cuts at STUCK_TIMES the
- * longest that has ended, and with a network at this share of the steps so far. */
+/* The learner cuts no episode before UNCUT_STEPS. One that is STUCK_TIMES as long as any that has
+ * ended is likely stuck, and one that is this share of the run so far is costly. */
 static const double UNCUT_STEPS = 1000, STUCK_TIMES = 4, EPISODE_SHARE = 0.25;
 
 /* ---- Reward-free episodes ---- */

@@ -110,9 +110,9 @@ static opsdp_status play_some(const opsdp_learner *learner, player_orders *playe
     return sample(learner->source, &job, totals, error);
 }
 
-/* The learner cuts episodes of its own accord in two cases. With no horizon, one that lasts far
- * longer than any that has ended is taken to be stuck. And a planner that learns step by step must
- * not spend much of the run on one plan. */
+/* The learner cuts an episode that lasts far longer than any that has ended, as it is likely stuck.
+ * Under a horizon the cut recedes as the run grows, so that the last steps are seen in the end. And
+ * a planner that learns step by step must not spend much of the run on one plan. */
 static int32_t longest_episode(const opsdp_learner *learner, const experience *seen,
                                const planner *maker)
 {
@@ -121,10 +121,12 @@ static int32_t longest_episode(const opsdp_learner *learner, const experience *s
     bool unknown = learner->world->horizon_unknown;
     if (unknown && ended == 0 && !is_endless(learner->goal))
         return learner_horizon(learner);
-    if (unknown)
-        longest = fmin(longest, fmax(UNCUT_STEPS, STUCK_TIMES * ended));
+    double stuck = fmax(UNCUT_STEPS, STUCK_TIMES * ended),
+           share = fmax(UNCUT_STEPS, EPISODE_SHARE * (double)learner->totals.steps);
+    if (unknown || ended > 0)
+        longest = fmin(longest, unknown ? stuck : fmax(stuck, share));
     if (!maker->reads_table)
-        longest = fmin(longest, fmax(UNCUT_STEPS, EPISODE_SHARE * (double)learner->totals.steps));
+        longest = fmin(longest, share);
     return (int32_t)longest;
 }
 

@@ -152,7 +152,7 @@ opsdp_status neural_serialise(opsdp_learner *learner, experience *seen, archive 
     TRY(archive_flag(file, &begun));
     if (!begun)
         return OPSDP_OK;
-    if (archive_reading(file))
+    if (!state) /* as it is when reading */
         TRY(create(learner, seen, file->error));
     state = seen->own;
     int64_t noted = state->code.noted;

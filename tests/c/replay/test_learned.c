@@ -132,8 +132,8 @@ static void assert_choice(uint64_t noise, opsdp_feature_choice choice, opsdp_fea
     assert_near(found.estimate, value, 1);
     for (int32_t step = 0; value == 15 && step < 3; step++) {
         double values[2];
-        assert_ok(opsdp_policy_values(policy, &(double){40000 + noise / 2 * 201}, step, NULL,
-                                      values, &last_error));
+        assert_ok(opsdp_policy_values(policy, &(double){40000 + 201 * floor((double)noise / 2)},
+                                      step, NULL, values, &last_error));
         assert_near(values[1], 5 * (3 - step), 0.7 * (3 - step));
         assert_near(values[1] - values[0], 5, 1.5);
     }

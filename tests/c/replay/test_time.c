@@ -141,6 +141,53 @@ TEST(a_horizon_is_asked_for_only_if_no_episode_ends)
     opsdp_problem_free(problem);
 }
 
+/* A point drifts at random, and never repeats. Action 0 pays 1 before step 30, and action 1 after.
+ */
+static opsdp_outcome drift(void *context, void *state, int32_t action, opsdp_random *random,
+                           double *reward)
+{
+    (void)context;
+    double *point = state; /* the step, and the point */
+    *reward = action == (point[0]++ >= 30);
+    point[1] = random->uniform(random);
+    return OPSDP_CONTINUE;
+}
+
+static opsdp_outcome appear(void *context, void *state, opsdp_random *random)
+{
+    (void)context;
+    ((double *)state)[0] = 0;
+    ((double *)state)[1] = random->uniform(random);
+    return OPSDP_CONTINUE;
+}
+
+static void locate(void *context, const void *state, double *observation)
+{
+    (void)context;
+    *observation = ((const double *)state)[1];
+}
+
+TEST(a_network_finds_a_clock_behind_observations_that_never_repeat)
+{
+    opsdp_simulator simulator = {.version = OPSDP_SIMULATOR_VERSION,
+                                 .horizon = 60,
+                                 .actions = 2,
+                                 .features = OPSDP_LEARNED,
+                                 .width = 1,
+                                 .state_size = 2 * sizeof(double),
+                                 .reset = appear,
+                                 .step = drift,
+                                 .observe = locate};
+    outcome run;
+    opsdp_estimate found;
+    assert_ok(opsdp_problem_create(&simulator, &run.problem, &last_error));
+    run.learner = run_learn(run.problem, NULL, 56);
+    assert_ok(opsdp_learner_policy(run.learner, &run.policy, &last_error));
+    assert_ok(opsdp_evaluate(run.problem, run.policy, 200, NULL, &found, &last_error));
+    require(found.estimate > 50, "it earns %g, and 30 needs no clock", found.estimate);
+    finish(run, found.estimate, true);
+}
+
 /* The best plan picks on the fair day, step 1: 1 + 11 + 4.5 + 4.5. */
 TEST(a_hidden_clock_is_found_and_used)
 {
@@ -192,6 +239,7 @@ int main(void)
         cmocka_unit_test(each_objective_has_its_own_policy_with_any_features),
         cmocka_unit_test(a_horizon_above_the_real_length_changes_nothing),
         cmocka_unit_test(a_horizon_is_asked_for_only_if_no_episode_ends),
+        cmocka_unit_test(a_network_finds_a_clock_behind_observations_that_never_repeat),
         cmocka_unit_test(a_hidden_clock_is_found_and_used),
         cmocka_unit_test(reward_free_episodes_find_a_reward_that_was_not_declared)};
     return cmocka_run_group_tests(tests, NULL, NULL);
