@@ -52,7 +52,7 @@ static double update_rate(arena *memory)
     }
     network net = {0};
     opsdp_error error;
-    bench_require(network_grow(&net, INPUTS, OUTPUTS, &random, &error), &error);
+    bench_require(network_grow(&net, INPUTS, OUTPUTS, 1, &random, &error), &error);
     activations kept =
         activations_in(&net, BATCH, NEW(memory, char, activations_size(&net, BATCH)));
     watch caller = {0};

@@ -223,8 +223,8 @@ static const double ROUND_STEPS = 64;
 
 /* The first steps are used this much more, up to the worth of so many steps: a new network has the
  * most to learn. */
-static const double EARLY_REUSE = 3;
-static const double EARLY_STEPS = 2048;
+static const double EARLY_REUSE = 2;
+static const double EARLY_STEPS = 4096;
 
 /* AdamW. The rate falls over the last part of a budget, with this slope, to this share of itself.
  */
@@ -241,6 +241,10 @@ static const double NOISE_SHARE = 0.5, LARGEST_MISS = 4;
 
 /* The decay for a grid, whose rare cells a stronger one would wipe out between their visits. */
 static const double GRID_DECAY = 0.1;
+
+/* A grid's first weights start this much smaller, since a rare cell keeps its random start for
+ * long. */
+static const double GRID_GAIN = 0.25;
 
 /* Policies use a running average of the weights, which moves by this share in each update. The
  * share falls with this power of the rate, so that the last policies average away the most noise.
@@ -277,9 +281,10 @@ enum {
  * get data. */
 static const double TEMPERATURE = 0.15;
 
-/* The chance that a step starts a random action, which is held for HOLD_SCALE / uniform steps. A
- * brief episode has fewer steps in which to try one. */
-static const double DITHER = 0.03;
+/* The chance that a step starts a random action, which is held for HOLD_SCALE / uniform steps.
+ * Dense rewards leave few episodes reward-free, so there these holds do the exploring. A brief
+ * episode has fewer steps in which to try one. */
+static const double SPARSE_DITHER = 0.03, DENSE_DITHER = 0.08;
 static const double BRIEF_DITHER = 0.1;
 static const double HOLD_SCALE = 0.8;
 static const double LONGEST_NETWORK_HOLD = 50;

@@ -17,10 +17,9 @@ static float *take_floats(char **next, int64_t count)
     return (float *)start;
 }
 
-static void draw_weights(network *net, int64_t first, int64_t end, int32_t inputs,
+static void draw_weights(network *net, int64_t first, int64_t end, double range,
                          random_stream *random)
 {
-    double range = 1 / sqrt(MAX(inputs, 1));
     for (int64_t i = first; i < end; i++)
         net->weights[i] = net->averages[i] = (float)(range * (2 * random_uniform(random) - 1));
 }
@@ -30,8 +29,8 @@ static void transpose(network *net)
     transpose_rows(net->weights + second_layer_at() + UNITS, 0, UNITS, net->transposed);
 }
 
-opsdp_status network_grow(network *net, int32_t inputs, int32_t outputs, random_stream *random,
-                          opsdp_error *error)
+opsdp_status network_grow(network *net, int32_t inputs, int32_t outputs, double gain,
+                          random_stream *random, opsdp_error *error)
 {
     network grown = {.inputs = inputs, .outputs = outputs, .updates = net->updates};
     int64_t size = network_size(&grown), kept = net->weights ? network_size(net) : 0;
@@ -50,8 +49,9 @@ opsdp_status network_grow(network *net, int32_t inputs, int32_t outputs, random_
     grown.slopes = take_floats(&next, size);
     grown.transposed = take_floats(&next, (int64_t)UNITS * UNITS);
     if (kept == 0)
-        draw_weights(&grown, second_layer_at(), output_layer_at(), UNITS, random);
-    draw_weights(&grown, MAX(kept, first_layer_at(&grown)), size, inputs, random);
+        draw_weights(&grown, second_layer_at(), output_layer_at(), 1 / sqrt(UNITS), random);
+    draw_weights(&grown, MAX(kept, first_layer_at(&grown)), size, gain / sqrt(MAX(inputs, 1)),
+                 random);
     transpose(&grown);
     network_free(net);
     *net = grown;

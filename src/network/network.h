@@ -47,10 +47,10 @@ static inline int64_t network_size(const network *net)
     return first_layer_at(net) + (int64_t)(1 + net->inputs) * UNITS;
 }
 
-/* Gives a new network its sizes, or an old one more inputs. New hidden weights are random, and the
- * output layer starts at 0. A failure changes nothing. */
-opsdp_status network_grow(network *net, int32_t inputs, int32_t outputs, random_stream *random,
-                          opsdp_error *error);
+/* Gives a new network its sizes, or an old one more inputs. New hidden weights are random, the
+ * first layer's times `gain`, and the output layer starts at 0. A failure changes nothing. */
+opsdp_status network_grow(network *net, int32_t inputs, int32_t outputs, double gain,
+                          random_stream *random, opsdp_error *error);
 void network_free(network *net);
 bool network_is_finite(const network *net);
 

@@ -33,23 +33,6 @@ static trend trend_of(const replay_buffer *store)
     return found;
 }
 
-/* The chance that two steps pay the same. */
-static double reward_sameness(const opsdp_learner *learner, const replay_buffer *store)
-{
-    random_stream random =
-        random_open(learner->options.seed, RANDOM_REWARDS, (uint64_t)store->episodes);
-    double same = 0, pairs = 0;
-    for (int32_t i = 0; i < SAMENESS_SAMPLES && store->rows > 0; i++) {
-        const buffer_row *one = &store->row[random_below(&random, store->rows)];
-        const buffer_row *other = &store->row[random_below(&random, store->rows)];
-        if ((one->flags | other->flags) & FINAL_ROW)
-            continue;
-        same += one->reward == other->reward;
-        pairs++;
-    }
-    return same / fmax(pairs, 1);
-}
-
 /* Rewards of many sizes, or returns that rise, already show the way. And a problem that declares
  * its rewards' bounds lets optimism do the job, unless its features are learned. */
 static double share_for(const opsdp_learner *learner, const replay_buffer *store)
@@ -61,7 +44,7 @@ static double share_for(const opsdp_learner *learner, const replay_buffer *store
     trend returns = trend_of(store);
     if (returns.rising)
         return LOW_REWARD_FREE;
-    double sparseness = fmin(1, reward_sameness(learner, store) / SPARSE_SAMENESS);
+    double sparseness = reward_sparseness(store, learner->options.seed);
     double share = SPARSE_REWARD_FREE + (HIGH_REWARD_FREE - SPARSE_REWARD_FREE) * returns.sameness;
     return fmax(LOW_REWARD_FREE, share * sparseness * sparseness);
 }

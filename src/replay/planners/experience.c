@@ -1,4 +1,4 @@
-/* Keeping the time model and the table of transitions in step with the replay buffer. */
+/* What follows from the replay buffer: the time model, the table, and the kind of rewards. */
 #include "replay/planners/planner.h"
 
 opsdp_status experience_update(opsdp_learner *learner, experience *seen, bool *untried,
@@ -28,4 +28,19 @@ opsdp_status experience_update(opsdp_learner *learner, experience *seen, bool *u
         TRY(transitions_add(&seen->log, &played, untried, error));
     }
     return OPSDP_OK;
+}
+
+double reward_sparseness(const replay_buffer *store, uint64_t seed)
+{
+    random_stream random = random_open(seed, RANDOM_REWARDS, (uint64_t)store->episodes);
+    double same = 0, pairs = 0;
+    for (int32_t i = 0; i < SAMENESS_SAMPLES && store->rows > 0; i++) {
+        const buffer_row *one = &store->row[random_below(&random, store->rows)];
+        const buffer_row *other = &store->row[random_below(&random, store->rows)];
+        if ((one->flags | other->flags) & FINAL_ROW)
+            continue;
+        same += one->reward == other->reward;
+        pairs++;
+    }
+    return fmin(1, same / fmax(pairs, 1) / SPARSE_SAMENESS);
 }

@@ -87,9 +87,12 @@ static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_req
 {
     neural_plan *detail = NEW(&made->memory, neural_plan, 1);
     TRY(arena_status(&made->memory, error));
-    *detail = (neural_plan){NULL, seen->store.shape,
-                            request.purpose == FOR_COVERING ? NOVELTY_HEAD : REWARD_HEAD,
-                            is_brief(seen->time) ? BRIEF_DITHER : DITHER};
+    *detail = (neural_plan){
+        NULL, seen->store.shape, request.purpose == FOR_COVERING ? NOVELTY_HEAD : REWARD_HEAD,
+        is_brief(seen->time)
+            ? BRIEF_DITHER
+            : DENSE_DITHER + (SPARSE_DITHER - DENSE_DITHER) *
+                                 reward_sparseness(&seen->store, learner->options.seed)};
     made->detail = detail;
     made->work = WORK_OF_STEP * ROUND_STEPS;
     if (request.purpose != FOR_ACTING && seen->store.steps < WARM_UP_STEPS)

@@ -121,7 +121,8 @@ static opsdp_status size_network(const opsdp_learner *learner, neural_state *sta
     if (state->net.weights && state->net.inputs == inputs)
         return OPSDP_OK;
     random_stream random = random_open(learner->options.seed, RANDOM_FEATURES, (uint64_t)inputs);
-    return network_grow(&state->net, inputs, head_at(state, HEADS), &random, error);
+    return network_grow(&state->net, inputs, head_at(state, HEADS),
+                        encoder_is_grid(&state->code) ? GRID_GAIN : 1, &random, error);
 }
 
 opsdp_status neural_prepare(opsdp_learner *learner, experience *seen, opsdp_error *error)

@@ -23,6 +23,9 @@ typedef struct experience {
 opsdp_status experience_update(opsdp_learner *learner, experience *seen, bool *untried,
                                opsdp_error *error);
 
+/* From 0 where rewards come in many sizes, to 1 where two steps often pay the same. */
+double reward_sparseness(const replay_buffer *store, uint64_t seed);
+
 typedef enum plan_purpose {
     FOR_EXPLORING, /* optimistic about rewards */
     FOR_COVERING,  /* ignores rewards, and seeks what the data cover least, as DesignDir does */

@@ -70,8 +70,8 @@ static void draw(problem *work, double density)
 {
     random_stream random = random_open(1, RANDOM_PROBLEM, 0);
     *work = (problem){0};
-    assert_ok(network_grow(&work->net, INPUTS / 2, OUTPUTS, &random, &last_error));
-    assert_ok(network_grow(&work->net, INPUTS, OUTPUTS, &random, &last_error));
+    assert_ok(network_grow(&work->net, INPUTS / 2, OUTPUTS, 1, &random, &last_error));
+    assert_ok(network_grow(&work->net, INPUTS, OUTPUTS, 1, &random, &last_error));
     for (int i = 0; i < (1 + UNITS) * OUTPUTS; i++)
         work->net.weights[output_layer_at() + i] = (float)(0.1 * random_normal(&random));
     for (int row = 0; row < BATCH; row++) {
