@@ -1,4 +1,5 @@
-/* Ridge regression on the pairs of a state table: the one fit behind both modes and the check.
+/* Ridge regression on the pairs of a state table: the one fit behind both modes and the misfit
+ * test.
  *
  *     Sigma = ridge I + sum over pairs of count * phi phi^T,    weights = Sigma^-1 sum of y * phi.
  *

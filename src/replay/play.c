@@ -17,7 +17,7 @@ typedef struct episode_head {
     char unused[6];
 } episode_head;
 
-/* The step comes from a hash, since the check splits episodes by their numbers' parity. */
+/* The step comes from a hash, since the misfit test splits episodes by their numbers' parity. */
 static bool deviates(const player_orders *players, const episode *so_far)
 {
     uint64_t steps = (uint64_t)players->request->deviation_period * (uint64_t)players->horizon;

@@ -21,7 +21,7 @@ typedef struct batch {
 /* False once the ceilings allow no further step. */
 bool can_play(const opsdp_learner *learner);
 
-/* Adds the episodes to the log and to the learner's totals. */
+/* Adds the episodes to the replay buffer and to the learner's totals. */
 opsdp_status play_batch(opsdp_learner *learner, experience *seen, batch *request,
                         opsdp_error *error);
 

@@ -24,7 +24,7 @@ static opsdp_status calibrate(opsdp_learner *learner, feature_draw draw, opsdp_e
     return OPSDP_OK;
 }
 
-/* Observations spread as exploration goes on, so the map is fitted again each time the log has
+/* Observations spread as exploration goes on, so the map is fitted again each time the buffer has
  * grown by half, until a preconditioner depends on its units. */
 static bool calibration_is_due(const opsdp_learner *learner)
 {

@@ -9,11 +9,11 @@ typedef struct replay_state {
     bool novel;               /* the latest exploring batch met something new */
     bool explored;            /* since the latest candidate */
     bool retried;             /* likewise */
-    int32_t misfit_step;      /* where the check found that returns do not fit, or -1 */
+    int32_t misfit_step;      /* where the misfit test found that returns do not fit, or -1 */
     int64_t entered_at;       /* episodes before the latest candidate's evaluation */
     int64_t timed_at;         /* episodes in the buffer at the latest test for a clock */
-    int64_t tested_at;        /* episodes in the log at the latest test */
-    int64_t calibrated_at;    /* steps in the log when the map was last fitted */
+    int64_t tested_at;        /* episodes in the buffer at the latest test */
+    int64_t calibrated_at;    /* steps in the buffer when the map was last fitted */
     double reward_free_share; /* of the steps, as last decided */
     double reward_free_owed;  /* steps */
     int64_t shared_at;        /* episodes in the buffer when the share was decided */

@@ -4,8 +4,8 @@
 #include "replay/planners/dense.h"
 #include "replay/planners/replay_misfit.h"
 
-/* Goes back through the log, so that each residual is handed straight to the step before. The first
- * iteration has no fit, and takes the logged returns as they are. */
+/* Goes back through the buffer, so that each residual is handed straight to the step before. The
+ * first iteration has no fit, and takes the logged returns as they are. */
 static void sum_targets(backup *work, const transition_layer *layer, const refit_layer *fit)
 {
     int32_t actions = work->result->map->spec.actions;

@@ -85,7 +85,8 @@ static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_req
 }
 
 /* A plan that is fixed for an episode would repeat an untried action that changes nothing to the
- * end, and learn one pair. So pairs that the log lacks are drawn at random, each once an episode.
+ * end, and learn one pair. So pairs that the buffer lacks are drawn at random, each once an
+ * episode.
  */
 static int32_t explore(const plan *made, void *scratch, episode *so_far, const double *observation,
                        random_stream *random)
