@@ -82,17 +82,25 @@ static double log_coverage(const neural_state *state, const replay_buffer *store
     return covered / fmax(count, 1);
 }
 
+/* An endless task is judged by its steady state, which long random holds would keep disturbing. */
+static double dither_for(const opsdp_learner *learner, const experience *seen)
+{
+    if (is_brief(seen->time))
+        return BRIEF_DITHER;
+    if (is_endless(learner->goal))
+        return SPARSE_DITHER;
+    return DENSE_DITHER +
+           (SPARSE_DITHER - DENSE_DITHER) * reward_sparseness(&seen->store, learner->options.seed);
+}
+
 static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_request request,
                               plan *made, opsdp_error *error)
 {
     neural_plan *detail = NEW(&made->memory, neural_plan, 1);
     TRY(arena_status(&made->memory, error));
-    *detail = (neural_plan){
-        NULL, seen->store.shape, request.purpose == FOR_COVERING ? NOVELTY_HEAD : REWARD_HEAD,
-        is_brief(seen->time)
-            ? BRIEF_DITHER
-            : DENSE_DITHER + (SPARSE_DITHER - DENSE_DITHER) *
-                                 reward_sparseness(&seen->store, learner->options.seed)};
+    *detail = (neural_plan){NULL, seen->store.shape,
+                            request.purpose == FOR_COVERING ? NOVELTY_HEAD : REWARD_HEAD,
+                            dither_for(learner, seen)};
     made->detail = detail;
     made->work = WORK_OF_STEP * ROUND_STEPS;
     if (request.purpose != FOR_ACTING && seen->store.steps < WARM_UP_STEPS)
