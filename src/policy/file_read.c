@@ -8,8 +8,8 @@
 
 #include "core/limits.h"
 #include "core/text.h"
-#include "features/kind.h"
 #include "core/text_input.h"
+#include "features/kind.h"
 
 /* What a read holds until it ends. */
 typedef struct reader {
