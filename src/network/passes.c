@@ -24,6 +24,22 @@ static void multiply(bool turn_a, bool turn_b, int32_t rows, int32_t columns, in
                 turn_b ? inner : columns, 0, c, columns);
 }
 
+/* OpenBLAS's AVX2 kernel prefetches past the panel that it has packed. If no product has ever
+ * written there, each prefetch walks the page tables in vain, which is a third of its time. A
+ * deeper product maps those pages. It is repeated, since threads draw their buffers from a pool. */
+static void map_blas_buffer(const network *net)
+{
+    enum {
+        SIDE = 12,
+        DEPTH = 320,
+        PERIOD = 256
+    };
+    if (net->updates % PERIOD != 1)
+        return;
+    float zeros[SIDE * DEPTH] = {0}, product[SIDE * SIDE];
+    multiply(false, false, SIDE, SIDE, DEPTH, zeros, DEPTH, zeros, product);
+}
+
 static bool is_dense(const network *net, const input_row *rows, int32_t count)
 {
     int64_t active = 0;
@@ -103,6 +119,7 @@ static void pass_examples(void *context, int64_t part, int32_t worker)
     const update *work = context;
     const network *net = work->net;
     const minibatch *batch = work->batch;
+    map_blas_buffer(net);
     for (int64_t first = part * BATCH / PARTS; first < (part + 1) * BATCH / PARTS; first += TILE) {
         activations tile = from_row(net, *work->kept, first);
         forward(net, net->weights, batch->rows + first, TILE, work->dense, &tile);

@@ -28,20 +28,20 @@
             name##_narrower arguments;                                                             \
     }
 
+/* Vectors are no wider than AVX2's, since GCC would keep wider ones in memory there. */
 enum {
-    LANES = 16,
-    VECTORS = UNITS / LANES
+    LANES = 8,
+    VECTORS = UNITS / LANES,
+    HELD = 8 /* vectors that stay in registers while a row's inputs go by */
 };
 
 typedef float floats __attribute__((vector_size(sizeof(float) * LANES), aligned(4), may_alias));
-typedef float eight __attribute__((vector_size(sizeof(float) * 8), aligned(4), may_alias));
 typedef float four __attribute__((vector_size(sizeof(float) * 4), aligned(4), may_alias));
 
-/* The mean over a layer of terms that have been summed lane by lane. */
-KERNEL_BODY float layer_mean(const floats *sums)
+/* The mean over a layer of terms that have been summed lane by lane, in two halves. */
+KERNEL_BODY float layer_mean(const floats sums[2])
 {
-    eight half = __builtin_shufflevector(*sums, *sums, 0, 1, 2, 3, 4, 5, 6, 7) +
-                 __builtin_shufflevector(*sums, *sums, 8, 9, 10, 11, 12, 13, 14, 15);
+    floats half = sums[0] + sums[1];
     four quarter = __builtin_shufflevector(half, half, 0, 1, 2, 3) +
                    __builtin_shufflevector(half, half, 4, 5, 6, 7);
     quarter += __builtin_shufflevector(quarter, quarter, 2, 3, 0, 1);
@@ -51,16 +51,18 @@ KERNEL_BODY float layer_mean(const floats *sums)
 KERNEL_BODY void sparse_forward_body(const input_row *rows, int32_t count, const float *weights,
                                      float *sums)
 {
-    for (int64_t row = 0; row < count; row++) {
-        floats sum[VECTORS] = {{0}};
-        for (int32_t i = 0; i < rows[row].count; i++) {
-            active_input input = rows[row].active[i];
-            for (int k = 0; k < VECTORS; k++)
-                sum[k] += input.value * ((const floats *)weights)[input.index * VECTORS + k];
+    for (int64_t row = 0; row < count; row++)
+        for (int64_t part = 0; part < VECTORS; part += HELD) {
+            floats sum[HELD] = {{0}};
+            for (int32_t i = 0; i < rows[row].count; i++) {
+                active_input input = rows[row].active[i];
+                const floats *own = (const floats *)weights + (int64_t)input.index * VECTORS + part;
+                for (int k = 0; k < HELD; k++)
+                    sum[k] += input.value * own[k];
+            }
+            for (int k = 0; k < HELD; k++)
+                ((floats *)sums)[row * VECTORS + part + k] = sum[k];
         }
-        for (int k = 0; k < VECTORS; k++)
-            ((floats *)sums)[row * VECTORS + k] = sum[k];
-    }
 }
 
 WIDEST_KERNEL(sparse_forward, sparse_forward_body,
@@ -93,18 +95,18 @@ KERNEL_BODY void activate_forward_body(float *restrict sums, const float *restri
                                        float *restrict outputs)
 {
     for (int64_t row = 0; row < count; row++) {
-        floats *z = (floats *)sums + row * VECTORS, total = {0};
+        floats *z = (floats *)sums + row * VECTORS, total[2] = {{0}};
         for (int k = 0; k < VECTORS; k++)
-            total += z[k] += ((const floats *)bias)[k];
-        gains[row] = layer_mean(&total);
+            total[k % 2] += z[k] += ((const floats *)bias)[k];
+        gains[row] = layer_mean(total);
     }
     for (int64_t row = 0; row < count; row++) {
-        floats *z = (floats *)sums + row * VECTORS, total = {0};
+        floats *z = (floats *)sums + row * VECTORS, total[2] = {{0}};
         for (int k = 0; k < VECTORS; k++) {
             z[k] -= gains[row];
-            total += z[k] * z[k];
+            total[k % 2] += z[k] * z[k];
         }
-        gains[row] = layer_mean(&total);
+        gains[row] = layer_mean(total);
     }
     for (int64_t row = 0; row < count; row++)
         gains[row] = 1 / sqrtf(gains[row] + (float)VARIANCE_FLOOR);
@@ -129,12 +131,12 @@ KERNEL_BODY void activate_backward_body(const float *restrict z, const float *re
     }
     for (int64_t row = 0; row < count; row++) {
         const floats *units = (const floats *)z + row * VECTORS;
-        floats *error = (floats *)errors + row * VECTORS, total = {0}, along = {0};
+        floats *error = (floats *)errors + row * VECTORS, total[2] = {{0}}, along[2] = {{0}};
         for (int k = 0; k < VECTORS; k++) {
-            total += error[k];
-            along += error[k] * units[k];
+            total[k % 2] += error[k];
+            along[k % 2] += error[k] * units[k];
         }
-        float mean = layer_mean(&total), share = layer_mean(&along);
+        float mean = layer_mean(total), share = layer_mean(along);
         for (int k = 0; k < VECTORS; k++)
             error[k] = (error[k] - mean - units[k] * share) * gains[row];
     }
