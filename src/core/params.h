@@ -266,9 +266,13 @@ static const double NETWORK_WIDENING = 0.7;
 static const double UNIT_SHARE = 0.1;
 static const double LEAST_SCALE = 1e-4;
 
-/* From a log alone: the margin and the push for each unit of leverage, in units of the head. */
-static const double LOG_MARGIN = 1;
-static const double LOG_PENALTY = 0.1;
+/* The penalty in logged states, and the temperature of the policy that it falls on, in units of the
+ * head's usual miss, which is taken to be at least the third figure. With a fifth of this push a
+ * policy leaves what the log supports, and with twice as much it copies a poor log's mistakes. */
+static const double LOG_PUSH = 0.5, LOG_TEMPERATURE = 0.5, LEAST_LOG_MISS = 1e-3;
+
+/* A logged step is used this share as often as a played one: no later data depend on its fit. */
+static const double LOG_REUSE = 0.25;
 
 enum {
     NETWORK_SAMPLES = 8192, /* rows behind the misfit test, and behind a log's coverage */

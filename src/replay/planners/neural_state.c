@@ -56,7 +56,7 @@ static void decide_time(const opsdp_learner *learner, const experience *seen, ne
     state->discount =
         fixed && brief && learner->goal.discount == 0 ? 1 : approximate_discount(learner->goal);
     state->offset = fixed ? seen->store.rewards.mean : 0;
-    if (state->rounds == 0 && !sees_step && first_end == 0)
+    if (state->net.updates == 0 && !sees_step && first_end == 0)
         state->level[REWARD_HEAD] = seen->store.rewards.mean / (1 - state->discount);
 }
 

@@ -163,23 +163,27 @@ static void note_misses(neural_state *state, const example *const *examples, int
     state->noise += NOISE_SHARE * (sum / count - state->noise);
 }
 
-/* From a log alone, leverage is a penalty. An action that the log covers less than the logged one
- * must stay below it by a margin, and is pushed down if it does not. Both grow with the excess. */
+/* In a logged state, each action is pushed down by the policy's chance of it, and the logged one up
+ * (conservative Q-learning). At rest, an action that the policy takes has lost the push times
+ * 1 / its share of the log there, less 1: its leverage, as the network itself tells states apart.
+ * The push fades as played steps come to outnumber the log's. */
 static void add_penalty(const round_work *work, int32_t row, const float *outputs, float *errors)
 {
     const neural_state *state = work->state;
     const bool *mask = replay_buffer_mask(work->store, row);
     int32_t logged = work->store->row[row].action, own = head_at(state, REWARD_HEAD) + 1;
-    float novelty[MAX_ACTIONS];
-    visits_novelty(&state->visits, &state->cells[row], state->actions, novelty);
+    double miss = sqrt(state->noise) + LEAST_LOG_MISS, highest = outputs[own + logged], sum = 0;
+    double logged_share = (double)work->store->logged_steps / (double)work->store->steps;
+    double chances[MAX_ACTIONS], push = LOG_PUSH * miss * logged_share / BATCH;
+    for (int32_t action = 0; action < state->actions; action++)
+        if (!mask || mask[action])
+            highest = MAX(highest, outputs[own + action]);
     for (int32_t action = 0; action < state->actions; action++) {
-        float excess = fmaxf(0, novelty[action] - novelty[logged]), leverage = excess * excess;
-        if ((mask && !mask[action]) ||
-            outputs[own + action] + LOG_MARGIN * leverage <= outputs[own + logged])
-            continue;
-        errors[own + action] += (float)(LOG_PENALTY * leverage / BATCH);
-        errors[own + logged] -= (float)(LOG_PENALTY * leverage / BATCH);
+        double gap = (outputs[own + action] - highest) / (LOG_TEMPERATURE * miss);
+        sum += chances[action] = !mask || mask[action] || action == logged ? exp(gap) : 0;
     }
+    for (int32_t action = 0; action < state->actions; action++)
+        errors[own + action] += (float)(push * (chances[action] / sum - (action == logged)));
 }
 
 /* Of half the squared error of each head. */
@@ -195,7 +199,7 @@ static void slope(const void *context, int32_t number, const float *outputs, flo
         errors[head_at(state, head)] = errors[head_at(state, head) + 1 + action] =
             (float)(miss * (head == NOVELTY_HEAD ? NOVELTY_WEIGHT * share * share : 1) / BATCH);
     }
-    if (work->request->from_log)
+    if (work->store->row[one->row].flags & LOGGED)
         add_penalty(work, one->row, outputs, errors);
 }
 
@@ -284,17 +288,21 @@ static bool is_sound(const neural_state *state)
                     state->scale[REWARD_HEAD] + state->scale[NOVELTY_HEAD]);
 }
 
+static int64_t rounds_earned(const replay_buffer *store)
+{
+    double logged = (double)store->logged_steps, played = (double)store->steps - logged;
+    return (int64_t)((played + fmin(EARLY_REUSE * played, EARLY_STEPS) + LOG_REUSE * logged) /
+                     ROUND_STEPS);
+}
+
 opsdp_status neural_train(opsdp_learner *learner, experience *seen, const plan_request *request,
                           opsdp_error *error)
 {
     neural_state *state = seen->own;
     round_work work = {.state = state, .store = &seen->store, .request = request};
     TRY(lay_out(&work, error));
-    double steps = (double)seen->store.steps;
-    int64_t due = (int64_t)((steps + fmin(EARLY_REUSE * steps, EARLY_STEPS)) / ROUND_STEPS),
-            first = state->rounds;
-    if (request->from_log)
-        due = MAX(due, first + FEWEST_LOG_ROUNDS);
+    int64_t first = state->rounds, earned = rounds_earned(&seen->store);
+    int64_t due = request->from_log ? MAX(earned, first + FEWEST_LOG_ROUNDS) : earned;
     opsdp_status status = OPSDP_OK;
     while (state->rounds < due && status == OPSDP_OK) {
         double progress = request->from_log
@@ -304,11 +312,14 @@ opsdp_status neural_train(opsdp_learner *learner, experience *seen, const plan_r
                   LEARNING_RATE * fmin(1, FINAL_RATE + RATE_SLOPE * (1 - progress)));
         status = watch_check(learner->source->workers->caller, error);
     }
-    if (state->rounds == first || is_sound(state))
+    bool trained = state->rounds > first;
+    if (request->from_log) /* or the next steps would have to earn a short log's extra rounds */
+        state->rounds = MIN(state->rounds, earned);
+    if (!trained || is_sound(state))
         return status;
     neural_release(seen);
     return FAIL(error, OPSDP_NUMERICS_FAILED,
                 "the network's weights stopped being finite after %.0f steps. The best policy so "
                 "far is kept, and further learning starts a new network",
-                steps);
+                (double)seen->store.steps);
 }

@@ -210,6 +210,43 @@ TEST(a_policy_from_a_log_keeps_to_it_with_any_features)
     }
 }
 
+/* The log takes the wrong action wherever the first digit is 1. */
+TEST(later_learning_overturns_a_short_log)
+{
+    enum {
+        EPISODES = 40,
+        HORIZON = 3
+    };
+    static int32_t lengths[EPISODES], actions[EPISODES][HORIZON];
+    static bool terminated[EPISODES];
+    static double observations[EPISODES][HORIZON + 1], rewards[EPISODES][HORIZON];
+    for (int i = 0; i < EPISODES; i++) {
+        lengths[i] = HORIZON;
+        for (int step = 0; step < HORIZON; step++) {
+            observations[i][step] = (i >> step & 1) * 40000;
+            rewards[i][step] = 5 * (observations[i][step] == 0);
+        }
+    }
+    opsdp_episodes log = {sizeof log,    EPISODES, lengths,  terminated,
+                          *observations, NULL,     *actions, *rewards};
+    opsdp_problem *problem = open_digits(&(uint64_t){1});
+    opsdp_options options = opsdp_defaults();
+    options.feature_choice = OPSDP_LEARN_FEATURES;
+    opsdp_learner *learner;
+    assert_ok(opsdp_learner_create(problem, &options, &learner, &last_error));
+    assert_ok(opsdp_learn_from(learner, &log, &last_error));
+    for (int32_t expected = 0; expected < 2; expected++) {
+        opsdp_policy *policy;
+        if (expected == 1)
+            assert_ok(opsdp_learn(learner, 150, 0, &last_error));
+        assert_ok(opsdp_learner_policy(learner, &policy, &last_error));
+        assert_int_equal(opsdp_policy_act(policy, &(double){40000}, 0, NULL), expected);
+        opsdp_policy_free(policy);
+    }
+    opsdp_learner_free(learner);
+    opsdp_problem_free(problem);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -217,6 +254,7 @@ int main(void)
         cmocka_unit_test(the_buffer_widens_its_numbers_and_loses_none),
         cmocka_unit_test(features_are_learned_where_states_do_not_repeat_and_values_are_true),
         cmocka_unit_test(weights_that_are_not_finite_never_reach_a_policy),
-        cmocka_unit_test(a_policy_from_a_log_keeps_to_it_with_any_features)};
+        cmocka_unit_test(a_policy_from_a_log_keeps_to_it_with_any_features),
+        cmocka_unit_test(later_learning_overturns_a_short_log)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
