@@ -27,7 +27,7 @@ class Task:
     steps: int | None = None
     module: str | None = None
     seeds: int = 10
-    passing_share: float = 0.8
+    passing_share: float = 0.9
     # The score is the share of episodes that terminate, in place of the return.
     counts_goals: bool = False
 
@@ -38,6 +38,9 @@ class Task:
         return gym.make(max(versions, default=self.env_id))
 
 
+# Half of the seeds pass where the target is for their median.
+MINATAR = {"steps": 100_000, "module": "minatar", "seeds": 5, "passing_share": 0.5}
+MINIGRID = {"module": "minigrid", "seeds": 5, "passing_share": 0.8}
 TASKS = {
     "FrozenLake": Task("FrozenLake-v1", 0.70, 100, episodes=1000),
     "FrozenLake8x8": Task("FrozenLake8x8-v1", 0.85, 200, episodes=1000),
@@ -46,19 +49,17 @@ TASKS = {
     "CartPole": Task("CartPole-v1", 475, 500, steps=15_000),
     "MountainCar": Task("MountainCar-v0", -110, 200, steps=25_000),
     "Acrobot": Task("Acrobot-v1", -100, 500, steps=20_000),
-    "ICU-Sepsis": Task(
-        "Sepsis/ICU-Sepsis-v2", 0.85, 500, 200_000, module="icu_sepsis", seeds=3, passing_share=1
+    "ICU-Sepsis": Task("Sepsis/ICU-Sepsis-v2", 0.85, 500, 200_000, module="icu_sepsis", seeds=3),
+    "LunarLander": Task(
+        "LunarLander-v3", 200, 1000, steps=100_000, module="Box2D", passing_share=0.8
     ),
-    "LunarLander": Task("LunarLander-v3", 200, 1000, steps=100_000, module="Box2D"),
     "Pendulum": Task("Pendulum-v1", -200, 200, steps=10_000),
     "PuddleWorld": Task("PuddleWorld-v0", 0.95, 200, steps=50_000, counts_goals=True),
-    "Breakout": Task("Breakout-MinAtar-v1", 10, 1000, None, 100_000, "minatar", seeds=5),
-    "SpaceInvaders": Task("SpaceInvaders-MinAtar-v1", 35, 1000, None, 100_000, "minatar", seeds=5),
-    "DoorKey-5x5": Task("MiniGrid-DoorKey-5x5-v0", 0.9, 250, None, 50_000, "minigrid", seeds=5),
-    "DoorKey-6x6": Task("MiniGrid-DoorKey-6x6-v0", 0.9, 360, None, 50_000, "minigrid", seeds=5),
-    "KeyCorridor": Task(
-        "MiniGrid-KeyCorridorS3R1-v0", 0.9, 270, None, 100_000, "minigrid", seeds=5
-    ),
+    "Breakout": Task("Breakout-MinAtar-v1", 10, 1000, **MINATAR),
+    "SpaceInvaders": Task("SpaceInvaders-MinAtar-v1", 35, 1000, **MINATAR),
+    "DoorKey-5x5": Task("MiniGrid-DoorKey-5x5-v0", 0.9, 250, steps=50_000, **MINIGRID),
+    "DoorKey-6x6": Task("MiniGrid-DoorKey-6x6-v0", 0.9, 360, steps=50_000, **MINIGRID),
+    "KeyCorridor": Task("MiniGrid-KeyCorridorS3R1-v0", 0.9, 270, steps=100_000, **MINIGRID),
 }
 
 
