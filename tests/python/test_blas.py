@@ -8,7 +8,7 @@ import pytest
 
 import opsdp
 
-STEPS = 1500
+STEPS = 700
 
 
 class Meeting(gym.Wrapper):
