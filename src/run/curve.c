@@ -14,7 +14,8 @@ void curve_add(curve *history, curve_point point)
     if (history->count > 0) {
         curve_point *last = &history->points[history->count - 1];
         int64_t span = last->episodes - (history->count > 1 ? last[-1].episodes : 0);
-        if (last->returns.count < FEWEST_RETURNS ||
+        /* An episode that the budget cut short has no return, and makes no point of its own. */
+        if (point.returns.count == 0 || last->returns.count < FEWEST_RETURNS ||
             (double)span < LEAST_SHARE * (double)last->episodes) {
             moments_merge(&point.returns, &last->returns);
             history->count--;
