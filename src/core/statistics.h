@@ -2,6 +2,8 @@
 #ifndef OPSDP_CORE_STATISTICS_H
 #define OPSDP_CORE_STATISTICS_H
 
+#include <math.h>
+
 /* Starts as {0}. */
 typedef struct moments {
     double count, mean;
@@ -14,6 +16,12 @@ void moments_merge(moments *into, const moments *more);
 static inline void moments_add(moments *into, double value)
 {
     moments_merge(into, &(moments){1, value, 0, value, value});
+}
+
+/* NaN without any value. */
+static inline double moments_mean(const moments *values)
+{
+    return values->count > 0 ? values->mean : NAN;
 }
 
 /* A 95% interval for the mean; NaN with fewer than two values. It is Student's, widened to hold the

@@ -111,7 +111,7 @@ static bool report_progress(void *context)
     const curve *history = &learner->history;
     opsdp_progress progress = {
         learner->totals.episodes + learner->source->episodes_done, learner->totals.steps,
-        learner->rounds, history->count ? history->points[history->count - 1].returns.mean : NAN};
+        learner->rounds, curve_latest_return(history)};
     return learner->options.progress(learner->options.progress_context, &progress);
 }
 

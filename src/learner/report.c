@@ -16,9 +16,9 @@ static json_t *curve_json(const curve *history)
         points = with_item(points,
                            json_pack("{s:I, s:I, s:o, s:o, s:o, s:o}", "episodes",
                                      (json_int_t)point->episodes, "steps", (json_int_t)point->steps,
-                                     "return", real_or_null(point->returns.mean), "low",
+                                     "return", real_or_null(moments_mean(&point->returns)), "low",
                                      real_or_null(low), "high", real_or_null(high), "policy_return",
-                                     real_or_null(point->best.count > 0 ? point->best.mean : NAN)));
+                                     real_or_null(moments_mean(&point->best))));
     }
     return points;
 }

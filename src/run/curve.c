@@ -24,6 +24,11 @@ void curve_add(curve *history, curve_point point)
     history->points[history->count++] = point;
 }
 
+double curve_latest_return(const curve *history)
+{
+    return history->count > 0 ? moments_mean(&history->points[history->count - 1].returns) : NAN;
+}
+
 opsdp_status curve_serialise(curve *history, archive *file)
 {
     int64_t count = history->count;

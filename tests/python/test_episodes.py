@@ -143,3 +143,13 @@ def test_an_exit_in_the_environment_is_not_turned_into_an_error():
 def test_rewards_of_any_numeric_type(reward):
     env = Scripted(1, 1, lambda *_: (0, reward, True, False))
     assert opsdp.Agent(env, horizon=1).evaluate(2).estimate == 2
+
+
+@pytest.mark.parametrize("steps", [5, 205])
+def test_an_episode_that_the_budget_cuts_short_gives_the_curve_no_return(steps):
+    recent = []
+    agent = opsdp.Agent(gym.make("MountainCar-v0"), seed=0)
+    agent.learn(steps=steps, callback=lambda progress: recent.append(progress.recent_return))
+    expected = -200 if steps > 200 else np.nan
+    np.testing.assert_equal(agent.history.mean_return, [expected])
+    np.testing.assert_equal(recent[-1], expected)
