@@ -118,7 +118,8 @@ static opsdp_status explore(opsdp_learner *learner, opsdp_error *error)
     return OPSDP_OK;
 }
 
-/* Fits a greedy policy, and enters it with the returns of an evaluation. */
+/* Fits a greedy policy, and enters it with the returns of an evaluation. A network's evaluation
+ * that the budget cuts short is still due in the next call. */
 static opsdp_status enter_greedy(opsdp_learner *learner, opsdp_error *error)
 {
     replay_state *replay = learner->state;
@@ -128,7 +129,8 @@ static opsdp_status enter_greedy(opsdp_learner *learner, opsdp_error *error)
     batch request = {.policy = fit.policy, .episodes = evaluation_batch(learner)};
     TRY(play(learner, &request, error));
     selection_enter(&learner->selection, (candidate){policy_share(fit.policy), request.returns});
-    replay->entered_at = before;
+    if (request.returns.count > 0 || !replay->seen.learned)
+        replay->entered_at = before;
     replay->explored = replay->retried = false;
     learner->rounds++;
     learner_note_returns(learner, request.returns);
@@ -170,6 +172,12 @@ static opsdp_status test_features(opsdp_learner *learner, opsdp_error *error)
     return OPSDP_OK;
 }
 
+/* True if a policy may win without an evaluation. */
+static bool trusts_newest(const opsdp_learner *learner)
+{
+    return learner->selection.rule == NEWEST_UNLESS_BEHIND || !strategy_of(learner).approximate;
+}
+
 /* The last fits, and their evaluations until the episodes are spent. */
 static opsdp_status close_run(opsdp_learner *learner, opsdp_error *error)
 {
@@ -178,7 +186,7 @@ static opsdp_status close_run(opsdp_learner *learner, opsdp_error *error)
     bool begun = memcmp(&replay->closed, &learner->ceiling, sizeof(budget)) == 0;
     int32_t fits = begun ? MAX(1, replay->closing_fits) : 0;
     if (can_plan(learner) && closing_candidate_is_due(learner, fits)) {
-        if (playable || !strategy_of(learner).approximate || learner->selection.count == 0)
+        if (playable || trusts_newest(learner) || learner->selection.count == 0)
             TRY(enter_greedy(learner, error));
         replay->closed = learner->ceiling;
         replay->closing_fits = fits + 1;

@@ -63,18 +63,18 @@ static int32_t leader(const policy_selection *selection)
 }
 
 /* Of the candidates that lead the newest by LIKELY_LEAD standard errors, the one that leads by
- * most. */
+ * most. A newest one that has finished no episode is judged by its forerunner's returns. */
 static int32_t likely_leader(const policy_selection *selection)
 {
-    int32_t found = selection->count - 1;
-    const moments *newest = &selection->candidates[found].returns;
+    int32_t found = selection->count - 1, judged = found;
+    while (judged > 0 && selection->candidates[judged].returns.count == 0)
+        judged--;
+    const moments *newest = &selection->candidates[judged].returns;
     double deviation = pooled_deviation(selection, LIKELY_DOUBT), most = 0;
-    for (int32_t i = 0; i < selection->count - 1; i++) {
+    for (int32_t i = 0; i < judged; i++) {
         const moments *returns = &selection->candidates[i].returns;
         if (returns->count == 0)
             continue;
-        if (newest->count == 0)
-            return extreme(selection, -1, 1);
         double lead = returns->mean - newest->mean -
                       LIKELY_LEAD * deviation * sqrt(1 / returns->count + 1 / newest->count);
         found = lead > most ? i : found;
@@ -109,6 +109,10 @@ static void drop(policy_selection *selection, int32_t place)
 
 void selection_enter(policy_selection *selection, candidate newcomer)
 {
+    int32_t last = selection->count - 1;
+    if (selection->rule == NEWEST_UNLESS_BEHIND && last >= 0 &&
+        selection->candidates[last].returns.count == 0)
+        drop(selection, last);
     if (selection->count == MOST_CANDIDATES)
         drop(selection, extreme(selection, -0.0, -1));
     selection->candidates[selection->count++] = newcomer;
