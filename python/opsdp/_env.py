@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from ctypes import byref, c_double, c_size_t, c_uint64, create_string_buffer
+from ctypes import byref, c_char, c_double, c_size_t, c_uint64, create_string_buffer
 from dataclasses import replace
 from typing import Any
 
@@ -119,8 +119,8 @@ class Env(gym.Env[Any, Any]):
         self._outcome = outcome
         # A plug-in need not be able to describe a terminal state.
         if outcome != TERMINATED or self._finite:
-            buffers = (self._position, self._observation.ctypes, self._mask.ctypes)
-            _native.function("bridge_observe", None)(self._problem, *buffers)
+            buffers = (byref(c_char.from_buffer(a)) for a in (self._observation, self._mask))
+            _native.function("bridge_observe", None)(self._problem, self._position, *buffers)
         if self.render_mode == "human":
             self.render()
         return self._observed(), {"action_mask": self._mask.copy()}

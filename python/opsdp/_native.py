@@ -251,6 +251,7 @@ def _release(free: Callable[[c_void_p], None], pointer: c_void_p, _parent: objec
 
 
 @functools.cache
+@functools.cache
 def function(name: str, result: Any = c_int) -> Any:
     """A C function. A Python int passes as an int, so wrap wider arguments in their type."""
     found = library[name]
