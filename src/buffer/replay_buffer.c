@@ -7,9 +7,14 @@
 #include "core/limits.h"
 #include "core/vector.h"
 
+enum {
+    AS_BITS = 0 /* the size of a number, while each has been 0 or 1 */
+};
+
 replay_buffer replay_buffer_open(const environment *world)
 {
-    return (replay_buffer){observation_shape_of(world), world->simulator.horizon, .number_size = 1};
+    return (replay_buffer){observation_shape_of(world), world->simulator.horizon,
+                           .number_size = AS_BITS};
 }
 
 void replay_buffer_free(replay_buffer *store)
@@ -20,6 +25,11 @@ void replay_buffer_free(replay_buffer *store)
     free(store->starts);
 }
 
+static int64_t packed_size(int64_t count, int32_t size)
+{
+    return size == AS_BITS ? (count + 7) / 8 : count * size;
+}
+
 static void pack(const double *numbers, int64_t count, int32_t size, char *bytes)
 {
     if (size == sizeof(double))
@@ -28,6 +38,10 @@ static void pack(const double *numbers, int64_t count, int32_t size, char *bytes
         memcpy(bytes + i * sizeof(float), &(float){(float)numbers[i]}, sizeof(float));
     for (int64_t i = 0; size == 1 && i < count; i++)
         ((uint8_t *)bytes)[i] = (uint8_t)numbers[i];
+    if (size == AS_BITS)
+        memset(bytes, 0, (size_t)packed_size(count, size));
+    for (int64_t i = 0; size == AS_BITS && i < count; i++)
+        ((uint8_t *)bytes)[i / 8] |= (uint8_t)((numbers[i] != 0) << i % 8);
 }
 
 KERNEL_BODY void unpack_body(const char *restrict bytes, int64_t count, int32_t size,
@@ -42,6 +56,13 @@ KERNEL_BODY void unpack_body(const char *restrict bytes, int64_t count, int32_t 
     }
     for (int64_t i = 0; size == 1 && i < count; i++)
         numbers[i] = ((const uint8_t *)bytes)[i];
+    if (size == AS_BITS)
+        memset(numbers, 0, sizeof *numbers * count);
+    for (int64_t first = 0; size == AS_BITS && first < count; first += 8) {
+        unsigned bits = ((const uint8_t *)bytes)[first / 8] & ((1U << MIN(8, count - first)) - 1);
+        for (; bits; bits &= bits - 1)
+            numbers[first + __builtin_ctz(bits)] = 1;
+    }
 }
 
 KERNEL(unpack_numbers, unpack_body,
@@ -51,19 +72,23 @@ KERNEL(unpack_numbers, unpack_body,
 static int32_t size_needed(double number)
 {
     if (number >= 0 && number <= UINT8_MAX && number == (uint8_t)number)
-        return 1;
+        return number > 1 ? 1 : AS_BITS;
     return fabs(number) <= FLT_MAX && number == (float)number ? sizeof(float) : sizeof(double);
 }
 
-/* Goes from the last number to the first, so that none is overwritten before it is read. */
-static void widen(replay_buffer *store, int32_t size)
+/* Goes from the last row to the first, so that none is overwritten before it is read. */
+static opsdp_status widen(replay_buffer *store, int32_t size, opsdp_error *error)
 {
-    for (int64_t i = store->rows * store->shape.numbers - 1; i >= 0; i--) {
-        double number = 0;
-        unpack_numbers(store->numbers + i * store->number_size, 1, store->number_size, &number);
-        pack(&number, 1, size, store->numbers + i * size);
+    SCRATCH(scratch);
+    int64_t count = store->shape.numbers;
+    double *numbers = NEW(&scratch, double, count);
+    TRY(arena_status(&scratch, error));
+    for (int64_t row = store->rows - 1; row >= 0; row--) {
+        replay_buffer_numbers(store, row, numbers);
+        pack(numbers, count, size, store->numbers + row * packed_size(count, size));
     }
     store->number_size = size;
+    return OPSDP_OK;
 }
 
 const char *episode_flaw(const episode *given, const observation_shape *shape,
@@ -106,7 +131,7 @@ opsdp_status replay_buffer_reserve(replay_buffer *store, const episode *played, 
         restricts = restricts || (shape->masked && memchr(observation_mask(shape, observation),
                                                           false, (size_t)shape->actions));
     }
-    size_t bytes = (size_t)(rows * shape->numbers * size);
+    size_t bytes = (size_t)(rows * packed_size(shape->numbers, size));
     if (bytes > store->number_capacity)
         TRY(limit_check_memory("the replay buffer",
                                (double)bytes + (double)rows * sizeof(buffer_row), error));
@@ -118,9 +143,7 @@ opsdp_status replay_buffer_reserve(replay_buffer *store, const episode *played, 
         return NO_MEMORY(error);
     if (store->masks && !had_masks)
         memset(store->masks, true, (size_t)(store->rows * shape->actions));
-    if (size > store->number_size)
-        widen(store, size);
-    return OPSDP_OK;
+    return size > store->number_size ? widen(store, size, error) : OPSDP_OK;
 }
 
 /* A log may be cut anywhere, so only its terminations say where the problem ends. */
@@ -154,7 +177,7 @@ opsdp_status replay_buffer_add(replay_buffer *store, const episode *played, int 
         const double *observation =
             observation_at(shape, played->observations, MIN(step, length - played->terminated));
         pack(observation, shape->numbers, store->number_size,
-             store->numbers + row * shape->numbers * store->number_size);
+             store->numbers + row * packed_size(shape->numbers, store->number_size));
         if (store->masks)
             memcpy(store->masks + row * shape->actions, observation + shape->numbers,
                    (size_t)shape->actions);
@@ -174,8 +197,8 @@ opsdp_status replay_buffer_add(replay_buffer *store, const episode *played, int 
 void replay_buffer_numbers(const replay_buffer *store, int64_t row, double *numbers)
 {
     int64_t count = store->shape.numbers;
-    unpack_numbers(store->numbers + row * count * store->number_size, count, store->number_size,
-                   numbers);
+    unpack_numbers(store->numbers + row * packed_size(count, store->number_size), count,
+                   store->number_size, numbers);
 }
 
 episode episode_room(arena *owner, const observation_shape *shape, int32_t length)
@@ -222,7 +245,7 @@ static opsdp_status serialise_observation(const observation_shape *shape, const 
         return archive_bytes(file, observation, shape->bytes);
     if (!archive_reading(file))
         pack(observation, shape->numbers, form->number_size, form->packed);
-    TRY(archive_bytes(file, form->packed, (size_t)(shape->numbers * form->number_size)));
+    TRY(archive_bytes(file, form->packed, (size_t)packed_size(shape->numbers, form->number_size)));
     unpack_numbers(form->packed, shape->numbers, form->number_size, observation);
     if (form->masks)
         return archive_bytes(file, observation + shape->numbers, (size_t)shape->actions);
@@ -256,7 +279,7 @@ opsdp_status replay_buffer_serialise(replay_buffer *store, const feature_spec *s
     TRY(archive_count(file, &episodes));
     if (version > 1) {
         TRY(archive_int(file, &longest, 0, store->horizon));
-        TRY(archive_int(file, &form.number_size, 1, sizeof(double)));
+        TRY(archive_int(file, &form.number_size, AS_BITS, sizeof(double)));
         TRY(archive_flag(file, &form.masks));
         if (form.number_size != 1 && form.number_size % sizeof(float) != 0)
             return archive_damaged(file);

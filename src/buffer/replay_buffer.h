@@ -35,8 +35,8 @@ typedef struct episode_ends {
 typedef struct replay_buffer {
     observation_shape shape;
     int32_t horizon;
-    int32_t number_size; /* 1 for bytes, 4 for floats, 8 for doubles */
-    char *numbers;       /* [rows][shape.numbers] */
+    int32_t number_size; /* 0 for bits, 1 for bytes, 4 for floats, 8 for doubles */
+    char *numbers;       /* [rows][shape.numbers]; each row starts on a byte */
     bool *masks;         /* [rows][actions], or NULL while every action has been available */
     buffer_row *row;
     int32_t *starts; /* each episode's first row */
