@@ -50,9 +50,9 @@ static double update_rate(arena *memory)
         for (int i = 0; i < INPUTS; i++)
             active[row][i] = (active_input){i, (float)random_normal(&random)};
     }
-    network net = {0};
+    network net = {.units = MOST_UNITS, .outputs = OUTPUTS};
     opsdp_error error;
-    bench_require(network_grow(&net, INPUTS, OUTPUTS, 1, &random, &error), &error);
+    bench_require(network_grow(&net, INPUTS, 1, &random, &error), &error);
     activations kept =
         activations_in(&net, BATCH, NEW(memory, char, activations_size(&net, BATCH)));
     watch caller = {0};
@@ -63,7 +63,8 @@ static double update_rate(arena *memory)
                        &workers);
     double seconds = seconds_now() - start;
     network_free(&net);
-    return 2.0 * UPDATES * BATCH * UNITS * (2 * INPUTS + 3 * UNITS + 3 * OUTPUTS) / seconds;
+    return 2.0 * UPDATES * BATCH * MOST_UNITS * (2 * INPUTS + 3 * MOST_UNITS + 3 * OUTPUTS) /
+           seconds;
 }
 
 /* Eight drifting numbers. An action damps one of the first four, and the cost is their size. */

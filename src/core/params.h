@@ -221,6 +221,10 @@ enum {
 /* A round is run for each so many steps: each step is used 64 times. */
 static const double ROUND_STEPS = 64;
 
+/* The network starts with half its units, which halves the cost of a step. That serves a few
+ * measurements as well, but Space Invaders earns a quarter less if it stays so. */
+static const double WIDE_NETWORK_STEPS = 32000;
+
 /* The first steps are used this much more, up to the worth of so many steps: a new network has the
  * most to learn. */
 static const double EARLY_REUSE = 2;
@@ -232,6 +236,10 @@ static const double LEARNING_RATE = 1e-3;
 static const double WEIGHT_DECAY = 0.15;
 static const double RATE_SLOPE = 3;
 static const double FINAL_RATE = 0.1;
+
+/* A call of fewer steps does not lower the rate all the way. It may be a single episode, all of
+ * whose training comes at its end. */
+static const double SHORTEST_ANNEALING = 4000;
 
 /* As in ridge regression, noisier targets call for more shrinking: the decay grows by this much
  * with the head's mean squared miss. That mean moves by a share in each round, and caps each row's

@@ -109,9 +109,9 @@ static bool report_progress(void *context)
 {
     const opsdp_learner *learner = context;
     const curve *history = &learner->history;
-    opsdp_progress progress = {
-        learner->totals.episodes + learner->source->episodes_done, learner->totals.steps,
-        learner->rounds, curve_latest_return(history)};
+    opsdp_progress progress = {learner->totals.episodes + learner->source->episodes_done,
+                               learner->totals.steps, learner->rounds,
+                               curve_latest_return(history)};
     return learner->options.progress(learner->options.progress_context, &progress);
 }
 

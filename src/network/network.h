@@ -19,7 +19,7 @@ enum {
  * first layer comes last, so that inputs can be added. Starts as {0}. */
 typedef struct network {
     arena memory;
-    int32_t inputs, outputs;
+    int32_t inputs, units, outputs;
     int64_t updates;
     float *weights, *averages, *means, *squares;
     float *slopes;     /* 0 between updates */
@@ -31,26 +31,32 @@ static inline int64_t second_layer_at(void)
     return 0;
 }
 
-static inline int64_t output_layer_at(void)
+static inline int64_t output_layer_at(const network *net)
 {
-    return (int64_t)(1 + UNITS) * UNITS;
+    return (int64_t)(1 + net->units) * net->units;
 }
 
 /* On a cache line, like the others. */
 static inline int64_t first_layer_at(const network *net)
 {
-    return (output_layer_at() + (int64_t)(1 + UNITS) * net->outputs + UNITS - 1) / UNITS * UNITS;
+    return (output_layer_at(net) + (int64_t)(1 + net->units) * net->outputs + net->units - 1) /
+           net->units * net->units;
 }
 
 static inline int64_t network_size(const network *net)
 {
-    return first_layer_at(net) + (int64_t)(1 + net->inputs) * UNITS;
+    return first_layer_at(net) + (int64_t)(1 + net->inputs) * net->units;
 }
 
-/* Gives a new network its sizes, or an old one more inputs. New hidden weights are random, the
- * first layer's times `gain`, and the output layer starts at 0. A failure changes nothing. */
-opsdp_status network_grow(network *net, int32_t inputs, int32_t outputs, double gain,
-                          random_stream *random, opsdp_error *error);
+/* Gives a network more inputs. A new one has its `units` and `outputs` set, and nothing else. New
+ * hidden weights are random, the first layer's times `gain`, and the output layer starts at 0. A
+ * failure changes nothing. */
+opsdp_status network_grow(network *net, int32_t inputs, double gain, random_stream *random,
+                          opsdp_error *error);
+
+/* Doubles the units, and keeps the outputs for every input. A failure changes nothing. */
+opsdp_status network_widen(network *net, random_stream *random, opsdp_error *error);
+
 void network_free(network *net);
 bool network_is_finite(const network *net);
 
@@ -60,7 +66,7 @@ opsdp_status network_serialise(network *net, archive *file);
 /* What a pass keeps of `rows` examples. */
 typedef struct activations {
     float *dense;                     /* [rows][inputs], used if many inputs are active */
-    float *z[2], *hidden[2];          /* [rows][UNITS] */
+    float *z[2], *hidden[2];          /* [rows][units] */
     float *gains[2];                  /* [rows] */
     float *outputs;                   /* [rows][outputs] */
     float *errors[2], *output_errors; /* the loss's slopes in the sums of each layer */

@@ -15,13 +15,15 @@ enum {
     DENSE_SHARE = 3       /* BLAS beats skipping zeros if one input in this many is active */
 };
 
-/* c = a b, or with one of them transposed. All are stored row by row. */
+/* c = a b, or with one of them transposed. All are stored row by row. OpenBLAS takes several times
+ * as long as memset to clear c. */
 static void multiply(bool turn_a, bool turn_b, int32_t rows, int32_t columns, int32_t inner,
                      const float *a, int32_t a_width, const float *b, float *c)
 {
+    memset(c, 0, sizeof *c * rows * columns);
     cblas_sgemm(CblasRowMajor, turn_a ? CblasTrans : CblasNoTrans,
                 turn_b ? CblasTrans : CblasNoTrans, rows, columns, inner, 1, a, a_width, b,
-                turn_b ? inner : columns, 0, c, columns);
+                turn_b ? inner : columns, 1, c, columns);
 }
 
 /* OpenBLAS's AVX2 kernel prefetches past the panel that it has packed. If no product has ever
@@ -52,22 +54,22 @@ static void forward(const network *net, const float *weights, const input_row *r
                     bool dense, const activations *kept)
 {
     const float *first = weights + first_layer_at(net), *second = weights + second_layer_at(),
-                *last = weights + output_layer_at();
-    int32_t inputs = net->inputs, outputs = net->outputs;
+                *last = weights + output_layer_at(net);
+    int32_t inputs = net->inputs, units = net->units, outputs = net->outputs;
     if (dense) {
         memset(kept->dense, 0, sizeof(float) * count * inputs);
         for (int64_t row = 0; row < count; row++)
             for (int32_t i = 0; i < rows[row].count; i++)
                 kept->dense[row * inputs + rows[row].active[i].index] = rows[row].active[i].value;
-        multiply(false, false, count, UNITS, inputs, kept->dense, inputs, first + UNITS,
+        multiply(false, false, count, units, inputs, kept->dense, inputs, first + units,
                  kept->z[0]);
     } else {
-        sparse_forward(rows, count, first + UNITS, kept->z[0]);
+        sparse_forward(units, rows, count, first + units, kept->z[0]);
     }
-    activate_forward(kept->z[0], first, count, kept->gains[0], kept->hidden[0]);
-    multiply(false, false, count, UNITS, UNITS, kept->hidden[0], UNITS, second + UNITS, kept->z[1]);
-    activate_forward(kept->z[1], second, count, kept->gains[1], kept->hidden[1]);
-    multiply(false, false, count, outputs, UNITS, kept->hidden[1], UNITS, last + outputs,
+    activate_forward(units, kept->z[0], first, count, kept->gains[0], kept->hidden[0]);
+    multiply(false, false, count, units, units, kept->hidden[0], units, second + units, kept->z[1]);
+    activate_forward(units, kept->z[1], second, count, kept->gains[1], kept->hidden[1]);
+    multiply(false, false, count, outputs, units, kept->hidden[1], units, last + outputs,
              kept->outputs);
     for (int64_t row = 0; row < count; row++)
         for (int32_t j = 0; j < outputs; j++)
@@ -76,13 +78,14 @@ static void forward(const network *net, const float *weights, const input_row *r
 
 static void backward(const network *net, const activations *kept)
 {
-    const float *last = net->weights + output_layer_at() + net->outputs;
-    multiply(false, true, TILE, UNITS, net->outputs, kept->output_errors, net->outputs, last,
+    int32_t units = net->units;
+    const float *last = net->weights + output_layer_at(net) + net->outputs;
+    multiply(false, true, TILE, units, net->outputs, kept->output_errors, net->outputs, last,
              kept->errors[1]);
-    activate_backward(kept->z[1], kept->gains[1], TILE, kept->errors[1]);
-    multiply(false, false, TILE, UNITS, UNITS, kept->errors[1], UNITS, net->transposed,
+    activate_backward(units, kept->z[1], kept->gains[1], TILE, kept->errors[1]);
+    multiply(false, false, TILE, units, units, kept->errors[1], units, net->transposed,
              kept->errors[0]);
-    activate_backward(kept->z[0], kept->gains[0], TILE, kept->errors[0]);
+    activate_backward(units, kept->z[0], kept->gains[0], TILE, kept->errors[0]);
 }
 
 void network_forward(const network *net, const float *weights, const input_row *rows, int32_t count,
@@ -102,9 +105,9 @@ typedef struct update {
 static activations from_row(const network *net, activations kept, int64_t row)
 {
     for (int layer = 0; layer < 2; layer++) {
-        kept.z[layer] += row * UNITS;
-        kept.hidden[layer] += row * UNITS;
-        kept.errors[layer] += row * UNITS;
+        kept.z[layer] += row * net->units;
+        kept.hidden[layer] += row * net->units;
+        kept.errors[layer] += row * net->units;
         kept.gains[layer] += row;
     }
     kept.dense += row * net->inputs;
@@ -164,28 +167,29 @@ static void step_parameters(void *context, int64_t part, int32_t worker)
     const update *work = context;
     network *net = work->net;
     const activations *kept = work->kept;
-    int32_t first = (int32_t)part * UNITS / PARTS, end = first + UNITS / PARTS;
-    step_weights(work, output_layer_at(), kept->hidden[1], UNITS, first, end, kept->output_errors,
-                 net->outputs);
-    step_weights(work, second_layer_at(), kept->hidden[0], UNITS, first, end, kept->errors[1],
-                 UNITS);
-    transpose_rows(net->weights + second_layer_at() + UNITS, first, end - first, net->transposed);
+    int32_t units = net->units, first = (int32_t)part * units / PARTS, end = first + units / PARTS;
+    step_weights(work, output_layer_at(net), kept->hidden[1], units, first, end,
+                 kept->output_errors, net->outputs);
+    step_weights(work, second_layer_at(), kept->hidden[0], units, first, end, kept->errors[1],
+                 units);
+    transpose_rows(units, net->weights + second_layer_at() + units, first, end - first,
+                   net->transposed);
 
     int64_t at = first_layer_at(net);
     first = (int32_t)part * net->inputs / PARTS;
     end = (int32_t)(part + 1) * net->inputs / PARTS;
     if (work->dense) {
-        step_weights(work, at, kept->dense, net->inputs, first, end, kept->errors[0], UNITS);
+        step_weights(work, at, kept->dense, net->inputs, first, end, kept->errors[0], units);
     } else {
-        sparse_backward(work->batch->rows, BATCH, kept->errors[0], first, end,
-                        net->slopes + at + UNITS);
-        descend(work, at + (int64_t)(1 + first) * UNITS, (int64_t)(end - first) * UNITS);
+        sparse_backward(units, work->batch->rows, BATCH, kept->errors[0], first, end,
+                        net->slopes + at + units);
+        descend(work, at + (int64_t)(1 + first) * units, (int64_t)(end - first) * units);
     }
     if (part == 0) {
-        step_bias(work, at, kept->errors[0], UNITS);
+        step_bias(work, at, kept->errors[0], units);
     } else {
-        step_bias(work, second_layer_at(), kept->errors[1], UNITS);
-        step_bias(work, output_layer_at(), kept->output_errors, net->outputs);
+        step_bias(work, second_layer_at(), kept->errors[1], units);
+        step_bias(work, output_layer_at(net), kept->output_errors, net->outputs);
     }
 }
 

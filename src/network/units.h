@@ -5,8 +5,10 @@
 
 #include <stdint.h>
 
+/* Each hidden layer has `units` of them, which is one of these two. */
 enum {
-    UNITS = 128 /* in each hidden layer */
+    FEWEST_UNITS = 64,
+    MOST_UNITS = 2 * FEWEST_UNITS
 };
 
 /* Added to a layer's variance before its root is taken. It is part of the policy format. */
@@ -24,26 +26,30 @@ typedef struct input_row {
     int32_t count;
 } input_row;
 
-/* sums[row] = the row's inputs times weights[inputs][UNITS]. */
-void sparse_forward(const input_row *rows, int32_t count, const float *weights, float *sums);
+/* sums[row] = the row's inputs times weights[inputs][units]. */
+void sparse_forward(int32_t units, const input_row *rows, int32_t count, const float *weights,
+                    float *sums);
 
-/* Adds to slopes[inputs][UNITS], for the inputs from `first` up to `end`. */
-void sparse_backward(const input_row *rows, int32_t count, const float *errors, int32_t first,
-                     int32_t end, float *slopes);
+/* Adds to slopes[inputs][units], for the inputs from `first` up to `end`. */
+void sparse_backward(int32_t units, const input_row *rows, int32_t count, const float *errors,
+                     int32_t first, int32_t end, float *slopes);
 
 /* For each row: z = (sums + bias) less its mean, times gains[row] = 1 / its deviation. z replaces
  * the sums, and outputs = max(z, 0). */
-void activate_forward(float *sums, const float *bias, int32_t count, float *gains, float *outputs);
+void activate_forward(int32_t units, float *sums, const float *bias, int32_t count, float *gains,
+                      float *outputs);
 
 /* Turns the loss's slopes in the outputs into those in the sums. */
-void activate_backward(const float *z, const float *gains, int32_t count, float *errors);
+void activate_backward(int32_t units, const float *z, const float *gains, int32_t count,
+                       float *errors);
 
 /* totals[width] = the sum of `count` rows. */
 void sum_rows(const float *rows, int32_t count, int32_t width, float *totals);
 
-/* Writes rows first .. first + count - 1 of a square of UNITS as columns. Both are multiples of 4.
+/* Writes rows first .. first + count - 1 of a square of units as columns. Both are multiples of 4.
  */
-void transpose_rows(const float *square, int32_t first, int32_t count, float *transposed);
+void transpose_rows(int32_t units, const float *square, int32_t first, int32_t count,
+                    float *transposed);
 
 /* One step of AdamW, and of the running average of the weights. */
 typedef struct adam_step {

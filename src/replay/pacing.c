@@ -47,9 +47,9 @@ static double candidate_due_at(const opsdp_learner *learner, int32_t number)
 
 double budget_progress(const opsdp_learner *learner)
 {
-    return fmin(1,
-                budget_spent(learner) /
-                    candidate_due_at(learner, strategy_of(learner).speed.closing_candidates - 1));
+    double last = candidate_due_at(learner, strategy_of(learner).speed.closing_candidates - 1);
+    double steps = (double)(learner->totals.steps - learner->ceiling.steps_before);
+    return fmin(1, fmin(budget_spent(learner) / last, steps / SHORTEST_ANNEALING));
 }
 
 bool closing_candidate_is_due(const opsdp_learner *learner, int32_t entered)

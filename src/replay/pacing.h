@@ -6,7 +6,7 @@
 #include "replay/replay.h"
 
 /* The share of the latest call's budget that is spent, up to its last candidate; 0 without
- * one. */
+ * one. A short call counts as the start of one of SHORTEST_ANNEALING steps. */
 double budget_progress(const opsdp_learner *learner);
 
 /* Episodes to play with an optimistic fit that cost `work`. */

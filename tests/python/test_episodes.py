@@ -153,3 +153,27 @@ def test_an_episode_that_the_budget_cuts_short_gives_the_curve_no_return(steps):
     expected = -200 if steps > 200 else np.nan
     np.testing.assert_equal(agent.history.mean_return, [expected])
     np.testing.assert_equal(recent[-1], expected)
+
+
+class Endurance(gym.Env):
+    """Pays 1 for the action `paid`, in episodes of 100 steps."""
+
+    observation_space, action_space = gym.spaces.Box(0, 1, (1,)), gym.spaces.Discrete(2)
+    max_episode_steps, paid = 100, None
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        return self.np_random.random(1, np.float32), {}
+
+    def step(self, action):
+        return self.np_random.random(1, np.float32), float(action == self.paid), False, False, {}
+
+
+@pytest.mark.parametrize("paid", [0, 1])
+def test_calls_shorter_than_an_episode_still_improve_the_policy(paid):
+    env = Endurance()
+    agent = opsdp.Agent(env, seed=0).learn(episodes=5)  # its policy is evaluated, and knows nothing
+    env.paid = paid
+    for _ in range(12):
+        agent.learn(steps=50)
+    assert agent.evaluate(2).estimate == 100

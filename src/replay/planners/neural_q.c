@@ -14,14 +14,15 @@ typedef struct neural_plan {
 
 static void freeze_features(const neural_state *state, learned_map *frozen)
 {
+    int32_t units = state->net.units;
     const float *first = state->net.averages + first_layer_at(&state->net);
-    memcpy(frozen->first, first, sizeof(float) * UNITS);
+    memcpy(frozen->first, first, sizeof(float) * units);
     memcpy(frozen->second, state->net.averages + second_layer_at(),
-           sizeof(float) * (1 + UNITS) * UNITS);
+           sizeof(float) * (1 + units) * units);
     for (int64_t k = 0, kept = 0; k < state->code.input_count; k++)
         if (state->code.inputs[k].scale != 0) {
             frozen->inputs[kept++] = state->code.inputs[k];
-            memcpy(frozen->first + kept * UNITS, first + (k + 1) * UNITS, sizeof(float) * UNITS);
+            memcpy(frozen->first + kept * units, first + (k + 1) * units, sizeof(float) * units);
         }
     if (frozen->layout.radices) {
         memcpy(frozen->layout.radices, state->code.layout.radices,
@@ -33,25 +34,25 @@ static void freeze_features(const neural_state *state, learned_map *frozen)
 opsdp_status neural_policy(const opsdp_learner *learner, const neural_state *state,
                            opsdp_policy **policy, opsdp_error *error)
 {
-    int32_t live = 0;
+    int32_t live = 0, units = state->net.units;
     for (int32_t k = 0; k < state->code.input_count; k++)
         live += state->code.inputs[k].scale != 0;
     feature_map *map;
-    TRY(learned_map_create(&learner->world->features, state->code.layout.count, live, UNITS, &map,
+    TRY(learned_map_create(&learner->world->features, state->code.layout.count, live, units, &map,
                            error));
     freeze_features(state, map->learned);
     opsdp_status status = policy_create_dense(map, learner_horizon(learner), 1, policy, error);
     feature_map_release(map);
     TRY(status);
 
-    const float *bias = state->net.averages + output_layer_at();
+    const float *bias = state->net.averages + output_layer_at(&state->net);
     for (int32_t action = 0; action < state->actions; action++) {
-        double *weights = (*policy)->weights + action * (UNITS + 1L);
-        for (int64_t unit = 0; unit < UNITS; unit++)
+        double *weights = (*policy)->weights + action * (units + 1L);
+        for (int64_t unit = 0; unit < units; unit++)
             weights[unit] =
                 state->scale[REWARD_HEAD] *
                 head_output(state, bias + (1 + unit) * state->net.outputs, REWARD_HEAD, action);
-        weights[UNITS] = head_value(state, bias, REWARD_HEAD, action);
+        weights[units] = head_value(state, bias, REWARD_HEAD, action);
     }
     (*policy)->reach = MAX(1, state->reach);
     (*policy)->objective = learner->goal;

@@ -114,15 +114,18 @@ static opsdp_status count_visits(neural_state *state, const replay_buffer *store
     return OPSDP_OK;
 }
 
-static opsdp_status size_network(const opsdp_learner *learner, neural_state *state,
+static opsdp_status size_network(const opsdp_learner *learner, neural_state *state, int32_t units,
                                  opsdp_error *error)
 {
+    network *net = &state->net;
     int32_t inputs = state->code.input_count;
-    if (state->net.weights && state->net.inputs == inputs)
-        return OPSDP_OK;
     random_stream random = random_open(learner->options.seed, RANDOM_FEATURES, (uint64_t)inputs);
-    return network_grow(&state->net, inputs, head_at(state, HEADS),
-                        encoder_is_grid(&state->code) ? GRID_GAIN : 1, &random, error);
+    if (!net->weights)
+        *net = (network){.units = units, .outputs = head_at(state, HEADS)};
+    if (!net->weights || net->inputs != inputs)
+        TRY(network_grow(net, inputs, encoder_is_grid(&state->code) ? GRID_GAIN : 1, &random,
+                         error));
+    return net->units < units ? network_widen(net, &random, error) : OPSDP_OK;
 }
 
 opsdp_status neural_prepare(opsdp_learner *learner, experience *seen, opsdp_error *error)
@@ -141,7 +144,8 @@ opsdp_status neural_prepare(opsdp_learner *learner, experience *seen, opsdp_erro
     decide_time(learner, seen, state);
     TRY(encoder_set_clock(&state->code, state->reach,
                           seen->time.layered ? CLOCK_INPUTS : MARKED_STEPS, error));
-    TRY(size_network(learner, state, error));
+    int32_t units = (double)store->steps < WIDE_NETWORK_STEPS ? FEWEST_UNITS : MOST_UNITS;
+    TRY(size_network(learner, state, units, error));
     return count_visits(state, store, error);
 }
 
@@ -168,7 +172,11 @@ opsdp_status neural_serialise(opsdp_learner *learner, experience *seen, archive 
     TRY(archive_reals(file, &state->noise, 1));
     TRY(note_rows(&state->code, &seen->store, noted, file->error));
     TRY(encoder_serialise(&state->code, file));
-    TRY(archive_expect(file, state->code.input_count, sizeof(float) * UNITS));
-    TRY(size_network(learner, state, file->error));
+    int32_t units = state->net.units;
+    TRY(archive_int(file, &units, FEWEST_UNITS, MOST_UNITS));
+    if (units % FEWEST_UNITS != 0)
+        return archive_damaged(file);
+    TRY(archive_expect(file, state->code.input_count, sizeof(float) * units));
+    TRY(size_network(learner, state, units, file->error));
     return network_serialise(&state->net, file);
 }

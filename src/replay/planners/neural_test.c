@@ -38,23 +38,23 @@ static opsdp_status freeze(opsdp_learner *learner, const experience *seen, froze
                            opsdp_error *error)
 {
     const replay_buffer *store = &seen->store;
-    int32_t actions = store->shape.actions;
+    const neural_state *state = seen->own;
+    int32_t actions = store->shape.actions, units = state->net.units;
     rows->states =
-        states_open((observation_shape){sizeof(double) * (UNITS + 1), UNITS + 1, actions, false});
+        states_open((observation_shape){sizeof(double) * (units + 1), units + 1, actions, false});
     rows->first_episode = latest_episodes(store, NETWORK_SAMPLES);
     rows->offset = store->starts[rows->first_episode];
     rows->count = store->rows - rows->offset;
     rows->state = NEW(&rows->memory, int32_t, rows->count);
-    active_input *active =
-        NEW(&rows->memory, active_input, encoder_most_active(&((neural_state *)seen->own)->code));
+    active_input *active = NEW(&rows->memory, active_input, encoder_most_active(&state->code));
     rows->best = NEW(&rows->memory, double, rows->count);
     rows->glance = NEW(&rows->memory, double, rows->count);
     TRY(arena_status(&rows->memory, error));
     TRY(neural_policy(learner, seen->own, &rows->policy, error));
-    TRY(feature_map_create(&(feature_spec){OPSDP_PER_ACTION, actions, 0, UNITS + 1, NULL}, 0,
+    TRY(feature_map_create(&(feature_spec){OPSDP_PER_ACTION, actions, 0, units + 1, NULL}, 0,
                            &rows->plain, error));
-    double numbers[MAX_WIDTH], phi[UNITS + 1];
-    float narrow[UNITS + 1];
+    double numbers[MAX_WIDTH], phi[MOST_UNITS + 1];
+    float narrow[MOST_UNITS + 1];
     for (int64_t i = 0; i < rows->count; i++) {
         const buffer_row *row = &store->row[rows->offset + i];
         const bool *mask = replay_buffer_mask(store, rows->offset + i);
@@ -64,12 +64,12 @@ static opsdp_status freeze(opsdp_learner *learner, const experience *seen, froze
         rows->best[i] = -INFINITY;
         for (int32_t action = 0; action < actions; action++) {
             double value =
-                kernel_dot(narrow, rows->policy->weights + action * (UNITS + 1L), UNITS + 1);
+                kernel_dot(narrow, rows->policy->weights + action * (units + 1L), units + 1);
             rows->best[i] = !mask || mask[action] ? fmax(rows->best[i], value) : rows->best[i];
         }
         rows->glance[i] = glance(seen->own, numbers, active);
-        for (int32_t j = 0; j <= UNITS; j++)
-            phi[j] = narrow[j] / sqrt(UNITS);
+        for (int32_t j = 0; j <= units; j++)
+            phi[j] = narrow[j] / sqrt(units);
         rows->state[i] = row->flags & FINAL_ROW ? -1 : states_add(&rows->states, phi);
         if (rows->state[i] < 0 && !(row->flags & FINAL_ROW))
             return NO_MEMORY(error);
@@ -152,7 +152,7 @@ opsdp_status neural_test(opsdp_learner *learner, experience *seen, int32_t *misf
     const neural_state *state = seen->own;
     __attribute__((cleanup(frozen_free))) frozen_rows rows = {0};
     TRY(freeze(learner, seen, &rows, error));
-    if (rows.count < (int64_t)SAMPLES_FOR_WEIGHT * (UNITS + 1) * state->actions)
+    if (rows.count < (int64_t)SAMPLES_FOR_WEIGHT * (state->net.units + 1) * state->actions)
         return OPSDP_OK;
     TRY(open_test(learner, &seen->store, &rows, error));
     TRY(test_linearity(seen, &rows, error));

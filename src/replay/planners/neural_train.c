@@ -144,8 +144,8 @@ static void follow_targets(neural_state *state, int head, const example *const *
     float *layers[] = {state->net.weights, state->net.averages},
           ratio = (float)(state->scale[head] / scale);
     for (int k = 0; k < 2 && state->net.updates; k++) {
-        float *layer = layers[k] + output_layer_at() + head_at(state, head);
-        for (int64_t unit = 0; unit <= UNITS; unit++)
+        float *layer = layers[k] + output_layer_at(&state->net) + head_at(state, head);
+        for (int64_t unit = 0; unit <= state->net.units; unit++)
             for (int32_t j = 0; j <= state->actions; j++)
                 layer[unit * state->net.outputs + j] *= ratio;
         layer[0] += (float)((state->level[head] - level) / scale);

@@ -55,9 +55,14 @@ TEST(the_buffer_widens_its_numbers_and_loses_none)
 {
     environment world = {.simulator.horizon = 1, .features = {OPSDP_LEARNED, 2, 0, 2, NULL}};
     replay_buffer store = replay_buffer_open(&world);
-    double given[][4] = {{0, 255, 3, 1}, {-1, 0.5, 256, 2}, {0.1, 1e300, 4, 5}}, back[4];
-    const int32_t sizes[] = {1, 4, 8};
-    for (int i = 0; i < 3; i++) {
+    double given[][4] = {{0, 1, 1, 0},
+                         {1, 1, 0, 0},
+                         {0, 255, 3, 1},
+                         {-1, 0.5, 256, 2},
+                         {0.1, 1e300, 4, 5}},
+           back[4];
+    const int32_t sizes[] = {0, 0, 1, 4, 8};
+    for (int i = 0; i < 5; i++) {
         episode one = {.length = 1,
                        .observations = given[i],
                        .actions = &(int32_t){1},
@@ -149,6 +154,11 @@ TEST(features_are_learned_where_states_do_not_repeat_and_values_are_true)
     assert_choice(200, OPSDP_KEEP_FEATURES, OPSDP_ONE_HOT, 7.5);
 }
 
+static const network *network_of(const opsdp_learner *learner)
+{
+    return &((neural_state *)((replay_state *)learner->state)->seen.own)->net;
+}
+
 TEST(weights_that_are_not_finite_never_reach_a_policy)
 {
     opsdp_simulator simulator = walk_simulator(NULL, OPSDP_LEARNED);
@@ -157,7 +167,7 @@ TEST(weights_that_are_not_finite_never_reach_a_policy)
     assert_ok(opsdp_problem_create(&simulator, &problem, &last_error));
     opsdp_learner *learner = run_learn(problem, NULL, 30);
     assert_ok(opsdp_learner_policy(learner, &before, &last_error));
-    ((neural_state *)((replay_state *)learner->state)->seen.own)->net.weights[5] = NAN;
+    network_of(learner)->weights[5] = NAN;
     opsdp_status status = opsdp_learn(learner, 40, 0, &last_error);
     assert_fails(status, OPSDP_NUMERICS_FAILED, "best policy so far is kept");
     assert_ok(opsdp_learner_policy(learner, &after, &last_error));
@@ -165,6 +175,35 @@ TEST(weights_that_are_not_finite_never_reach_a_policy)
     assert_ok(opsdp_learn(learner, 40, 0, &last_error));
     opsdp_policy_free(before);
     opsdp_policy_free(after);
+    opsdp_learner_free(learner);
+    opsdp_problem_free(problem);
+}
+
+/* A log that is added and not trained on stands in for a long run. */
+TEST(the_network_widens_with_its_data_and_a_checkpoint_holds_it)
+{
+    opsdp_simulator simulator = walk_simulator(NULL, OPSDP_LEARNED);
+    opsdp_problem *problem;
+    assert_ok(opsdp_problem_create(&simulator, &problem, &last_error));
+    opsdp_learner *learner = run_learn(problem, NULL, 30), *resumed;
+    assert_int_equal(network_of(learner)->units, FEWEST_UNITS);
+    experience *seen = &((replay_state *)learner->state)->seen;
+    episode one = {.length = 1,
+                   .terminated = true,
+                   .observations = (double[4]){0},
+                   .actions = &(int32_t){0},
+                   .rewards = &(double){0}};
+    memset(observation_mask(&seen->store.shape, one.observations), true, 2);
+    while ((double)seen->store.steps < WIDE_NETWORK_STEPS)
+        assert_ok(replay_buffer_add(&seen->store, &one, LOGGED, &last_error));
+    assert_ok(neural_prepare(learner, seen, &last_error));
+    assert_ok(opsdp_learner_save(learner, temporary_path("run"), &last_error));
+    assert_ok(opsdp_learner_create(problem, NULL, &resumed, &last_error));
+    assert_ok(opsdp_learner_resume(resumed, temporary_path("run"), &last_error));
+    assert_int_equal(network_of(resumed)->units, MOST_UNITS);
+    assert_memory_equal(network_of(resumed)->weights, network_of(learner)->weights,
+                        sizeof(float) * network_size(network_of(learner)));
+    opsdp_learner_free(resumed);
     opsdp_learner_free(learner);
     opsdp_problem_free(problem);
 }
@@ -254,6 +293,7 @@ int main(void)
         cmocka_unit_test(the_buffer_widens_its_numbers_and_loses_none),
         cmocka_unit_test(features_are_learned_where_states_do_not_repeat_and_values_are_true),
         cmocka_unit_test(weights_that_are_not_finite_never_reach_a_policy),
+        cmocka_unit_test(the_network_widens_with_its_data_and_a_checkpoint_holds_it),
         cmocka_unit_test(a_policy_from_a_log_keeps_to_it_with_any_features),
         cmocka_unit_test(later_learning_overturns_a_short_log)};
     return cmocka_run_group_tests(tests, NULL, NULL);

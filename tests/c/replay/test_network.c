@@ -45,15 +45,17 @@ static bool counts(int example)
 static double plain_loss(const problem *work)
 {
     double loss = 0;
+    int units = work->net.units;
     for (int row = 0; row < BATCH; row++) {
-        double in[INPUTS] = {0}, first[UNITS], second[UNITS], out[OUTPUTS];
+        double in[INPUTS] = {0}, first[MOST_UNITS], second[MOST_UNITS], out[OUTPUTS];
         if (!counts(row))
             continue;
         for (int i = 0; i < work->rows[row].count; i++)
             in[work->active[row][i].index] = work->active[row][i].value;
-        plain_layer(work->weights + first_layer_at(&work->net), in, INPUTS, first, UNITS, true);
-        plain_layer(work->weights + second_layer_at(), first, UNITS, second, UNITS, true);
-        plain_layer(work->weights + output_layer_at(), second, UNITS, out, OUTPUTS, false);
+        plain_layer(work->weights + first_layer_at(&work->net), in, INPUTS, first, units, true);
+        plain_layer(work->weights + second_layer_at(), first, units, second, units, true);
+        plain_layer(work->weights + output_layer_at(&work->net), second, units, out, OUTPUTS,
+                    false);
         for (int j = 0; j < OUTPUTS; j++)
             loss += pow(out[j] - work->targets[row][j], 2) / 2;
     }
@@ -66,14 +68,14 @@ static void slope(const void *context, int32_t example, const float *outputs, fl
         errors[j] = (float)(outputs[j] - ((const problem *)context)->targets[example][j]);
 }
 
-static void draw(problem *work, double density)
+static void draw(problem *work, int units, double density)
 {
     random_stream random = random_open(1, RANDOM_PROBLEM, 0);
-    *work = (problem){0};
-    assert_ok(network_grow(&work->net, INPUTS / 2, OUTPUTS, 1, &random, &last_error));
-    assert_ok(network_grow(&work->net, INPUTS, OUTPUTS, 1, &random, &last_error));
-    for (int i = 0; i < (1 + UNITS) * OUTPUTS; i++)
-        work->net.weights[output_layer_at() + i] = (float)(0.1 * random_normal(&random));
+    *work = (problem){.net = {.units = units, .outputs = OUTPUTS}};
+    assert_ok(network_grow(&work->net, INPUTS / 2, 1, &random, &last_error));
+    assert_ok(network_grow(&work->net, INPUTS, 1, &random, &last_error));
+    for (int i = 0; i < (1 + units) * OUTPUTS; i++)
+        work->net.weights[output_layer_at(&work->net) + i] = (float)(0.1 * random_normal(&random));
     for (int row = 0; row < BATCH; row++) {
         work->rows[row].active = work->active[row];
         for (int i = 0; i < INPUTS; i++)
@@ -96,14 +98,14 @@ static void release(problem *work)
     arena_free(&work->memory);
 }
 
-static void check_gradient(double density)
+static void check_gradient(int units, double density)
 {
     static problem work;
     SERIAL_BLAS();
-    draw(&work, density);
+    draw(&work, units, density);
     network_gradient(&work.net, &(minibatch){work.rows, slope, &work}, &work.kept);
-    int64_t starts[] = {second_layer_at(), output_layer_at(), first_layer_at(&work.net)};
-    int widths[] = {UNITS, OUTPUTS, UNITS}, heights[] = {UNITS, UNITS, INPUTS}, sizable = 0;
+    int64_t starts[] = {second_layer_at(), output_layer_at(&work.net), first_layer_at(&work.net)};
+    int widths[] = {units, OUTPUTS, units}, heights[] = {units, units, INPUTS}, sizable = 0;
     for (int layer = 0; layer < 3; layer++)
         for (int row = 0; row <= heights[layer];
              row += heights[layer] / 20) { /* row 0 is the bias */
@@ -123,8 +125,10 @@ static void check_gradient(double density)
 
 TEST(gradients_match_finite_differences_on_dense_and_on_sparse_inputs)
 {
-    check_gradient(1);
-    check_gradient(0.2);
+    for (int units = FEWEST_UNITS; units <= MOST_UNITS; units *= 2) {
+        check_gradient(units, 1);
+        check_gradient(units, 0.2);
+    }
 }
 
 /* Adam's first step moves each weight by the rate, against its slope. The second needs the
@@ -133,7 +137,8 @@ TEST(an_update_is_a_step_of_adamw)
 {
     static problem work;
     SERIAL_BLAS();
-    draw(&work, 0.2);
+    const int units = MOST_UNITS;
+    draw(&work, units, 0.2);
     network *net = &work.net;
     minibatch batch = {work.rows, slope, &work};
     int64_t size = network_size(net);
@@ -148,10 +153,39 @@ TEST(an_update_is_a_step_of_adamw)
         if (fabsf(slopes[i]) > 1e-2)
             assert_near(net->weights[i], work.weights[i] * (1 - 0.005) - copysign(0.01, slopes[i]),
                         1e-5);
-    for (int i = 0; i < UNITS * UNITS; i++)
+    for (int i = 0; i < units * units; i++)
         assert_true(
             net->transposed[i] ==
-            net->weights[second_layer_at() + UNITS + (int64_t)(i % UNITS) * UNITS + i / UNITS]);
+            net->weights[second_layer_at() + units + (int64_t)(i % units) * units + i / units]);
+    release(&work);
+}
+
+TEST(widening_keeps_the_outputs_and_lets_twin_units_part)
+{
+    static problem work;
+    SERIAL_BLAS();
+    draw(&work, FEWEST_UNITS, 0.2);
+    network *net = &work.net;
+    memcpy(net->averages, net->weights, sizeof(float) * network_size(net));
+    network_forward(net, net->weights, work.rows, TILE, &work.kept);
+    random_stream random = random_open(2, RANDOM_PROBLEM, 0);
+    assert_ok(network_widen(net, &random, &last_error));
+    assert_int_equal(net->units, MOST_UNITS);
+    activations wide =
+        activations_in(net, BATCH, NEW(&work.memory, char, activations_size(net, BATCH)));
+    for (int averaged = 0; averaged < 2; averaged++) {
+        network_forward(net, averaged ? net->averages : net->weights, work.rows, TILE, &wide);
+        for (int i = 0; i < TILE * OUTPUTS; i++)
+            assert_near(wide.outputs[i], work.kept.outputs[i], 1e-3);
+    }
+    network_gradient(net, &(minibatch){work.rows, slope, &work}, &wide);
+    for (int layer = 0; layer < 2; layer++) {
+        const float *bias = net->slopes + (layer ? second_layer_at() : first_layer_at(net));
+        int parted = 0;
+        for (int j = 0; j < FEWEST_UNITS; j++)
+            parted += fabsf(bias[j] - bias[j + FEWEST_UNITS]) > 0.1 * fabsf(bias[j]);
+        assert_true(parted > FEWEST_UNITS / 2);
+    }
     release(&work);
 }
 
@@ -159,6 +193,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(gradients_match_finite_differences_on_dense_and_on_sparse_inputs),
+        cmocka_unit_test(widening_keeps_the_outputs_and_lets_twin_units_part),
         cmocka_unit_test(an_update_is_a_step_of_adamw)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
