@@ -78,6 +78,10 @@ static const double LOW_REWARD_FREE = 0.03;
 static const double SPARSE_REWARD_FREE = 0.05;
 static const double HIGH_REWARD_FREE = 0.6;
 
+/* A network has no bonuses, and explores by these episodes alone. There the share is also the
+ * highest once this many of the others tie for the best return, however the rest vary. */
+static const double PLATEAU_SHARE = 0.5;
+
 /* Rewards are wholly sparse if two steps pay the same with this chance, in this many samples. */
 static const double SPARSE_SAMENESS = 0.4;
 enum {
