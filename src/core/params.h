@@ -270,6 +270,12 @@ static const double NETWORK_TRACE = 0.8;
 static const double ENDLESS_TRACE = 0.5;
 static const double BRIEF_TRACE = 0.3;
 
+/* A disappointing return fades at this rate with the shortfall of the action that began it, in the
+ * head's units. Otherwise the falls that random actions cause are blamed on the states before them.
+ * It does not fade if fewer than this share of steps are paid: there a reward that fails to come is
+ * the only news that corrects an imagined value. */
+static const double TRACE_FADING = 2, RARELY_PAID = 0.04;
+
 /* The share of advantage learning; see WIDENING. */
 static const double NETWORK_WIDENING = 0.7;
 

@@ -71,9 +71,16 @@ def test_a_long_run_does_not_refit_ever_more_often():
 
 
 def test_cartpole_is_solved_with_every_setting_left_alone():
-    """About one seed in five falls short, and which they are depends on the CPU."""
-    agents = (opsdp.Agent(gym.make("CartPole-v1"), seed=seed) for seed in range(4))
-    assert any(agent.learn(steps=15_000).evaluate(episodes=20).estimate >= 475 for agent in agents)
+    """About one seed in twenty falls short, and which they are depends on the CPU."""
+    env = gym.make("CartPole-v1")
+    agents = [opsdp.Agent(env, seed=seed).learn(steps=15_000) for seed in range(3)]
+    returns = sorted(agent.evaluate(episodes=20).estimate for agent in agents)
+    assert returns[1] >= 475
+
+    # A pole that never falls is worth 1 / (1 - 0.99), however often exploring has dropped it.
+    start, _ = env.reset(seed=0)
+    values = sorted(max(agent.policy.values(start, 0)) for agent in agents)
+    assert 90 < values[1] < 125
 
 
 def signal_soon(number):

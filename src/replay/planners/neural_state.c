@@ -99,12 +99,13 @@ static opsdp_status count_visits(neural_state *state, const replay_buffer *store
     if (state->counted < 0) {
         TRY(visits_clear(&state->visits, state->scaled_at, state->actions, error));
         fit_cells(state, store, active);
-        state->counted = 0;
+        state->counted = state->paid_steps = 0;
     }
     for (int64_t row = state->counted; row < store->rows; row++) {
         const buffer_row *here = &store->row[row];
         state->cells[row] =
             visits_locate(&state->visits, encode_row(&state->code, store, row, active));
+        state->paid_steps += here->step > 0 && here[-1].reward != 0;
         if (here->step > 0)
             visits_add(&state->visits, &state->cells[row - 1], here[-1].action,
                        state->cells[row].at[0] +

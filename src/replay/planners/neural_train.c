@@ -5,9 +5,7 @@
  * a)).
  *
  * G is the paper's real return, followed as far as the run goes (Peng's lambda-return). It is not
- * followed through reward-free episodes. Where the network sees the step, G' also gets back what a
- * poor next action is estimated to lose; without the step, errors would feed on that. The second
- * term is advantage learning. */
+ * followed through reward-free episodes. The second term is advantage learning. */
 #include "replay/planners/neural.h"
 
 enum {
@@ -59,6 +57,20 @@ static row_values values_of(const round_work *work, int64_t row, const float *ou
     return values;
 }
 
+/* What the next step's real return adds to its value. Where the network sees the step, that return
+ * gets back what a poor action is estimated to lose; without the step, errors would feed on that.
+ * A low return after a poor action says little of the greedy policy, and so counts for less. */
+static double traced_news(const round_work *work, double onward, row_values next)
+{
+    const neural_state *state = work->state;
+    double gap = next.best - next.taken, correction = state->reach > 0 ? 1 - NETWORK_WIDENING : 0;
+    double news = onward - next.best + correction * gap;
+    bool often_paid = (double)state->paid_steps >= RARELY_PAID * (double)work->store->steps;
+    if (news < 0 && often_paid)
+        news *= exp(-TRACE_FADING * gap / state->scale[REWARD_HEAD]);
+    return work->request->trace * news;
+}
+
 /* Values here leave out the offset's part, so each reward loses the offset, and an early end loses
  * the offsets that were to come. An end must not look dull to novelty, or goals would be avoided.
  */
@@ -66,7 +78,7 @@ static void set_targets(const round_work *work, int64_t first, int32_t count,
                         const row_values *values, example *examples)
 {
     const neural_state *state = work->state;
-    double onward = 0, correction = state->reach > 0 ? 1 - NETWORK_WIDENING : 0;
+    double onward = 0;
     for (int32_t i = count - 2; i >= 0; i--) {
         const buffer_row *row = &work->store->row[first + i], *next = row + 1;
         if (row->flags & FINAL_ROW)
@@ -78,8 +90,7 @@ static void set_targets(const round_work *work, int64_t first, int32_t count,
             later = -state->offset *
                     discounted_steps(state->discount, MAX(0, state->reach - next->step));
         else if (follows)
-            later += work->request->trace *
-                     (onward - later + correction * (later - values[i + 1].taken));
+            later += traced_news(work, onward, values[i + 1]);
         onward = row->reward - state->offset + state->discount * later;
         examples[i].row = (int32_t)(first + i);
         examples[i].targets[REWARD_HEAD] =
