@@ -211,6 +211,10 @@ enum {
 static const double COUNT_CODE_SCALE = 0.3;
 static const double CLOCK_CODE_SCALE = 0.3;
 
+/* In a grid, an indicator that is on more often than this is scaled down, to the mean square of one
+ * that is. Otherwise the many cells of the background drown out the few that move. */
+static const double RARE_CELL = 0.03;
+
 /* Inputs are standardised again after this growth of the buffer. Each time disturbs the network. */
 static const double RESCALING_GROWTH = 2;
 

@@ -125,11 +125,13 @@ static double indicator_scale(const entry_record *entry)
     return entry->measured ? 0 : entry->input >= 0 && !entry->categorical ? COUNT_CODE_SCALE : 1;
 }
 
-static void rescale_input(const encoder *code, network_input *input)
+static void rescale_input(const encoder *code, bool grid, network_input *input)
 {
     const entry_record *entry = &code->entries[input->entry];
     if (input->indicator) {
-        input->scale = indicator_scale(entry);
+        const entry_code *own = grid ? find_code(entry, input->center) : NULL;
+        double share = own ? (double)own->count / (double)code->noted : 0;
+        input->scale = indicator_scale(entry) * sqrt(RARE_CELL / fmax(share, RARE_CELL));
         return;
     }
     double count = (double)code->noted, shift = entry->sum / count;
@@ -179,7 +181,7 @@ opsdp_status encoder_settle(encoder *code, bool *rescale, opsdp_error *error)
         settle_entry(code, i, grid, rescale);
     for (int32_t k = 0; *rescale && k < code->input_count; k++)
         if (code->inputs[k].entry < code->layout.count)
-            rescale_input(code, &code->inputs[k]);
+            rescale_input(code, grid, &code->inputs[k]);
     return OPSDP_OK;
 }
 

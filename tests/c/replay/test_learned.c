@@ -51,6 +51,23 @@ TEST(each_entry_gets_the_inputs_of_its_kind)
     encoder_free(&code);
 }
 
+TEST(a_grid_scales_down_the_cells_that_are_often_on)
+{
+    const feature_spec spec = {OPSDP_LEARNED, 2, 0, GRID_ENTRIES, NULL};
+    encoder code;
+    assert_ok(encoder_open(&code, &spec, NULL, 0, &last_error));
+    for (int i = 0; i < 1000; i++) {
+        double cells[GRID_ENTRIES] = {i % 100 == 99, i % 4 == 3};
+        assert_ok(encoder_note(&code, cells, &last_error));
+        if (i % 250 == 249)
+            assert_ok(encoder_settle(&code, &(bool){true}, &last_error));
+    }
+    assert_int_equal(code.input_count, 2);
+    assert_near(code.inputs[0].scale, 1, 1e-12);
+    assert_near(pow(code.inputs[1].scale, 2) / 4, RARE_CELL, 1e-12);
+    encoder_free(&code);
+}
+
 TEST(the_buffer_widens_its_numbers_and_loses_none)
 {
     environment world = {.simulator.horizon = 1, .features = {OPSDP_LEARNED, 2, 0, 2, NULL}};
