@@ -33,7 +33,7 @@ typedef struct neural_state {
     visit_counts visits;
     visit_cells *cells; /* for each row */
     size_t cell_capacity;
-    int64_t counted; /* rows; -1 if the table must be made afresh */
+    int64_t counted;    /* rows; -1 if the table must be made afresh */
     int64_t paid_steps; /* those of them whose reward is not 0 */
     int32_t actions;
     int32_t reach; /* the horizon if the network sees the step, and else 0 */

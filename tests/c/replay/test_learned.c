@@ -307,6 +307,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_entry_gets_the_inputs_of_its_kind),
+        cmocka_unit_test(a_grid_scales_down_the_cells_that_are_often_on),
         cmocka_unit_test(the_buffer_widens_its_numbers_and_loses_none),
         cmocka_unit_test(features_are_learned_where_states_do_not_repeat_and_values_are_true),
         cmocka_unit_test(weights_that_are_not_finite_never_reach_a_policy),
