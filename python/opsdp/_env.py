@@ -119,7 +119,7 @@ class Env(gym.Env[Any, Any]):
         self._outcome = outcome
         # A plug-in need not be able to describe a terminal state.
         if outcome != TERMINATED or self._finite:
-            buffers = (byref(c_char.from_buffer(a)) for a in (self._observation, self._mask))
+            buffers = (byref(c_char.from_buffer(a.data)) for a in (self._observation, self._mask))
             _native.function("bridge_observe", None)(self._problem, self._position, *buffers)
         if self.render_mode == "human":
             self.render()
