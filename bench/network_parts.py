@@ -85,6 +85,9 @@ def main():
     parser.add_argument("--rows", nargs="+", choices=TASKS, default=["CartPole", "MountainCar"])
     parser.add_argument("--seeds", type=int, default=3, help="how many")
     arguments = parser.parse_args()
+    for name in arguments.rows:
+        if not isinstance(TASKS[name].make().action_space, gym.spaces.Discrete):
+            parser.error(f"the refit needs discrete actions, and {name} has none")
     print(markdown(["Environment", "Default", "No real returns", "With a ridge refit"], []))
     for name in arguments.rows:
         columns = zip(*(run(TASKS[name], seed) for seed in range(arguments.seeds)), strict=True)
