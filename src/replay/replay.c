@@ -243,6 +243,19 @@ static candidate *near_target(opsdp_learner *learner)
     return near ? winner : NULL;
 }
 
+/* An older network that leads the newest, if it is due another evaluation. A first call tests it
+ * in closing. A later call may be too short for that, and a lucky one would then lead for ever. */
+static candidate *lingering_leader(opsdp_learner *learner)
+{
+    const replay_state *replay = learner->state;
+    policy_selection *selection = &learner->selection;
+    if (!replay->seen.learned || replay->retried || learner->ceiling.steps_before == 0 ||
+        selection->count < 2 || !can_play(learner) || episodes_before_stop(learner) <= 0)
+        return NULL;
+    candidate *winner = (candidate *)selection_winner(selection);
+    return winner == &selection->candidates[selection->count - 1] ? NULL : winner;
+}
+
 static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
 {
     const replay_state *replay = learner->state;
@@ -250,6 +263,9 @@ static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
     TRY(replay_review(learner, &reviewed, error));
     if (reviewed)
         return OPSDP_OK;
+    candidate *leader = lingering_leader(learner);
+    if (leader)
+        return retry(learner, leader, evaluation_batch(learner), error);
     if (is_closing(learner) || !can_play(learner))
         return close_run(learner, error);
     candidate *hopeful = near_target(learner);

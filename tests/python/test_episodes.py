@@ -177,3 +177,31 @@ def test_calls_shorter_than_an_episode_still_improve_the_policy(paid):
     for _ in range(12):
         agent.learn(steps=50)
     assert agent.evaluate(2).estimate == 100
+
+
+class EarlyWindfall(gym.Env):
+    """Guess the sign. The first episodes pay more than that can, whatever is played."""
+
+    observation_space = gym.spaces.Box(-1, 1, (1,))
+    action_space = gym.spaces.Discrete(2)
+    episodes = 0
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.episodes += 1
+        return self.draw(), {}
+
+    def draw(self):
+        self.shown = self.np_random.uniform(-1, 1, 1).astype("float32")
+        return self.shown
+
+    def step(self, action):
+        reward = 2.0 if self.episodes <= 12 else float(action == (self.shown[0] > 0))
+        return self.draw(), reward, False, False, {}
+
+
+def test_a_lucky_early_network_does_not_lead_for_ever_in_short_calls():
+    agent = opsdp.Agent(EarlyWindfall(), horizon=10, seed=0)
+    for _ in range(60):
+        agent.learn(episodes=3)
+    assert agent.evaluate().estimate > 9
