@@ -4,7 +4,7 @@
 
 #include "opsdp/embed.h"
 
-/* Mirrored in _native.py. */
+/* Mirrored in _native/_structs.py. */
 typedef struct shared_buffers {
     int64_t count;
     int64_t observation_bytes, mask_bytes; /* of all environments together */
@@ -18,7 +18,7 @@ typedef struct shared_buffers {
     bool (*step)(void);
 } shared_buffers;
 
-/* Mirrored in _native.py. */
+/* Mirrored in _native/_structs.py. */
 typedef struct shared_progress {
     int64_t episodes, steps;
     double recent_return;

@@ -11,11 +11,12 @@ from ._agent import Agent
 from ._analysis import LinearFit, inspect, linear_fit, theory
 from ._env import Env
 from ._errors import Error, InputError, LearningWarning, SimulatorError
-from ._log import Log
-from ._mdp import FiniteMDP, Solution
+from ._logs._log import Log
+from ._mdp._finite import FiniteMDP, Solution
 from ._oracle import Classification, GatedPolicy, classify
 from ._policy import Policy
 from ._results import Estimate, History, Progress
+from ._saving import _moved
 
 __version__: str = _native.function("opsdp_version", ctypes.c_char_p)().decode()
 
@@ -44,3 +45,4 @@ __all__ = [
 ]
 
 _env.register()
+_moved.register()

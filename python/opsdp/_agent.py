@@ -8,18 +8,20 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any, Literal, NoReturn
 
-from . import _log, _native, _options, _storage
-from ._actions import Bins
-from ._checkpoint import Checkpoint
-from ._codec import Features
+from . import _native
 from ._errors import InputError, warn
+from ._gym._actions import Bins
+from ._gym._codec import Features
 from ._learner import Learner
-from ._native import PathLike, whole
+from ._logs import _log
+from ._native import PathLike, _options, whole
+from ._native._watch import as_listener
 from ._policy import Policy
 from ._predictor import Predictor, State
 from ._problem import Environment, Problem, Request, warn_of_unread_parts
 from ._results import Estimate, History, history_from
-from ._watch import as_listener
+from ._saving import _storage
+from ._saving._checkpoint import Checkpoint
 
 
 class Agent:

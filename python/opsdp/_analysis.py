@@ -13,13 +13,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _native, _options
+from . import _native
 from ._agent import Agent
 from ._errors import InputError
-from ._mdp import FiniteMDP
-from ._native import PathLike, whole
+from ._mdp._finite import FiniteMDP
+from ._native import PathLike, _options, whole
+from ._native._watch import Watch
 from ._policy import Policy
-from ._watch import Watch
 
 _StateFunction = ctypes.CFUNCTYPE(c_double, c_void_p, ctypes.POINTER(c_double))
 

@@ -12,9 +12,11 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
-from . import _codec, _native, _source
+from . import _native
 from ._errors import InputError, SimulatorError
-from ._mdp import FiniteMDP
+from ._gym import _codec
+from ._mdp import _source
+from ._mdp._finite import FiniteMDP
 from ._native import CONTINUE, CUT_OFF, TERMINATED, PathLike
 from ._problem import LAYERED
 

@@ -23,7 +23,7 @@ class LearningWarning(UserWarning):
 def warn(message: str) -> None:
     """Gives a LearningWarning at the line of the user's that called into the package."""
     level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__package__") == __package__:
+    while frame and str(frame.f_globals.get("__package__")).split(".")[0] == __package__:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, LearningWarning, stacklevel=level)
 

@@ -8,15 +8,15 @@ from ctypes import byref, c_double, c_int64, c_size_t
 from dataclasses import replace
 from typing import Any
 
-from . import _native, _options
-from ._checkpoint import Checkpoint
+from . import _native
 from ._errors import InputError, SimulatorError
-from ._native import whole
-from ._players import ShortHorizonError
+from ._gym._players import ShortHorizonError
+from ._native import _options, whole
+from ._native._watch import Listener, Watch
 from ._policy import Policy
 from ._problem import Request, open_problem
 from ._results import Estimate, Progress, estimate_from
-from ._watch import Listener, Watch
+from ._saving._checkpoint import Checkpoint
 
 
 class Learner:

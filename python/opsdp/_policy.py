@@ -11,12 +11,15 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _codec, _masks, _native, _source, _statistics, _storage
-from ._codec import Codec, Features
+from . import _native
 from ._errors import InputError, warn
+from ._gym import _codec, _masks, _statistics
+from ._gym._codec import Codec, Features
+from ._mdp import _source
 from ._native import Handle, PathLike
+from ._native._watch import Watch
 from ._problem import Environment, open_problem
-from ._watch import Watch
+from ._saving import _storage
 
 # The call is too short to be worth releasing the interpreter's lock.
 _act = ctypes.PYFUNCTYPE(c_int32, c_void_p, c_char_p, c_int64, c_char_p)(

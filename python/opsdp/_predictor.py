@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _masks, _spaces
 from ._errors import InputError, Once
+from ._gym import _masks, _spaces
 from ._policy import Policy
 
 State = tuple[NDArray[Any], ...]

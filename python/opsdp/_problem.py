@@ -13,17 +13,19 @@ import numpy as np
 from gymnasium.vector import SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import iterate
 
-from . import _codec, _legacy, _native, _source, _spaces, _wrappers
-from ._actions import Actions, Bins
-from ._codec import Codec, Features
+from . import _native
 from ._errors import InputError, warn
-from ._lockstep import Lockstep
-from ._log import Log
+from ._gym import _codec, _legacy, _spaces, _wrappers
+from ._gym._actions import Actions, Bins
+from ._gym._codec import Codec, Features
+from ._gym._lockstep import Lockstep
+from ._gym._players import OneAtATime, Player
+from ._gym._spaces import Space
+from ._gym._statistics import Statistics
+from ._logs._log import Log
+from ._mdp import _source
 from ._native import NO_HORIZON, Handle
-from ._players import OneAtATime, Player
-from ._spaces import Space
-from ._statistics import Statistics
-from ._watch import Watch
+from ._native._watch import Watch
 
 # A key of an environment's metadata, which wrappers and vectors pass on.
 LAYERED = "opsdp.layered"

@@ -17,6 +17,7 @@ SOUND = {
     "python/opsdp/_a.py": "from . import _b",
     "python/opsdp/_b.py": "import os",
 }
+IMPORTS_D = {"python/opsdp/_b.py": "from ._c import _d"}
 
 
 def check(changes):
@@ -43,7 +44,9 @@ def test_a_sound_tree_passes():
         ({"src/core/a.c": "cblas_ddot();"}, "does not include src/core/linalg.h"),
         ({"src/paper/a.c": '#include "rounds.h"\ncblas_dasum();'}, "cblas_dasum has no guard"),
         ({"cli/a.c": 'open("/proc/self/exe");'}, "for Linux alone"),
-        ({"python/opsdp/_b.py": "def f():\n import opsdp._a"}, "_a -> _b -> _a"),
+        ({"python/opsdp/_b.py": "def f():\n import opsdp._a"}, "opsdp._b -> opsdp._a"),
+        ({"python/opsdp/_c/_d.py": "from .._b import x"} | IMPORTS_D, "opsdp._c._d -> opsdp._b"),
+        ({f"python/opsdp/_c/_{n}.py": "" for n in range(16)}, "_c: holds 16 modules"),
     ],
 )
 def test_each_breach_is_named(changes, words):

@@ -9,7 +9,7 @@ from gymnasium.spaces import Box, Dict, Discrete, MultiBinary, MultiDiscrete, Tu
 from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorWrapper
 
 import opsdp
-from opsdp._actions import Actions
+from opsdp._gym._actions import Actions
 from toys import Chores, Quiz, play
 
 pytestmark = pytest.mark.filterwarnings("error::opsdp.LearningWarning")

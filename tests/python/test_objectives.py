@@ -9,7 +9,7 @@ import pytest
 from gymnasium.spaces import Box, Dict, Discrete, MultiBinary, MultiDiscrete
 
 import opsdp
-from opsdp import _actions, _codec
+from opsdp._gym import _actions, _codec
 from toys import Orchard, Quiz, Scripted, play, policy_text
 
 

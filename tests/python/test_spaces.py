@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import opsdp
-from opsdp import _actions, _codec, _descriptions, _spaces
+from opsdp._gym import _actions, _codec, _spaces
+from opsdp._saving import _descriptions
 from toys import Quiz, same
 
 

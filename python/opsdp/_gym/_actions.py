@@ -10,9 +10,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from .._errors import InputError, Once
+from .._native import MAX_ACTIONS, whole
 from . import _spaces
-from ._errors import InputError, Once
-from ._native import MAX_ACTIONS, whole
 from ._spaces import Space
 
 Bins = int | Sequence[int] | None

@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import concatenate, create_empty_array
 
-from ._errors import InputError
+from .._errors import InputError
 
 Space = spaces.Space[Any]
 Path = tuple[Any, ...]

@@ -13,8 +13,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AsyncVectorEnv
 
+from .._errors import warn
 from . import _wrappers
-from ._errors import warn
 
 Values = dict[str, Any]
 # For each holder's name, its values in each environment of a vector.

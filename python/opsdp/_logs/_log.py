@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from . import _log_columns, _log_spaces, _log_table, _native
-from ._codec import Codec
-from ._errors import InputError
+from .. import _native
+from .._errors import InputError
+from .._gym._codec import Codec
+from .._gym._spaces import Space
+from .._native import Handle, PathLike
+from .._native._watch import Watch
+from . import _log_columns, _log_spaces, _log_table
 from ._log_table import Table
-from ._native import Handle, PathLike
-from ._spaces import Space
-from ._watch import Watch
 
 
 class _Data:

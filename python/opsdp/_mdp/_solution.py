@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _native, _source
-from ._errors import InputError
-from ._native import Handle
-from ._policy import Policy
+from .. import _native
+from .._errors import InputError
+from .._native import Handle
+from .._policy import Policy
+from . import _source
 
 
 class StateValues(Mapping[Any, float]):

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from . import _native
-from ._errors import InputError, SimulatorError
-from ._native import StoppedError
-from ._results import Progress
+from .. import _native
+from .._errors import InputError, SimulatorError
+from .._native import StoppedError
+from .._results import Progress
 
 Listener = Callable[[Progress], bool]
 

@@ -10,9 +10,9 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AsyncVectorEnv
 
+from .._errors import warn
 from . import _spaces, _wrappers
 from ._actions import Actions
-from ._errors import warn
 from ._spaces import Path, Space
 
 METHOD = "action_masks"

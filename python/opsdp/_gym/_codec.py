@@ -13,10 +13,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from . import _descriptions, _masks, _spaces
-from ._actions import Actions
-from ._errors import InputError, warn
-from ._native import (
+from .._errors import InputError, warn
+from .._native import (
     MAX_WIDTH,
     SIMULATOR_VERSION,
     Entry,
@@ -25,6 +23,9 @@ from ._native import (
     Simulator,
     choice,
 )
+from .._saving import _descriptions
+from . import _masks, _spaces
+from ._actions import Actions
 from ._spaces import Digit, Space
 
 Features = str | Callable[..., Any]

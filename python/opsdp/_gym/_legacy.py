@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from ._errors import InputError
+from .._errors import InputError
 from ._spaces import Space
 from ._wrappers import layers
 

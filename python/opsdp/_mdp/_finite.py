@@ -11,10 +11,12 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _native, _solution, _source, _tables, _toy_text, _wrappers
-from ._errors import InputError
-from ._native import Handle, PathLike
-from ._policy import Policy
+from .. import _native
+from .._errors import InputError
+from .._gym import _wrappers
+from .._native import Handle, PathLike
+from .._policy import Policy
+from . import _solution, _source, _tables, _toy_text
 from ._solution import Solution
 from ._source import Start
 from ._tables import Order

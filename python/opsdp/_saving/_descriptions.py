@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from . import _spaces
-from ._errors import InputError
-from ._spaces import Space
+from .._errors import InputError
+from .._gym import _spaces
+from .._gym._spaces import Space
 
 Description = dict[str, Any]
 

@@ -7,9 +7,9 @@ import numbers
 from ctypes import byref, c_size_t, sizeof
 from typing import Any
 
-from . import _native
-from ._errors import InputError
-from ._native import choice, whole
+from .. import _native
+from .._errors import InputError
+from .._native import choice, whole
 
 # Real-valued keywords, and their fields in opsdp_options.
 _REALS = {

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from . import _legacy, _masks, _native, _randomness, _wrappers
+from .. import _native
+from .._errors import Error, Once
+from .._native import CONTINUE, CUT_OFF, MAX_HORIZON, TERMINATED, Kind
+from .._native._watch import Watch
+from . import _legacy, _masks, _randomness, _wrappers
 from ._codec import Codec
-from ._errors import Error, Once
 from ._masks import MASK_KEY, MASKS_KEY
-from ._native import CONTINUE, CUT_OFF, MAX_HORIZON, TERMINATED, Kind
-from ._watch import Watch
 
 # Many environments hand their seed to code that takes a C int.
 SEED_BITS = 2**31 - 1

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from . import _native
-from ._errors import InputError
-from ._native import PathLike
+from .. import _native
+from .._errors import InputError
+from .._native import PathLike
 
 SUFFIX = ".wrappers"
 VERSION = 1

@@ -8,11 +8,11 @@ import numpy as np
 from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import iterate
 
+from .._native import CONTINUE, CUT_OFF, TERMINATED
+from .._native._watch import Watch
 from . import _masks, _spaces, _wrappers
 from ._codec import Codec
-from ._native import CONTINUE, CUT_OFF, TERMINATED
 from ._players import SEED_BITS, Player
-from ._watch import Watch
 
 
 class Lockstep(Player):

@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from . import _native
-from ._errors import InputError
+from .. import _native
+from .._errors import InputError
 from ._source import Start, c_name, check_discount, remade_by, start_weights
 
 Order = Literal["state-first", "action-first"]

@@ -10,12 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from . import _codec, _descriptions, _native, _statistics
-from ._actions import Actions
-from ._codec import Codec, Features
-from ._errors import InputError
-from ._native import NO_HORIZON, Handle, Kind, PathLike
-from ._problem import Problem, Request
+from .. import _native
+from .._errors import InputError
+from .._gym import _codec, _statistics
+from .._gym._actions import Actions
+from .._gym._codec import Codec, Features
+from .._native import NO_HORIZON, Handle, Kind, PathLike
+from .._problem import Problem, Request
+from . import _descriptions
 
 FIELD = "python"
 VERSION = 2

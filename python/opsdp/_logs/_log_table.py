@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _native
-from ._errors import InputError
+from .. import _native
+from .._errors import InputError
+from .._native import Handle, PathLike
 from ._log_columns import Columns
-from ._native import Handle, PathLike
 
 Values = NDArray[np.float64]
 

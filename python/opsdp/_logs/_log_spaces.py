@@ -10,14 +10,14 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from . import _spaces
-from ._actions import Actions
-from ._codec import Codec
-from ._errors import InputError, warn
+from .._errors import InputError, warn
+from .._gym import _spaces
+from .._gym._actions import Actions
+from .._gym._codec import Codec
+from .._gym._spaces import Names, Space
+from .._native import Kind
 from ._log_columns import EXACT_BELOW, squeezed
 from ._log_table import CUT_OFF, DONE, Entry, Part, Table, Values
-from ._native import Kind
-from ._spaces import Names, Space
 
 # A logged action may have been rounded, or saved in single precision: this share of its range.
 ROUNDING = 1e-5

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InputError
+from .._errors import InputError
 
 # Numbers with the shape (rows, width), or texts and None with the shape (rows,).
 Column = NDArray[Any]

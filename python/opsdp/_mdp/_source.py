@@ -29,10 +29,11 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _codec, _native
-from ._codec import Codec
-from ._errors import InputError
-from ._native import Handle, Kind, PathLike
+from .. import _native
+from .._errors import InputError
+from .._gym import _codec
+from .._gym._codec import Codec
+from .._native import Handle, Kind, PathLike
 
 Start = int | str | Mapping[Any, float] | Sequence[float] | Sequence[str] | NDArray[Any]
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, NoReturn
 import gymnasium as gym
 import numpy as np
 
-from ._errors import InputError
+from .._errors import InputError
 from ._source import Start, start_weights
 from ._tables import Rows
 

@@ -1,0 +1,1 @@
+"""Logged episodes, from files and from memory."""

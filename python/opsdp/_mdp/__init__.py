@@ -1,0 +1,1 @@
+"""Finite MDPs and the other problems that are played in C."""

@@ -1,0 +1,1 @@
+"""What is kept on disk: policies, agents, checkpoints and pickles."""
