@@ -1,0 +1,83 @@
+"""One run of the scorecard, in a process of its own. It prints its result as a line of JSON.
+
+python -m scoring.measure TASK SEED    learns with the opsdp that PYTHONPATH gives
+python -m scoring.measure TASK         acts at random
+"""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from tasks import FIRST_FRESH_SEED
+
+from .registry import TASKS, Task
+
+LEAST_RANDOM_EPISODES = 100
+
+
+class StepCounter(gym.Wrapper):
+    """Counts what the learner plays, so that the budget does not rest on its own word."""
+
+    played = 0
+
+    def step(self, action: Any) -> Any:
+        self.played += 1
+        return self.env.step(action)
+
+
+def judge(task: Task, env: gym.Env, act: Callable[[Any, int], Any], episodes: int) -> float:
+    """The mean figure of `act(observation, step)`, on the same fresh episodes for every run."""
+    figures = []
+    for episode in range(episodes):
+        observation, _ = env.reset(seed=FIRST_FRESH_SEED + episode)
+        total, steps, over = 0.0, 0, False
+        while not over:
+            observation, reward, terminated, truncated, _ = env.step(act(observation, steps))
+            total, steps = total + float(reward), steps + 1
+            over = terminated or truncated or steps == task.judged_steps
+        figures.append(task.figure(env.unwrapped, total, steps))
+    return float(np.mean(figures))
+
+
+def at_random(task: Task) -> dict[str, Any]:
+    """The figure of a uniform choice among the allowed actions."""
+    env = task.make(0)
+    env.action_space.seed(0)
+
+    def act(observation: Any, _: int) -> Any:
+        if isinstance(observation, dict) and "action_mask" in observation:
+            return env.action_space.sample(observation["action_mask"].astype(np.int8))
+        return env.action_space.sample()
+
+    return {"return": judge(task, env, act, max(task.episodes, LEAST_RANDOM_EPISODES))}
+
+
+def learned(task: Task, seed: int) -> dict[str, Any]:
+    """The figure of the policy after one call of `learn`, and the CPU time up to that policy."""
+    from opsdp import Agent
+
+    env = StepCounter(task.make(seed))
+    began = time.process_time()
+    agent = Agent(env, seed=seed, threads=1, **task.options)
+    policy = agent.learn(steps=task.steps, progress=False).policy
+    seconds = time.process_time() - began
+    if env.played > task.steps:
+        raise RuntimeError(f"the learner played {env.played} steps of a budget of {task.steps}")
+    report = agent.report
+    return {
+        "return": judge(task, task.make(seed), policy.act, task.episodes),
+        "cpu_seconds": round(seconds, 3),
+        "played": env.played,
+        **{name: report[name] for name in ("recipe", "loss") if name in report},
+    }
+
+
+if __name__ == "__main__":
+    name, *seed = sys.argv[1:]
+    result = learned(TASKS[name], int(seed[0])) if seed else at_random(TASKS[name])
+    print("\n" + json.dumps(result))
