@@ -50,5 +50,4 @@ def minatar(game):
 
 
 gym.register("PuddleWorld-v0", PuddleWorld, max_episode_steps=200)
-for title, game in {"Breakout": "breakout", "SpaceInvaders": "space_invaders"}.items():
-    gym.register(f"{title}-MinAtar-v1", minatar, disable_env_checker=True, kwargs={"game": game})
+gym.register("Breakout-MinAtar-v1", minatar, disable_env_checker=True, kwargs={"game": "breakout"})

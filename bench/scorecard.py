@@ -38,7 +38,7 @@ def parse() -> argparse.Namespace:
     add("--tasks", nargs="+", choices=TASKS, default=[], metavar="TASK", help=", ".join(TASKS))
     add("--families", nargs="+", choices=FAMILIES, default=[], help="added to --tasks")
     add("--seeds", nargs="+", type=int, help=f"by default {SEEDS}, or with no folder all saved")
-    add("--quick", action="store_true", help="the cheaper tasks, by default on one seed")
+    add("--quick", action="store_true", help="only the cheaper tasks")
     add("--jobs", type=int, default=os.cpu_count(), help="runs at a time, on one thread each")
     add("--plot", type=Path, help="an image file to draw")
     arguments = parser.parse_args()
@@ -63,7 +63,7 @@ def main() -> int:
     arguments = parse()
     tasks, seeds, failures = chosen_tasks(arguments), arguments.seeds, 0
     if folders := {label: folder for label, folder in arguments.builds if folder}:
-        seeds = list(dict.fromkeys(seeds or (SEEDS[:1] if arguments.quick else SEEDS)))
+        seeds = list(dict.fromkeys(seeds or SEEDS))
         failures = runner.run_missing(arguments.results, folders, tasks, seeds, arguments.jobs)
     names = [task.name for task in tasks]
     card = Card.read(arguments.results, list(dict(arguments.builds)), names, seeds)

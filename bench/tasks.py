@@ -56,10 +56,7 @@ TASKS = {
     "Pendulum": Task("Pendulum-v1", -200, 200, steps=10_000),
     "PuddleWorld": Task("PuddleWorld-v0", 0.95, 200, steps=50_000, counts_goals=True),
     "Breakout": Task("Breakout-MinAtar-v1", 10, 1000, **MINATAR),
-    "SpaceInvaders": Task("SpaceInvaders-MinAtar-v1", 35, 1000, **MINATAR),
-    "DoorKey-5x5": Task("MiniGrid-DoorKey-5x5-v0", 0.9, 250, steps=50_000, **MINIGRID),
     "DoorKey-6x6": Task("MiniGrid-DoorKey-6x6-v0", 0.9, 360, steps=50_000, **MINIGRID),
-    "KeyCorridor": Task("MiniGrid-KeyCorridorS3R1-v0", 0.9, 270, steps=100_000, **MINIGRID),
 }
 
 
