@@ -5,7 +5,9 @@ import functools
 from types import SimpleNamespace
 
 import gymnasium as gym
+import minari
 import numpy as np
+import pandas as pd
 import pytest
 from gymnasium import spaces
 
@@ -80,7 +82,7 @@ def to_npz(rows, path):
 
 
 def to_frame(rows, _):
-    return pytest.importorskip("pandas").DataFrame(rows).set_index(["episode", "step"])
+    return pd.DataFrame(rows).set_index(["episode", "step"])
 
 
 def saved_text(agent, path):
@@ -338,15 +340,34 @@ def test_what_is_no_log_is_refused(tmp_path):
             new_agent(Walk()).learn_from(data)
 
 
+def by_part(observations):
+    first = observations[0]
+    if isinstance(first, dict):
+        return columns(observations)
+    if isinstance(first, tuple):
+        return tuple(map(list, zip(*observations, strict=True)))
+    return observations
+
+
+def minari_buffer(episode):
+    """What Minari's collector would hold. The collector itself needs JAX, which is large."""
+    return minari.data_collector.EpisodeBuffer(
+        observations=by_part(episode.observations),
+        actions=episode.actions,
+        rewards=episode.rewards,
+        terminations=episode.terminations,
+        truncations=[*episode.truncations[:-1], len(episode.actions) == HORIZON],
+    )
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", ["start", "tuple", "tiles", "dict"])
 def test_a_data_set_that_minari_wrote(name, tmp_path, monkeypatch):
-    minari = pytest.importorskip("minari")
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     space, see, features = SPACES[name]
-    collector = minari.DataCollector(gym.wrappers.TimeLimit(Walk(space, see), HORIZON))
-    rows = play(collector)
-    collector.create_dataset("walk/random-v0")
+    rows = play(Walk(space, see))
+    buffers = [minari_buffer(episode) for episode in episodes(rows)]
+    minari.create_dataset_from_buffers("walk/random-v0", buffers, Walk(space, see))
     data = minari.load_dataset("walk/random-v0")
     texts = []
     for env, given in (Walk(space, see), columns(rows)), (opsdp.Log(data), data):
