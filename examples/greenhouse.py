@@ -31,9 +31,9 @@ print("after: ", agent.evaluate())
 
 opsdp.plots.learning_curve(agent, by="steps").figure.savefig("greenhouse.png")
 
-for inside in (15, 19, 23):
+for inside in (15, 19.5, 23):
     print(f"at {inside} °C, heat {agent.policy.act([inside, 5], step=0)}")
-print("values at 19 °C:", agent.policy.values([19, 5], step=0).round(1))
+print("values at 19.5 °C:", agent.policy.values([19.5, 5], step=0).round(1))
 
 agent.save("agent.json")
 agent = opsdp.Agent.load("agent.json", Greenhouse())
