@@ -45,7 +45,7 @@ opsdp_status blas_reserve(int32_t *threads, opsdp_error *error)
     if (!blas_memory_alloc || getrlimit(RLIMIT_AS, &space) || getrlimit(RLIMIT_DATA, &data))
         return OPSDP_OK;
     rlim_t room = MIN(space.rlim_cur, data.rlim_cur) / CAP_SHARE / BUFFER_BYTES;
-    int32_t wanted = *threads > 0 ? *threads : MAX(1, cores.count), held = 0;
+    int32_t wanted = *threads > 0 ? *threads : platform_threads(""), held = 0;
     if (room >= (rlim_t)MAX(wanted, MOST_BUFFERS)) /* no cap, or one that they cannot reach */
         return OPSDP_OK;
     void *buffers[MOST_BUFFERS];

@@ -2,6 +2,7 @@
 #include "module.h"
 
 #include <limits.h>
+#include <math.h>
 #include <mpi.h>
 #include <stdlib.h>
 #include <string.h>
@@ -40,7 +41,7 @@ static bool gather(void *context, const void *mine, const int64_t *sizes, void *
 }
 
 /* Each core is split evenly among the ranks of this machine that may run on it. That serves ranks
- * bound to cores, to sockets, or to nothing. */
+ * bound to cores, to sockets, or to nothing. So is any CPU quota, which they are taken to share. */
 static int32_t share_of_cores(void)
 {
     core_set allowed = platform_cores();
@@ -50,10 +51,13 @@ static int32_t share_of_cores(void)
     MPI_Comm machine;
     MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
     MPI_Allreduce(own, users, MAX_CORES, MPI_INT, MPI_SUM, machine);
+    int neighbours;
+    MPI_Comm_size(machine, &neighbours);
     MPI_Comm_free(&machine);
     double share = 1e-6; /* against round-off */
     for (int core = 0; core < MAX_CORES; core++)
         share += own[core] ? 1.0 / users[core] : 0;
+    share = fmin(share, ceil(platform_group_cores("") / neighbours));
     return share < 1 ? 1 : (int32_t)share;
 }
 

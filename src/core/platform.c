@@ -88,23 +88,23 @@ static FILE *open_in(const char *folder, const char *name)
     return length < (int)sizeof path ? fopen(path, "re") : NULL;
 }
 
-/* The number after `key` on the first line that starts with it. "max" is no number. */
+/* The number after `key` on the first line that starts with it. "max" and -1 mean no limit. */
 static double read_limit(const char *folder, const char *name, const char *key)
 {
     FILE *file = open_in(folder, name);
     if (!file)
         return INFINITY;
     char line[128];
-    double bytes = 0;
-    while (bytes == 0 && fgets(line, sizeof line, file))
+    double number = 0;
+    while (number == 0 && fgets(line, sizeof line, file))
         if (strncmp(line, key, strlen(key)) == 0)
-            bytes = (double)strtoull(line + strlen(key), NULL, 10);
+            number = (double)strtoll(line + strlen(key), NULL, 10);
     fclose(file);
-    return bytes > 0 ? bytes : INFINITY;
+    return number > 0 ? number : INFINITY;
 }
 
 /* In v1, memory.stat also counts the ancestors that a container cannot see. */
-static double limit_of_group(const char *folder, bool unified)
+static double memory_of_group(const char *folder, bool unified)
 {
     if (unified)
         return read_limit(folder, "memory.max", "");
@@ -112,10 +112,32 @@ static double limit_of_group(const char *folder, bool unified)
                 read_limit(folder, "memory.stat", "hierarchical_memory_limit "));
 }
 
-static bool lists_memory(const char *list)
+/* The quota is microseconds of CPU time in each period. v2 has both numbers on one line. */
+static double cores_of_group(const char *folder, bool unified)
 {
-    for (const char *at = list; (at = strstr(at, "memory")); at++) {
-        char next = at[strlen("memory")];
+    if (!unified) {
+        double period = read_limit(folder, "cpu.cfs_period_us", "");
+        return isinf(period) ? INFINITY : read_limit(folder, "cpu.cfs_quota_us", "") / period;
+    }
+    FILE *file = open_in(folder, "cpu.max");
+    if (!file)
+        return INFINITY;
+    char line[128] = "", *rest = line;
+    double quota = fgets(line, sizeof line, file) ? (double)strtoll(line, &rest, 10) : 0;
+    double period = (double)strtoll(rest, NULL, 10);
+    fclose(file);
+    return quota > 0 && period > 0 ? quota / period : INFINITY;
+}
+
+typedef struct controller {
+    const char *name;
+    double (*limit)(const char *folder, bool unified);
+} controller;
+
+static bool lists(const char *list, const char *name)
+{
+    for (const char *at = list; (at = strstr(at, name)); at++) {
+        char next = at[strlen(name)];
         if ((at == list || at[-1] == ',') && (next == ',' || next == '\0'))
             return true;
     }
@@ -123,7 +145,7 @@ static bool lists_memory(const char *list)
 }
 
 /* Lines read NUMBER:CONTROLLERS:GROUP, and v2's has no controllers. Leaves "" if none fits. */
-static void find_group(const char *root, bool unified, char group[PATH_MAX])
+static void find_group(const char *root, controller kind, bool unified, char group[PATH_MAX])
 {
     group[0] = '\0';
     FILE *file = open_in(root, "proc/self/cgroup");
@@ -136,7 +158,7 @@ static void find_group(const char *root, bool unified, char group[PATH_MAX])
         if (!after)
             continue;
         *after = '\0';
-        if (unified ? before[1] == '\0' : lists_memory(before + 1))
+        if (unified ? before[1] == '\0' : lists(before + 1, kind.name))
             snprintf(group, PATH_MAX, "%s", after + 1);
     }
     fclose(file);
@@ -156,10 +178,11 @@ static char *unescape(char *text)
 }
 
 /* The group `top` is mounted at `place`. Walks up to it from the process's own group. */
-static double limit_under_mount(const char *root, const char *top, const char *place, bool unified)
+static double limit_under_mount(const char *root, controller kind, const char *top,
+                                const char *place, bool unified)
 {
     char group[PATH_MAX], folder[PATH_MAX];
-    find_group(root, unified, group);
+    find_group(root, kind, unified, group);
     size_t shared = strcmp(top, "/") == 0 ? 0 : strlen(top);
     if (!group[0] || strncmp(group, top, shared) != 0 || (group[shared] && group[shared] != '/') ||
         strncmp(group + shared, "/..", 3) == 0)
@@ -167,33 +190,34 @@ static double limit_under_mount(const char *root, const char *top, const char *p
     if (snprintf(folder, sizeof folder, "%s%s%s", root, place, group + shared) >= PATH_MAX)
         return INFINITY;
     char *below = folder + strlen(root) + strlen(place);
-    double least = limit_of_group(folder, unified);
+    double least = kind.limit(folder, unified);
     for (char *slash; (slash = strrchr(below, '/'));) {
         *slash = '\0';
-        least = fmin(least, limit_of_group(folder, unified));
+        least = fmin(least, kind.limit(folder, unified));
     }
     return least;
 }
 
 /* A line reads ID PARENT DEVICE TOP PLACE FLAGS... - TYPE SOURCE OPTIONS. */
-static double limit_of_mount(const char *root, char *line)
+static double limit_of_mount(const char *root, controller kind, char *line)
 {
     char *dash = strstr(line, " - cgroup"), *rest;
     if (!dash)
         return INFINITY;
     bool unified = dash[strlen(" - cgroup")] == '2';
     dash[strcspn(dash, "\n")] = '\0';
-    if (!unified && !lists_memory(strrchr(dash, ' ') + 1))
+    if (!unified && !lists(strrchr(dash, ' ') + 1, kind.name))
         return INFINITY;
     char *top = NULL, *place = strtok_r(line, " ", &rest);
     for (int field = 1; field < 5 && place; field++) {
         top = place;
         place = strtok_r(NULL, " ", &rest);
     }
-    return place ? limit_under_mount(root, unescape(top), unescape(place), unified) : INFINITY;
+    return place ? limit_under_mount(root, kind, unescape(top), unescape(place), unified)
+                 : INFINITY;
 }
 
-double platform_group_memory(const char *root)
+static double least_limit(const char *root, controller kind)
 {
     FILE *mounts = open_in(root, "proc/self/mountinfo");
     if (!mounts)
@@ -201,7 +225,22 @@ double platform_group_memory(const char *root)
     double least = INFINITY;
     char line[2 * PATH_MAX];
     while (fgets(line, sizeof line, mounts))
-        least = fmin(least, limit_of_mount(root, line));
+        least = fmin(least, limit_of_mount(root, kind, line));
     fclose(mounts);
     return least;
+}
+
+double platform_group_memory(const char *root)
+{
+    return least_limit(root, (controller){"memory", memory_of_group});
+}
+
+double platform_group_cores(const char *root)
+{
+    return least_limit(root, (controller){"cpu", cores_of_group});
+}
+
+int32_t platform_threads(const char *root)
+{
+    return (int32_t)fmin(platform_cores().count, ceil(platform_group_cores(root)));
 }

@@ -51,4 +51,10 @@ bool platform_program_path(char path[PATH_MAX]);
  * outside the tests. A system without control groups lacks the files, and so needs no fallback. */
 double platform_group_memory(const char *root);
 
+/* The same for their CPU quota, in cores, which need not be whole. */
+double platform_group_cores(const char *root);
+
+/* How many threads can run at once: the cores, or the quota rounded up if that is less. */
+int32_t platform_threads(const char *root);
+
 #endif

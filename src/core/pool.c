@@ -11,7 +11,7 @@ static const double SPIN_SECONDS = 300e-6;
 
 void pool_open(pool *workers, int32_t threads, watch *caller)
 {
-    int32_t wanted = threads > 0 ? threads : platform_cores().count;
+    int32_t wanted = threads > 0 ? threads : platform_threads("");
     *workers = (pool){.workers = MIN(wanted, MAX_THREADS),
                       .caller = caller,
                       .lock = PTHREAD_MUTEX_INITIALIZER,

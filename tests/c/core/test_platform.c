@@ -1,4 +1,4 @@
-/* Cores, and the memory limit under control groups, on copies of what the kernel shows. */
+/* Cores, and the limits of control groups, on copies of what the kernel shows. */
 #include "support/testing.h"
 
 #include <stdio.h>
@@ -76,6 +76,35 @@ TEST(a_container_under_v2_is_the_root_of_its_namespace)
     assert_near(platform_group_memory(root), 3000, 0);
 }
 
+TEST(a_quota_under_v2_is_the_least_of_the_ancestors_and_bounds_the_threads)
+{
+    int32_t cores = platform_cores().count;
+    start_system("quota2", "0::/pod/job\n", UNIFIED);
+    put("sys/fs/cgroup/pod/job/cpu.max", "max 100000\n");
+    assert_true(isinf(platform_group_cores(root)));
+    assert_int_equal(platform_threads(root), cores);
+    put("sys/fs/cgroup/pod/cpu.max", "75000 50000\n");
+    assert_near(platform_group_cores(root), 1.5, 0);
+    assert_int_equal(platform_threads(root), cores < 2 ? cores : 2);
+    put("sys/fs/cgroup/pod/job/cpu.max", "25000 100000\n");
+    assert_near(platform_group_cores(root), 0.25, 0);
+    assert_int_equal(platform_threads(root), 1);
+}
+
+TEST(a_quota_under_v1_comes_from_the_cpu_controller_alone)
+{
+    start_system("quota1", "5:cpu,cpuacct:/job\n4:cpuset:/other\n",
+                 "33 32 0:30 / /cg/cpu rw - cgroup cgroup rw,cpu,cpuacct\n"
+                 "34 32 0:31 / /cg/cpuset rw - cgroup cgroup rw,cpuset\n");
+    put("cg/cpuset/cpu.cfs_quota_us", "1000\n");
+    put("cg/cpuset/cpu.cfs_period_us", "100000\n");
+    put("cg/cpu/job/cpu.cfs_quota_us", "-1\n");
+    put("cg/cpu/job/cpu.cfs_period_us", "200000\n");
+    assert_true(isinf(platform_group_cores(root)));
+    put("cg/cpu/job/cpu.cfs_quota_us", "600000\n");
+    assert_near(platform_group_cores(root), 3, 0);
+}
+
 TEST(missing_or_damaged_files_set_no_limit)
 {
     assert_true(isinf(platform_group_memory(temporary_path("nothing"))));
@@ -104,6 +133,8 @@ int main(void)
         cmocka_unit_test(a_slurm_job_under_v1_beside_an_empty_v2),
         cmocka_unit_test(a_container_under_v1_sees_only_its_own_part),
         cmocka_unit_test(a_container_under_v2_is_the_root_of_its_namespace),
+        cmocka_unit_test(a_quota_under_v2_is_the_least_of_the_ancestors_and_bounds_the_threads),
+        cmocka_unit_test(a_quota_under_v1_comes_from_the_cpu_controller_alone),
         cmocka_unit_test(missing_or_damaged_files_set_no_limit),
         cmocka_unit_test(a_thread_keeps_to_one_core_and_gets_the_others_back)};
     return cmocka_run_group_tests(tests, NULL, NULL);
