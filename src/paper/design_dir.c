@@ -3,6 +3,7 @@
  * roll-outs serves every step, and only how often each state was met matters. */
 #include <string.h>
 
+#include "paper/earnings.h"
 #include "paper/rollins.h"
 
 /* How often one roll-in met one state. A state's visits form a list, the latest roll-in first. */
@@ -27,6 +28,7 @@ typedef struct designing {
     const opsdp_learner *learner;
     int32_t layer, entries;
     size_t row_size, tally_bytes;
+    moments earned;
     arena memory;
     step_search *steps; /* [horizon], used from `layer` on */
     double *scratch;    /* for each worker: scores[entries][2 d], then 4 d numbers */
@@ -200,7 +202,7 @@ static opsdp_status gather(designing *work, sample_totals *totals, opsdp_error *
     job.scratch_size = work->tally_bytes;
     job.record = record;
     job.take = take;
-    TRY(sample(learner->source, &job, totals, error));
+    TRY(sample_earning(learner->source, &job, totals, &work->earned, error));
     for (int32_t step = work->layer; step < horizon; step++)
         TRY(states_describe(&work->steps[step].states, learner->map, learner->source->workers,
                             error));
@@ -230,6 +232,6 @@ opsdp_status search_design(opsdp_learner *learner, int32_t layer, opsdp_error *e
         memcpy(round->directions[step].weights, search->direction, sizeof(double) * dimension);
         memcpy(paper->covered + step * dimension, search->covered, sizeof(double) * dimension);
     }
-    learner->totals = totals;
+    count_stage(learner, totals, work.earned);
     return OPSDP_OK;
 }

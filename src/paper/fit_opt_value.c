@@ -7,6 +7,7 @@
 #include "core/formulas.h"
 #include "misfit/fit_or_precondition.h"
 #include "paper/bonus.h"
+#include "paper/earnings.h"
 #include "paper/paper_params.h"
 #include "paper/rollins.h"
 
@@ -24,6 +25,7 @@ typedef struct fitting {
     bool testing; /* the later bonuses get a misfit test */
     size_t row_size, tally_bytes;
 
+    moments earned;
     arena memory;
     state_table states;
     buffer samples, rows; /* a misfit_sample and the bytes of each row */
@@ -147,7 +149,7 @@ static opsdp_status gather(fitting *work, sample_totals *totals, opsdp_error *er
     job.scratch_size = work->tally_bytes + sizeof(float) * map->rows * map->width;
     job.record = record;
     job.take = take;
-    TRY(sample(learner->source, &job, totals, error));
+    TRY(sample_earning(learner->source, &job, totals, &work->earned, error));
     return states_describe(&work->states, learner->map, learner->source->workers, error);
 }
 
@@ -258,6 +260,6 @@ opsdp_status fit_optimistic_value(opsdp_learner *learner, int32_t step, opsdp_er
         for (int32_t action = 0; action < actions; action++)
             paper->offered[view.number * actions + action] |= view.mask[action];
     }
-    learner->totals = totals;
+    count_stage(learner, totals, work.earned);
     return OPSDP_OK;
 }

@@ -1,9 +1,11 @@
 /* Optimistic-PSDP (Algorithm 1). */
 #include "paper/paper_state.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 
 #include "paper/bonus.h"
+#include "paper/earnings.h"
 #include "paper/evaluate.h"
 #include "paper/paper_params.h"
 #include "paper/pilot.h"
@@ -40,10 +42,9 @@ static opsdp_status end_round(opsdp_learner *learner, opsdp_error *error)
         opsdp_policy_free(policy);
         return status;
     }
-    learner->totals = totals;
     learner->rounds++;
     selection_enter(&learner->selection, (candidate){policy, returns});
-    learner_note_returns(learner, returns);
+    count_stage(learner, totals, returns);
     paper->stage = 0;
     paper->rollouts = 0;
     return OPSDP_OK;
@@ -94,6 +95,21 @@ static void destroy(opsdp_learner *learner)
     free(paper);
 }
 
+static bool warn_of_budget(const opsdp_learner *learner, json_t *report)
+{
+    int64_t rounds = MAX(planned_rounds(learner), learner->rounds);
+    return report_warning(
+        report, -1,
+        "the budget is too small for paper mode on this problem, and left n = %" PRId64
+        " roll-outs. "
+        "With n = %d, the least that is useful, the first round takes %.0f episodes, and the "
+        "%" PRId64 " rounds "
+        "planned so far take %.0f: raise the budget, or use replay mode",
+        ((const paper_state *)learner->state)->last_rollouts, FEWEST_USEFUL_ROLLOUTS,
+        FEWEST_USEFUL_ROLLOUTS * cost_of_rounds(learner, 0, 1), rounds,
+        FEWEST_USEFUL_ROLLOUTS * cost_of_rounds(learner, 0, (double)rounds));
+}
+
 static bool describe(const opsdp_learner *learner, json_t *report)
 {
     const paper_state *paper = learner->state;
@@ -111,9 +127,7 @@ static bool describe(const opsdp_learner *learner, json_t *report)
                            ? "all the iterations asked for have run"
                            : "the rounds reached 1.5 times the rank of one step's features, and "
                              "the preconditioner had stopped growing") &&
-           (!starved || report_warning(report, -1,
-                                       "the budget is too small for paper mode on this problem: "
-                                       "raise it, or use replay mode"));
+           (!starved || warn_of_budget(learner, report));
 }
 
 const learning_mode paper_mode = {"paper", create, destroy, advance, paper_serialise, describe};

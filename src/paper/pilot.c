@@ -1,6 +1,8 @@
 #include "paper/pilot.h"
 
+#include "paper/earnings.h"
 #include "paper/paper_params.h"
+#include "paper/schedule.h"
 
 static int32_t act(const void *context, void *scratch, int32_t group, episode *so_far,
                    const double *observation, random_stream *random)
@@ -35,14 +37,20 @@ opsdp_status calibrate_by_pilot(opsdp_learner *learner, opsdp_error *error)
         states_open(observation_shape_of(learner->world));
     int64_t episodes = MIN(PILOT_EPISODES, episodes_affordable(learner) / PILOT_SHARE);
     if (episodes == 0)
-        return BAD_INPUT(error, "the budget is too small for paper mode: raise it, or use replay");
+        return BAD_INPUT(
+            error,
+            "the budget is too small for paper mode, which takes at least %d episodes, and %.0f "
+            "for its first round with %d roll-outs: raise it, or use replay mode",
+            PILOT_SHARE, FEWEST_USEFUL_ROLLOUTS * cost_of_rounds(learner, 0, 1),
+            FEWEST_USEFUL_ROLLOUTS);
     sample_job job = learner_job(learner, episodes, &seen);
     job.act = act;
     job.record = record;
     job.take = take;
     sample_totals totals = learner->totals;
-    TRY(sample(learner->source, &job, &totals, error));
+    moments earned = {0};
+    TRY(sample_earning(learner->source, &job, &totals, &earned, error));
     TRY(learner_calibrate(learner, (const state_table *[]){&seen}, 1, USUAL_DRAW, error));
-    learner->totals = totals;
+    count_stage(learner, totals, earned);
     return OPSDP_OK;
 }

@@ -33,8 +33,14 @@ bool round_is_affordable(const opsdp_learner *learner, int64_t rollouts)
     return cost * (double)padded <= (double)episodes_affordable(learner);
 }
 
-/* Spreads what is left evenly over the roll-outs of the rounds to come. Round t costs
- * 3 + 2 (H - 1) (t + 1) episodes for each. */
+/* Round t, counted from 0, costs 3 + 2 (H - 1) (t + 1). */
+double cost_of_rounds(const opsdp_learner *learner, double done, double rounds)
+{
+    return 3 * (rounds - done) +
+           (learner_horizon(learner) - 1) * (rounds * (rounds + 1) - done * (done + 1));
+}
+
+/* Spreads what is left evenly over the roll-outs of the rounds to come. */
 static int64_t share_of_budget(const opsdp_learner *learner)
 {
     const paper_state *paper = learner->state;
@@ -44,8 +50,7 @@ static int64_t share_of_budget(const opsdp_learner *learner)
     if (learner->options.iterations == 0 && paper->last_update > 0 &&
         paper->last_update + QUIET_ROUNDS > learner->rounds)
         rounds = fmax(rounds, fmax(ROUND_GROWTH * done, PRECONDITIONING_ROUNDS));
-    double cost = 3 * (rounds - done) +
-                  (learner_horizon(learner) - 1) * (rounds * (rounds + 1) - done * (done + 1));
+    double cost = cost_of_rounds(learner, done, rounds);
     const budget *ceiling = &learner->ceiling;
     int64_t left = has_budget(learner)
                        ? episodes_affordable(learner)

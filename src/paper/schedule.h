@@ -7,6 +7,9 @@
 /* T as far as it is known: it grows with the rank of the features that one step has shown. */
 int64_t planned_rounds(const opsdp_learner *learner);
 
+/* Episodes for each roll-out in the rounds after the first `done`, up to `rounds` in all. */
+double cost_of_rounds(const opsdp_learner *learner, double done, double rounds);
+
 /* Sets n for the next round, or ends the run. */
 opsdp_status schedule_round(opsdp_learner *learner, opsdp_error *error);
 

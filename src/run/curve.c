@@ -24,6 +24,12 @@ void curve_add(curve *history, curve_point point)
     history->points[history->count++] = point;
 }
 
+void curve_reopen(curve *history, moments *returns)
+{
+    if (history->count > 0)
+        moments_merge(returns, &history->points[--history->count].returns);
+}
+
 double curve_latest_return(const curve *history)
 {
     return history->count > 0 ? moments_mean(&history->points[history->count - 1].returns) : NAN;

@@ -23,6 +23,9 @@ opsdp_status curve_reserve(curve *history, opsdp_error *error);
 /* Adds to the last point while that has few returns, and otherwise starts a new one. */
 void curve_add(curve *history, curve_point point);
 
+/* Takes the last point back, if there is one, and adds its returns to those of the next. */
+void curve_reopen(curve *history, moments *returns);
+
 /* NaN until an episode has finished. */
 double curve_latest_return(const curve *history);
 
