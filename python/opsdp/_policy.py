@@ -31,6 +31,28 @@ _NO_IDS = (
     "if it was learned on an MDP file, pass that FiniteMDP"
 )
 
+_C_ENDINGS = {"", ".h", ".c", ".hh", ".hpp", ".hxx", ".cc", ".cpp", ".cxx", ".inc", ".ino"}
+_FOREIGN_ENDINGS = {
+    *(".onnx", ".ort", ".pt", ".pth", ".tflite", ".pb", ".h5", ".keras", ".safetensors"),
+    *(".json", ".pkl", ".pickle", ".joblib", ".npy", ".npz", ".zip", ".gz", ".so", ".py"),
+    *(".tsv", ".xlsx", ".parquet"),
+}
+
+
+def _format_of(name: str) -> Literal["c", "csv"]:
+    """The format that a file's name asks for."""
+    ending = os.path.splitext(name)[1].lower()
+    if name.lower().endswith(".csv"):
+        return "csv"
+    if ending in _FOREIGN_ENDINGS:
+        raise InputError(
+            f"{name}: export cannot write the format {ending}. It writes a C header (.h) or a "
+            "table (.csv), and save() writes a file that opsdp loads"
+        )
+    if ending not in _C_ENDINGS:
+        warn(f'{name} is written as a C header: end its name in .h, or pass format="c"')
+    return "c"
+
 
 class Policy:
     """Maps an observation and a step to an action. It never changes, so threads may share it.
@@ -131,9 +153,10 @@ class Policy:
 
         The header takes observations and gives actions as numbers: see docs/python.md. CSV is for
         a policy that was learned on a finite MDP, and is the default if the name ends in .csv.
+        A name that promises another format, such as .onnx, is refused unless `format` is given.
         """
         if format is None:
-            format = "csv" if os.fsdecode(path).lower().endswith(".csv") else "c"
+            format = _format_of(os.fsdecode(path))
         if _native.choice("format", format, ("c", "csv")) == 0:
             text = _source.export_c(self._handle, self._problem, prefix)
         elif self._problem is not None and _source.is_finite(self._problem):

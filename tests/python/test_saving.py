@@ -224,5 +224,18 @@ def test_an_exported_header_takes_the_same_actions(tmp_path, saved):
     assert list(map(int, printed.split())) == lake_actions(policy)[2]
 
 
+def test_an_export_is_never_of_another_format_than_its_name_says(tmp_path):
+    policy = opsdp.Agent(frozen_lake()).policy
+    for name in ("policy.onnx", "policy.JSON"):
+        with pytest.raises(opsdp.InputError, match=f"cannot write the format {name[6:].lower()}"):
+            policy.export(tmp_path / name)
+    assert not list(tmp_path.iterdir())
+    policy.export(tmp_path / "policy.h")
+    policy.export(tmp_path / "policy.onnx", "c")
+    with pytest.warns(opsdp.LearningWarning, match="written as a C header"):
+        policy.export(tmp_path / "policy.txt")
+    assert len({path.read_text() for path in tmp_path.iterdir()}) == 1
+
+
 if __name__ == "__main__":
     opsdp.Agent(dial(), discount=0.5, action_bins=3).learn(episodes=40).save(NEWEST_SAMPLE)
