@@ -93,13 +93,13 @@ static opsdp_status resume_if_asked(training *job, opsdp_error *error)
     return OPSDP_OK;
 }
 
-/* A run that was resumed holds its log already. */
+/* A run that was resumed holds its log already, and has its coverage if the fit had ended. */
 static opsdp_status learn(training *job, opsdp_error *error)
 {
     const train_request *request = &job->request;
     if (job->log) {
         TRY(fetch_report(job, error));
-        if (report_count(job->report, "logged_steps") == 0)
+        if (!json_is_number(json_object_get(job->report, "log_coverage")))
             TRY(ranks_agree(data_learn(request, job->learner, job->log, error), error));
     }
     if (!data_plays_on(request))

@@ -48,6 +48,17 @@ OPSDP_API opsdp_status opsdp_learner_write(const opsdp_learner *learner, char **
 OPSDP_API opsdp_status opsdp_learner_read(opsdp_learner *learner, const char *bytes, size_t size,
                                           opsdp_error *error);
 
+/* ---- State outside the learner ---- */
+
+/* Keeps state of the caller's, such as an environment's running statistics, in step with the
+ * learner's. Learning moves in stages, and one that is stopped leaves no trace. Before the first
+ * stage of a call and after each one, this gets a NULL `checkpoint`: take a copy of your state.
+ * Just before the learner writes its checkpoint file, this gets the file's bytes: store the latest
+ * copy. Returning false stops the call, and those bytes are not written. */
+typedef bool (*opsdp_companion)(void *context, const char *checkpoint, size_t size);
+OPSDP_API void opsdp_learner_set_companion(opsdp_learner *learner, opsdp_companion companion,
+                                           void *context);
+
 /* ---- Vectors of environments ---- */
 
 /* Environments that move in lockstep, for callers to whom each call is dear. Both functions run on

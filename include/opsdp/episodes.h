@@ -23,7 +23,9 @@ OPSDP_API opsdp_status opsdp_problem_create_offline(const opsdp_simulator *shape
                                                     opsdp_problem **problem, opsdp_error *error);
 
 /* Copies the episodes into the replay buffer and fits a policy to all that it holds. It plays
- * nothing, and counts no episode or step. A refused log changes nothing. For replay mode only. */
+ * nothing, and counts no episode or step. A refused log changes nothing. For replay mode only.
+ * If the fit is stopped, a call with the same log or opsdp_learn finishes it. Such a call does not
+ * add the log again, nor do those that give a resumed learner the logs that it holds, in order. */
 OPSDP_API opsdp_status opsdp_learn_from(opsdp_learner *learner, const opsdp_episodes *episodes,
                                         opsdp_error *error);
 

@@ -25,6 +25,13 @@ typedef struct shared_progress {
     bool (*report)(void);
 } shared_progress;
 
+/* Mirrored in _native/_structs.py. */
+typedef struct shared_companion {
+    const char *checkpoint;
+    size_t size;
+    bool (*tell)(void);
+} shared_companion;
+
 static void take_states(const shared_buffers *shared, double *observations, bool *masks)
 {
     memcpy(observations, shared->observations, (size_t)shared->observation_bytes);
@@ -79,4 +86,13 @@ OPSDP_API bool bridge_progress(void *context, const opsdp_progress *progress)
 OPSDP_API bool bridge_keep_going(void *context)
 {
     return ((const shared_progress *)context)->report();
+}
+
+/* An opsdp_companion, with a shared_companion as its context. */
+OPSDP_API bool bridge_companion(void *context, const char *checkpoint, size_t size)
+{
+    shared_companion *shared = context;
+    shared->checkpoint = checkpoint;
+    shared->size = size;
+    return shared->tell();
 }

@@ -177,6 +177,9 @@ class Agent:
         if self._policy is None:
             with self._alone():
                 self._policy = self._learner.policy()
+            report = self.report
+            if report.get("logged_steps") and report["log_coverage"] is None:
+                warn(report["warnings"][-1]["message"])  # of a fit that was interrupted
         return self._policy
 
     def learn(
@@ -222,10 +225,11 @@ class Agent:
         """Learns from logged episodes, without playing, and returns the agent.
 
         `data` is a CSV or .npz path, a mapping of columns, a Minari data set, an iterable of
-        episodes or a `Log`: see docs/logs.md. A log that is refused changes nothing.
+        episodes or a `Log`: see docs/logs.md. A log that is refused changes nothing. After
+        Ctrl-C, a second call with the same log finishes the fit, and does not add it again.
         """
         learner, problem = self._learner, self._problem
-        with self._alone():
+        with self._alone(), learner.changing():
             try:
                 _log.learn(learner.handle, problem.handle, problem.codec, data, learner.watch)
             except KeyboardInterrupt:

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
 import functools
 import threading
+from collections.abc import Iterator
 from ctypes import byref, c_double, c_int64, c_size_t
 from dataclasses import replace
 from typing import Any
 
 from . import _native
-from ._errors import InputError, SimulatorError
+from ._errors import InputError, SimulatorError, warn
+from ._gym import _workers, _wrappers
 from ._gym._players import ShortHorizonError
 from ._native import _options, whole
 from ._native._watch import Listener, Watch
 from ._policy import Policy
 from ._problem import Request, open_problem
 from ._results import Estimate, Progress, estimate_from
-from ._saving._checkpoint import Checkpoint
+from ._saving._checkpoint import CHECKSUM_BYTES, Checkpoint
 
 
 class Learner:
@@ -30,6 +34,8 @@ class Learner:
         self._lost = {"episodes": 0, "steps": 0}
         # The thread on which a user's callback is running, and what it was told.
         self._told: tuple[int, Progress] | None = None
+        # The notes as they stood after the learner's latest stage.
+        self._settled: dict[str, Any] | None = None
         self.open(request)
 
     def open(self, request: Request) -> None:
@@ -45,6 +51,37 @@ class Learner:
             parent=problem.handle,
         )
         self._request, self.problem, self._options = request, problem, options
+
+    def sparing_workers(self) -> contextlib.AbstractContextManager[None]:
+        """Keeps Ctrl-C from ending the processes of an asynchronous vector."""
+        workers = _wrappers.remote(self._request.env)
+        return _workers.spared(workers) if workers else contextlib.nullcontext()
+
+    @contextlib.contextmanager
+    def changing(self) -> Iterator[None]:
+        """Surrounds a call that makes the C learner learn, and keeps the notes in step with it."""
+        shared = _native.SharedCompanion()
+        shared.tell = self.watch.callback(lambda: self._accompany(shared))
+        attach = _native.function("opsdp_learner_set_companion", None)
+        if self._checkpoint is not None or self.problem.statistics.in_workers:
+            attach(self.handle, _native.library.bridge_companion, byref(shared))
+        try:
+            with self.sparing_workers():
+                yield
+        finally:
+            attach(self.handle, None, None)
+            shared.tell = _native.Callback()  # it refers to this learner, and to itself
+
+    def _accompany(self, shared: _native.SharedCompanion) -> bool:
+        if not shared.checkpoint:
+            self._settled = None  # should the next line be interrupted, nothing more is played
+            self._settled = self.notes() if self.problem.statistics.exist else None
+        elif self._checkpoint is not None:
+            end = shared.checkpoint + shared.size
+            checksum = ctypes.string_at(end - CHECKSUM_BYTES, CHECKSUM_BYTES)
+            notes = self.notes() if self._settled is None else self._settled
+            self._checkpoint.keep_notes(notes, checksum)
+        return True
 
     def resume(self) -> None:
         """Takes up the checkpoint, if there is one yet."""
@@ -63,6 +100,11 @@ class Learner:
                 except InputError:
                     raise refusal from None
             self.recall(notes)
+        if not self._checkpoint.has_notes() and (fresh := self.problem.statistics.saved()):
+            warn(
+                f"{self._checkpoint.notes_path} is missing, so the run goes on without the "
+                f"running statistics that it was learned through: {', '.join(fresh)}"
+            )
 
     def state(self) -> bytes:
         """A checkpoint's bytes."""
@@ -119,7 +161,6 @@ class Learner:
                 self._run(totals, target, may_start_again=False)
         finally:
             self.watch.listener = None
-            self._keep_notes()
 
     def _run(self, totals: dict[str, int], target: float, may_start_again: bool) -> None:
         left = {name: total - self._lost[name] for name, total in totals.items()}
@@ -129,14 +170,10 @@ class Learner:
         if self.problem.player is not None and may_start_again:
             self.problem.player.let_next_call_start_again()
         ceilings = [c_int64(left.get(name, 0)) for name in ("episodes", "steps")]
-        self.watch.call("opsdp_learn", self.handle, *ceilings)
-
-    def _keep_notes(self) -> None:
-        if self._checkpoint is not None:
-            self._checkpoint.keep_notes(self.notes)
+        with self.changing():
+            self.watch.call("opsdp_learn", self.handle, *ceilings)
 
     def _hear(self, listener: Listener | None, episodes: int, steps: int, recent: float) -> bool:
-        self._keep_notes()
         if listener is None:
             return True
         now = Progress(episodes + self._lost["episodes"], steps + self._lost["steps"], recent)
@@ -153,6 +190,6 @@ class Learner:
         if seed is not None:
             options.seed = _options.checked(seed=seed)["seed"]
         arguments = (policy._handle, c_int64(episodes), byref(options), byref(found))
-        with self.problem.statistics.held():
+        with self.sparing_workers(), self.problem.statistics.held():
             self.watch.call("opsdp_evaluate", self.problem.handle, *arguments)
         return estimate_from(found, policy._handle)

@@ -157,6 +157,8 @@ opsdp_status checkpoint_read(opsdp_learner *learner, const void *bytes, size_t s
     opsdp_learner *fresh;
     TRY(opsdp_learner_create(learner->problem, &learner->options, &fresh, error));
     fresh->ranks = learner->ranks;
+    fresh->companion = learner->companion;
+    fresh->companion_context = learner->companion_context;
     fresh->target = learner->target;
     fresh->format = format;
     opsdp_status status = serialise(fresh, &file);
@@ -197,7 +199,9 @@ opsdp_status opsdp_learner_resume(opsdp_learner *learner, const char *path, opsd
     SCRATCH_BUFFER(bytes);
     TRY(fetch(learner->ranks, path, &bytes, error));
     opsdp_status status = checkpoint_read(learner, bytes.data, bytes.size, error);
-    if (status != OPSDP_OK)
+    if (status == OPSDP_OK)
+        learner->repeat_from = 0;
+    else
         error_prefix(error, "%s", path);
     return status;
 }

@@ -7,6 +7,7 @@
 #include "opsdp/embed.h"
 #include "policy/policy_file.h"
 #include "problems/builtin.h"
+#include "run/run.h"
 #include "sample/exchange.h"
 
 static void give_shape(const feature_spec *spec, int32_t horizon, bool layered, opsdp_shape *shape)
@@ -93,6 +94,12 @@ opsdp_status opsdp_problem_create_vector(const opsdp_simulator *shape, const ops
         return BAD_INPUT(error, "the vector's size must be this release's sizeof(opsdp_vector)");
     vector_simulator lockstep = {vector->count, vector->context, vector->reset, vector->step};
     return problem_from_vector(shape, &lockstep, problem, error);
+}
+
+void opsdp_learner_set_companion(opsdp_learner *learner, opsdp_companion companion, void *context)
+{
+    learner->companion = companion;
+    learner->companion_context = context;
 }
 
 void opsdp_learner_join(opsdp_learner *learner, const opsdp_ranks *ranks)

@@ -9,6 +9,9 @@
 /* As opsdp_learner_join. */
 void learner_join(opsdp_learner *learner, const cluster *ranks);
 
+/* True while a log has been added and its fit has not ended. */
+bool learner_owes_fit(const opsdp_learner *learner);
+
 /* opsdp_evaluate, spread over `ranks` unless NULL. */
 opsdp_status evaluate_fresh(const opsdp_problem *problem, const opsdp_policy *policy,
                             int64_t episodes, const opsdp_options *options, const cluster *ranks,

@@ -45,6 +45,7 @@ static opsdp_status set_up(opsdp_learner *learner, const char *checkpoint, opsdp
         options->discount > 0 || options->continuing ? options->discount : learner->world->discount;
     learner->goal = (objective){options->continuing && discount == 0, discount};
     learner->target = NAN;
+    learner->repeat_from = NO_REPEAT;
     learner->totals = totals_before_playing(learner->world);
     if (options->rewards_bounded) {
         totals_note_reward(&learner->totals, options->reward_low);
@@ -105,19 +106,40 @@ void learner_join(opsdp_learner *learner, const cluster *ranks)
     learner->ranks = ranks;
 }
 
+bool learner_owes_fit(const opsdp_learner *learner)
+{
+    return learner->mode == &replay_mode && replay_log_is_unfitted(learner);
+}
+
 static bool report_progress(void *context)
 {
     const opsdp_learner *learner = context;
     const curve *history = &learner->history;
-    opsdp_progress progress = {learner->totals.episodes + learner->source->episodes_done,
-                               learner->totals.steps, learner->rounds,
-                               curve_latest_return(history)};
+    int64_t under_way = learner->source ? learner->source->episodes_done : 0;
+    opsdp_progress progress = {learner->totals.episodes + under_way, learner->totals.steps,
+                               learner->rounds, curve_latest_return(history)};
     return learner->options.progress(learner->options.progress_context, &progress);
 }
 
 static bool keeps_checkpoints(const opsdp_learner *learner)
 {
     return learner->options.checkpoint && (!learner->ranks || learner->ranks->rank == 0);
+}
+
+static opsdp_status tell_companion(const opsdp_learner *learner, const char *checkpoint,
+                                   size_t size, opsdp_error *error)
+{
+    bool agreed =
+        !learner->companion || learner->companion(learner->companion_context, checkpoint, size);
+    return agreed ? OPSDP_OK : watch_stop(error);
+}
+
+static opsdp_status write_checkpoint(const opsdp_learner *learner, opsdp_error *error)
+{
+    SCRATCH_BUFFER(bytes);
+    TRY(checkpoint_write(learner, &bytes, error));
+    TRY(tell_companion(learner, bytes.data, bytes.size, error));
+    return file_replace(learner->options.checkpoint, bytes.data, bytes.size, error);
 }
 
 static opsdp_status run_stages(opsdp_learner *learner, opsdp_error *error)
@@ -128,16 +150,19 @@ static opsdp_status run_stages(opsdp_learner *learner, opsdp_error *error)
     for (;;) {
         TRY(watch_check(caller, error));
         TRY(curve_reserve(&learner->history, error));
-        if (target_is_met(learner))
+        if (learner_owes_fit(learner))
+            TRY(replay_fit_log(learner, error));
+        else if (target_is_met(learner))
             learner->ended = ENDED_BY_TARGET;
         else
             TRY(learner->mode->advance(learner, error));
+        TRY(tell_companion(learner, NULL, 0, error));
         if (learner->ended)
             return OPSDP_OK;
         double start = seconds_now();
         if (!keeps_checkpoints(learner) || start < due)
             continue;
-        TRY(opsdp_learner_save(learner, learner->options.checkpoint, error));
+        TRY(write_checkpoint(learner, error));
         double end = seconds_now();
         due =
             end + (every < 0 ? fmax(CHECKPOINT_SECONDS, (end - start) / CHECKPOINT_SHARE) : every);
@@ -155,7 +180,9 @@ static opsdp_status run_call(opsdp_learner *learner,
     SCOPED_POOL(workers, learner->options.threads, &caller);
     sampler source = {learner->world, learner->options.seed, &workers, learner->ranks, 0};
     learner->source = &source;
-    opsdp_status status = work(learner, error);
+    opsdp_status status = tell_companion(learner, NULL, 0, error);
+    if (status == OPSDP_OK)
+        status = work(learner, error);
     if (status == OPSDP_OK && learner->options.progress)
         report_progress(learner);
     learner->source = NULL;
@@ -163,7 +190,7 @@ static opsdp_status run_call(opsdp_learner *learner,
     if (status != OPSDP_OK)
         learner->ended = status == OPSDP_STOPPED ? ENDED_BY_CALLER : ENDED_BY_ERROR;
     if (learner->ended != ENDED_BY_ERROR && keeps_checkpoints(learner))
-        TRY(opsdp_learner_save(learner, learner->options.checkpoint, error));
+        TRY(write_checkpoint(learner, error));
     return status;
 }
 
@@ -201,9 +228,17 @@ opsdp_status opsdp_learn_from(opsdp_learner *learner, const opsdp_episodes *epis
                          "paper mode learns only from episodes that it plays: use replay mode");
     if (keeps_checkpoints(learner))
         TRY(file_check_writable(learner->options.checkpoint, error));
-    TRY(replay_add_log(learner, episodes, error));
-    learner->ended = NOT_ENDED;
-    return run_call(learner, replay_fit_log, error);
+    int64_t place;
+    TRY(replay_add_log(learner, episodes, &place, error));
+    opsdp_status status = OPSDP_OK;
+    if (learner_owes_fit(learner)) {
+        learner->ended = NOT_ENDED;
+        status = run_call(learner, replay_fit_log, error);
+    }
+    /* A caller who asks to stop when all is done takes the call for interrupted, too. */
+    if (status != OPSDP_OK || (learner->options.progress && !report_progress(learner)))
+        learner->repeat_from = place;
+    return status;
 }
 
 opsdp_status opsdp_learner_episodes(const opsdp_learner *learner,

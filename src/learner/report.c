@@ -1,4 +1,5 @@
 /* The JSON report of a run. */
+#include "learner/fronts.h"
 #include "run/report_parts.h"
 
 static json_t *real_or_null(double value)
@@ -65,6 +66,15 @@ static json_t *base_json(const opsdp_learner *learner)
                      learner->options.range_threshold);
 }
 
+static bool describe_owed_fit(const opsdp_learner *learner, json_t *report)
+{
+    return !learner_owes_fit(learner) ||
+           (json_object_set_new(report, "log_coverage", json_null()) == 0 &&
+            report_warning(report, -1,
+                           "the fit of a log was interrupted, so the policy has not learned from "
+                           "it: give the same log again to finish the fit"));
+}
+
 static int append_text(const char *text, size_t size, void *target)
 {
     buffer_append(target, text, size);
@@ -89,6 +99,7 @@ opsdp_status opsdp_learner_report(const opsdp_learner *learner, char **json, ops
         "preconditioner_base", base_json(learner), "curve", curve_json(&learner->history));
     buffer text = {0};
     bool whole = report && learner->mode->describe(learner, report) &&
+                 describe_owed_fit(learner, report) &&
                  json_dump_callback(report, append_text, &text, JSON_COMPACT) == 0 && !text.failed;
     json_decref(report);
     if (!whole) {

@@ -5,6 +5,9 @@
 
 #include "policy/policy.h"
 
+/* The coverage of a log that has been added and not yet fitted. */
+static const double NOT_FITTED = -1;
+
 /* Reads a caller's episodes in pieces of at most the horizon. */
 typedef struct log_cursor {
     const opsdp_episodes *log;
@@ -68,24 +71,89 @@ static opsdp_status check_lengths(const opsdp_learner *learner, const opsdp_epis
     return OPSDP_OK;
 }
 
-opsdp_status replay_add_log(opsdp_learner *learner, const opsdp_episodes *episodes,
+static bool same_episode(const episode *one, const episode *other, const observation_shape *shape)
+{
+    bool same = one->length == other->length && one->terminated == other->terminated;
+    for (int32_t i = 0; same && i < one->length; i++)
+        same = one->actions[i] == other->actions[i] && one->rewards[i] == other->rewards[i];
+    for (int32_t i = 0; same && i < one->length + !one->terminated; i++) {
+        const double *left = observation_at(shape, one->observations, i);
+        const double *right = observation_at(shape, other->observations, i);
+        for (int64_t k = 0; k < shape->numbers; k++)
+            same &= left[k] == right[k];
+        same &=
+            !shape->masked || memcmp(observation_mask(shape, left), observation_mask(shape, right),
+                                     (size_t)shape->actions) == 0;
+    }
+    return same;
+}
+
+static bool is_logged(const replay_buffer *store, int64_t number)
+{
+    return store->row[store->starts[number]].flags & LOGGED;
+}
+
+/* True if the buffer's episodes from `number` on are the log's pieces. `room` is scratch. */
+static bool holds_log_at(const replay_buffer *store, log_cursor at, int64_t number, episode *room)
+{
+    for (; next_piece(&at, store); number++)
+        if (number < 0 || number >= store->episodes ||
+            !(replay_buffer_recall(store, number, room) & LOGGED) ||
+            !same_episode(&at.piece, room, &store->shape))
+            return false;
+    return true;
+}
+
+/* Where the buffer holds this log from a call that the caller is now repeating, or -1. */
+static int64_t place_of_repeat(const opsdp_learner *learner, log_cursor start, int64_t pieces,
+                               episode *room)
+{
+    const replay_buffer *store = &((const replay_state *)learner->state)->seen.store;
+    int64_t next = learner->repeat_from, last = store->episodes - pieces;
+    while (next >= 0 && next < store->episodes && !is_logged(store, next))
+        next++;
+    if (holds_log_at(store, start, next, room))
+        return next;
+    return replay_log_is_unfitted(learner) && holds_log_at(store, start, last, room) ? last : -1;
+}
+
+bool replay_log_is_unfitted(const opsdp_learner *learner)
+{
+    const replay_state *replay = learner->state;
+    /* A checkpoint of format 2 shows it only by having no candidate. */
+    return replay->seen.store.logged_steps > 0 &&
+           (replay->coverage == NOT_FITTED || learner->selection.count == 0);
+}
+
+opsdp_status replay_add_log(opsdp_learner *learner, const opsdp_episodes *episodes, int64_t *place,
                             opsdp_error *error)
 {
-    replay_buffer *store = &((replay_state *)learner->state)->seen.store;
+    replay_state *replay = learner->state;
+    replay_buffer *store = &replay->seen.store;
     int32_t longest, step;
     TRY(check_lengths(learner, episodes, &longest, error));
     SCRATCH(scratch);
     const log_cursor start = {episodes, .piece = episode_room(&scratch, &store->shape, longest)};
+    episode room = episode_room(&scratch, &store->shape, store->ends.longest);
     TRY(arena_status(&scratch, error));
-    for (log_cursor at = start; next_piece(&at, store);) {
+    int64_t pieces = 0;
+    for (log_cursor at = start; next_piece(&at, store); pieces++) {
         const char *flaw = episode_flaw(&at.piece, &store->shape, &learner->world->features, &step);
         if (flaw)
             return BAD_INPUT(error, "logged episode %" PRId64 ", step %d: %s", at.number,
                              at.step + step, flaw);
     }
-    int64_t rows = 0, pieces = 0;
+    *place = place_of_repeat(learner, start, pieces, &room);
+    if (*place >= 0) {
+        learner->repeat_from = *place + pieces;
+        return OPSDP_OK;
+    }
+    int64_t rows = 0, reserved = 0;
     for (log_cursor at = start; next_piece(&at, store); rows += at.piece.length + 1)
-        TRY(replay_buffer_reserve(store, &at.piece, rows, pieces++, error));
+        TRY(replay_buffer_reserve(store, &at.piece, rows, reserved++, error));
+    *place = store->episodes;
+    learner->repeat_from = NO_REPEAT;
+    replay->coverage = NOT_FITTED;
     for (log_cursor at = start; next_piece(&at, store);)
         TRY(replay_buffer_add(store, &at.piece, LOGGED, error));
     totals_note_reward(&learner->totals, store->rewards.least);

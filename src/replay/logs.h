@@ -5,9 +5,13 @@
 #include "opsdp/episodes.h"
 #include "replay/replay.h"
 
-/* Adds all the episodes to the replay buffer, or none. */
-opsdp_status replay_add_log(opsdp_learner *learner, const opsdp_episodes *episodes,
+/* Adds all the episodes to the replay buffer, or none, and says in *place where they start. A
+ * log that an interrupted or resumed run is given again is there already; see `repeat_from`. */
+opsdp_status replay_add_log(opsdp_learner *learner, const opsdp_episodes *episodes, int64_t *place,
                             opsdp_error *error);
+
+/* True from the adding of a log until replay_fit_log succeeds. */
+bool replay_log_is_unfitted(const opsdp_learner *learner);
 
 /* Fits a pessimistic policy to the buffer, which takes the place of all candidates. */
 opsdp_status replay_fit_log(opsdp_learner *learner, opsdp_error *error);

@@ -7,6 +7,7 @@
 
 #include "core/ellipsoid.h"
 #include "misfit/misfit_test.h"
+#include "opsdp/embed.h"
 #include "run/curve.h"
 #include "sample/sampler.h"
 #include "select/selection.h"
@@ -39,11 +40,17 @@ typedef struct budget {
     int64_t episodes_before, steps_before;
 } budget;
 
+enum {
+    NO_REPEAT = -1
+};
+
 struct opsdp_learner {
     const opsdp_problem *problem;
     const environment *world;
     opsdp_options options; /* its checkpoint path is the learner's own copy */
     const cluster *ranks;
+    opsdp_companion companion; /* or NULL */
+    void *companion_context;
     sampler *source; /* during opsdp_learn */
 
     sample_totals totals; /* its reward extremes include the declared ones */
@@ -53,6 +60,9 @@ struct opsdp_learner {
     objective goal;
     double target;  /* a value that ends the run, or NaN */
     int64_t format; /* of the checkpoint that is being read or written */
+    /* After an interruption or a resumption, the caller may give logs that the buffer holds. This
+     * is the episode from which the next is expected, or NO_REPEAT. */
+    int64_t repeat_from;
 
     feature_map *map;           /* NULL until there are observations to fit it to */
     int32_t layers;             /* the horizon, or 1 if all steps share their data */

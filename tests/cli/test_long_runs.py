@@ -4,6 +4,7 @@ import json
 import random
 import re
 import resource
+import shutil
 import signal
 import time
 from pathlib import Path
@@ -75,6 +76,18 @@ def test_a_run_that_is_killed_and_resumed_ends_the_same(chain, budget, kind):
     assert re.search(r"resuming from run, after [1-9]", result.stderr)
     assert json.loads(result.stdout) == whole
     assert Path("p.json").read_bytes() == expected
+
+
+def test_an_interrupted_fit_of_a_log_is_finished_on_resuming(river):
+    """The sample is what release 0.1.0 wrote when it was stopped in the fit of this log."""
+    steps = "".join(f"0,{k % 2},{k % 2},1\n" for k in range(20))
+    Path("log.csv").write_text("state,action,reward,terminated\n" + steps)
+    shutil.copy(Path(__file__).with_name("sample_unfitted.checkpoint"), "run")
+    flags = ["--data", "log.csv", "--checkpoint", "run", "--resume"]
+    for _ in range(2):
+        result = report("train", *river, *flags, "--out", "p.json")
+        assert (result["logged_steps"], result["log_coverage"], result["rounds"]) == (20, 1, 1)
+        assert "\n0,0,1\n" in run("export", "p.json", *river, "--format", "csv").stdout
 
 
 def test_resume_starts_afresh_then_repeats_then_goes_on(river):

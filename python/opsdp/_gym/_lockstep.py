@@ -10,7 +10,7 @@ from gymnasium.vector.utils import iterate
 
 from .._native import CONTINUE, CUT_OFF, TERMINATED
 from .._native._watch import Watch
-from . import _masks, _spaces, _wrappers
+from . import _masks, _spaces, _workers, _wrappers
 from ._codec import Codec
 from ._players import SEED_BITS, Player
 
@@ -20,7 +20,7 @@ class Lockstep(Player):
 
     def __init__(self, env: VectorEnv[Any, Any, Any], codec: Codec, watch: Watch) -> None:
         super().__init__(env.num_envs, codec, watch)
-        self._env = env
+        self._env, self._remote = env, _wrappers.remote(env)
         self._seeded_apart = isinstance(env.unwrapped, SyncVectorEnv | AsyncVectorEnv)
         declared = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
         self._mode = AutoresetMode(getattr(env.unwrapped, "autoreset_mode", declared))
@@ -49,6 +49,8 @@ class Lockstep(Player):
     def _reset(self) -> bool:
         seeds = [seed & SEED_BITS for seed in self._seeds]
         seed: Any = seeds if self._seeded_apart else seeds[0]
+        if self._remote is not None:
+            _workers.prepare_reset(self._remote)
         audit = self._begin_audit(self._audited)
         batch, info = self._env.reset(seed=seed)
         if audit is not None:

@@ -185,6 +185,9 @@ def unbatch(space: Space, batch: Any) -> list[Any] | None:
 
 def stack(space: Space, members: list[Any]) -> Any:
     """A batch of members, as a vector environment takes it."""
+    if (inside := parts(space)) is not None:
+        batches = {key: stack(part, [member[key] for member in members]) for key, part in inside}
+        return batches if isinstance(space, spaces.Dict) else tuple(batches.values())
     if isinstance(space, spaces.Discrete | Names):  # whose members may be names
         return np.array(members, None if members and isinstance(members[0], str) else space.dtype)
     empty: Any = create_empty_array(space, len(members))

@@ -5,16 +5,17 @@ from __future__ import annotations
 import base64
 import contextlib
 import copy
+import functools
+import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AsyncVectorEnv
 
 from .._errors import warn
-from . import _wrappers
+from . import _workers, _wrappers
 
 Values = dict[str, Any]
 # For each holder's name, its values in each environment of a vector.
@@ -25,7 +26,8 @@ _MOMENT = re.compile(r"(^|_)(mean|mu|avg|average|var|variance|std|sigma|m2|min|m
 _COUNT = re.compile(r"(^|_)(count|n)$", re.I)
 _RETURN_SO_FAR = ("discounted_reward", "accumulated_reward")
 _SWITCHES = ("_update_running_mean", "update_running_mean", "training")
-_IN_WORKERS = {"obs_rms": "NormalizeObservation", "return_rms": "NormalizeReward"}
+# Earlier files name a worker's statistics so, whatever the class of the wrapper that holds them.
+_GENERIC_NAMES = ("NormalizeObservation.obs_rms", "NormalizeReward.return_rms")
 
 
 def _names(holder: Any) -> list[str]:
@@ -75,43 +77,93 @@ def _local_holders(env: Any) -> Iterator[tuple[str, Any]]:
         yield from _local_holders(member)
 
 
+def _read(env: Any) -> Saved:
+    found: Saved = {}
+    for name, holder in _local_holders(env):
+        values = {key: _pack(value) for key, value in _values(holder).items()}
+        found.setdefault(name, []).append(values)
+    return found
+
+
+def _write(saved: Saved, env: Any) -> None:
+    """`saved` has values for each holder of the names that it has."""
+    left = {name: iter(values) for name, values in saved.items()}
+    for name, holder in list(_local_holders(env)):
+        if name in left:
+            _assign(holder, next(left[name]))
+
+
+def _switches(env: Any) -> list[tuple[Any, str]]:
+    return [
+        (layer, name)
+        for one in [env, *_wrappers.members(env)]
+        for layer in _wrappers.layers(one)[:-1]
+        for name in _SWITCHES
+        if isinstance(vars(layer).get(name), bool) and any(_local_holders(layer))
+    ]
+
+
+def _set_switches(states: list[bool], env: Any) -> list[bool]:
+    """Switches off those past the end of `states`, and returns how all of them stood."""
+    before = []
+    for index, (layer, name) in enumerate(_switches(env)):
+        before.append(getattr(layer, name))
+        setattr(layer, name, index < len(states) and states[index])
+    return before
+
+
+def _name_here(name: str, names: list[str]) -> str | None:
+    if name in names or name not in _GENERIC_NAMES:
+        return name if name in names else None
+    return next((other for other in names if other.endswith(name[name.index(".") :])), None)
+
+
 class Statistics:
-    """Finds, holds still, saves and restores the statistics in an environment, or in None."""
+    """Finds, holds still, saves and restores the statistics in an environment, or in None.
+
+    They lie in places: this process first, and then each of a vector's workers.
+    """
 
     def __init__(self, env: Any = None) -> None:
         self._env = env
-        inner = _wrappers.layers(env)[-1]
-        self._workers = inner if isinstance(inner, AsyncVectorEnv) else None
-        self._remote = [
-            name
-            for name in _IN_WORKERS
-            if self._workers is not None and _wrappers.workers_have(self._workers, name)
-        ]
+        workers = _wrappers.remote(env)
+        self._workers = workers if workers and any(_workers.each(workers, _read)) else None
+        self._last_from_workers: list[Saved] = []
         # Attributes that never change are settings, and belong to the environment alone.
         self._at_first = self._read()
 
-    @contextlib.contextmanager
-    def _holders(self, write: bool = False) -> Iterator[dict[str, list[Any]]]:
-        """With `write`, changes to the copies from worker processes are sent back."""
-        found: dict[str, list[Any]] = {}
-        for name, holder in _local_holders(self._env):
-            found.setdefault(name, []).append(holder)
-        workers: Any = self._workers
-        remote = {name: list(workers.get_attr(name)) for name in self._remote}
-        for name, holders in remote.items():
-            found.setdefault(f"{_IN_WORKERS[name]}.{name}", []).extend(holders)
-        yield found
-        for name, holders in remote.items() if write else ():
-            workers.set_attr(name, holders)
+    @property
+    def exist(self) -> bool:
+        """True if the environment had any when it was handed over."""
+        return bool(self._at_first)
+
+    @property
+    def in_workers(self) -> bool:
+        """True if some would be lost with the workers."""
+        return self._workers is not None
+
+    def _apply(self, work: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        """Does `work(argument, env)` in each place. Workers that have ended are left out."""
+        here, *there = (functools.partial(work, argument) for argument in arguments)
+        results = [here(self._env)]
+        if self._workers is not None and there:
+            with contextlib.suppress(_workers.WorkersLostError):
+                results += _workers.run(self._workers, there)
+        return results
+
+    def _read_places(self) -> list[Saved]:
+        """Workers that have ended count with what they last showed."""
+        if self._workers is not None:
+            with contextlib.suppress(_workers.WorkersLostError):
+                self._last_from_workers = _workers.each(self._workers, _read)
+        return [_read(self._env), *self._last_from_workers]
 
     def _read(self) -> Saved:
-        with self._holders() as found:
-            return {
-                name: [
-                    {key: _pack(value) for key, value in _values(one).items()} for one in holders
-                ]
-                for name, holders in found.items()
-            }
+        found: Saved = {}
+        for place in self._read_places():
+            for name, values in place.items():
+                found.setdefault(name, []).extend(values)
+        return found
 
     def saved(self) -> Saved:
         """The statistics as they are now, for JSON."""
@@ -123,11 +175,17 @@ class Statistics:
 
     def restore(self, saved: Saved) -> None:
         """Sets the statistics. Those of a vector also serve one environment, and the reverse."""
-        with self._holders(write=True) as found:
-            for name, values in saved.items():
-                for index, holder in enumerate(found.get(name, ())):
-                    _assign(holder, values[index % len(values)])
-        if missing := [name for name in saved if name not in found]:
+        places = self._read_places()
+        names = [name for place in places for name in place]
+        here = {name: _name_here(name, names) for name in saved}
+        supply = {here[name]: itertools.cycle(values) for name, values in saved.items() if values}
+        shares = [
+            {name: [next(supply[name]) for _ in place[name]] for name in place if name in supply}
+            for place in places
+        ]
+        self._apply(_write, shares)
+        self._read_places()
+        if missing := [name for name in saved if here[name] is None]:
             advice = "this environment lacks" if self._env is not None else "need `env` with"
             warn(
                 f"the policy was learned through running statistics, which {advice} the same "
@@ -137,20 +195,13 @@ class Statistics:
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
         """Switches updates off where a wrapper has a switch, and afterwards undoes any others."""
-        before = self._read()
-        with contextlib.ExitStack() as undo:
-            undo.callback(self.restore, before)
-            for env in [self._env, *_wrappers.members(self._env)] if before else ():
-                for layer in _wrappers.layers(env)[:-1]:
-                    for name in _SWITCHES:
-                        if vars(layer).get(name) is True and any(_local_holders(layer)):
-                            setattr(layer, name, False)
-                            undo.callback(setattr, layer, name, True)
-            if self._remote and self._workers is not None:
-                was = list(self._workers.get_attr(_SWITCHES[0]))
-                self._workers.set_attr(_SWITCHES[0], False)
-                undo.callback(self._workers.set_attr, _SWITCHES[0], was)
+        before = self._read_places()
+        switches = self._apply(_set_switches, [[]] * len(before))
+        try:
             yield
+        finally:
+            self._apply(_set_switches, switches)
+            self._apply(_write, before)
 
 
 def _assign(holder: Any, values: Values) -> None:

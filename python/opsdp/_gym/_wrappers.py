@@ -7,6 +7,8 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv
 
+from . import _workers
+
 
 def is_wrapper(env: Any) -> bool:
     """True for a wrapper of Gymnasium or of old Gym."""
@@ -25,6 +27,12 @@ def members(env: Any) -> list[Any]:
     """The environments inside a vector, if they live in this process."""
     inner = layers(env)[-1]
     return list(inner.envs) if isinstance(inner, SyncVectorEnv) or is_dummy_vector(inner) else []
+
+
+def remote(env: Any) -> AsyncVectorEnv | None:
+    """The vector inside any wrappers, if its environments live in other processes."""
+    inner = layers(env)[-1]
+    return inner if isinstance(inner, AsyncVectorEnv) else None
 
 
 def is_dummy_vector(env: Any) -> bool:
@@ -47,7 +55,7 @@ def time_limit(env: Any) -> int | None:
     """The most steps that an episode of `env` can take, if it says."""
     inner = layers(env)[-1]
     if isinstance(inner, AsyncVectorEnv):
-        limits = _limits_in_workers(inner)
+        limits = _workers.each(inner, time_limit)
     elif parts := members(env):
         limits = [time_limit(part) for part in parts]
     elif isinstance(inner, VectorEnv):
@@ -64,13 +72,6 @@ def _declared_limit(env: Any) -> int | None:
     return getattr(getattr(env, "spec", None), "max_episode_steps", None)
 
 
-def _limits_in_workers(env: AsyncVectorEnv) -> list[int | None]:
-    for name in ("_max_episode_steps", "max_episode_steps"):
-        if workers_have(env, name):
-            return list(env.get_attr(name))
-    return [getattr(spec, "max_episode_steps", None) for spec in env.get_attr("spec")]
-
-
 def action_space(env: Any) -> Any:
     """One environment's actions. ClipAction declares no bounds, so they are taken from below it."""
     vector = isinstance(env, VectorEnv)
@@ -79,6 +80,8 @@ def action_space(env: Any) -> Any:
         if isinstance(layer, gym.wrappers.ClipAction | gym.wrappers.vector.ClipAction):
             continue
         if not is_wrapper(layer) or getattr(layer, name) is not getattr(layer.env, name):
+            if isinstance(layer, AsyncVectorEnv):
+                return _workers.each(layer, action_space)[0]
             parts = members(layer) if layer is layers(env)[-1] else []
             return action_space(parts[0]) if parts else getattr(layer, name)
     raise AssertionError("the last layer is no wrapper")

@@ -131,6 +131,12 @@ class SharedProgress(ctypes.Structure):
     )
 
 
+class SharedCompanion(ctypes.Structure):
+    """shared_companion, of the bridge."""
+
+    _fields_ = (("checkpoint", c_void_p), ("size", c_size_t), ("tell", Callback))
+
+
 class Instance(ctypes.Structure):
     """opsdp_instance."""
 

@@ -157,7 +157,7 @@ class Watch:
     def _raise(self, failure: Exception | None) -> None:
         raised, self._raised = self._raised, None
         if self._interrupted:
-            raise KeyboardInterrupt
+            raise KeyboardInterrupt from raised
         if isinstance(failure, SimulatorError) and isinstance(raised, Exception):
             raise SimulatorError(f"{failure}: {type(raised).__name__}: {raised}") from raised
         if raised is not None:
