@@ -65,7 +65,9 @@ def far_quiz():
 
 
 def normalised():
-    return NormalizeObservation(NormalizeReward(Counted(far_quiz())))
+    """Each of its three steps pays 1 before the wrappers, whatever the action."""
+    paying = gym.wrappers.TransformReward(far_quiz(), lambda _: 1.0)
+    return NormalizeObservation(NormalizeReward(Counted(paying)))
 
 
 def statistics(envs):
@@ -78,6 +80,8 @@ def test_every_wrapper_is_held_still_and_saved_as_in_one_process(workers, tmp_pa
         agent = opsdp.Agent(envs, features="tiles").learn(episodes=20)
         before, value = statistics(envs.unwrapped), agent.evaluate(50)
         assert statistics(envs.unwrapped) == before
+        scales = [np.sqrt(one.var) for one in envs.unwrapped.get_attr("return_rms")]
+        assert value.estimate == pytest.approx(np.mean(3 / np.array(scales)))
         agent.learn(episodes=4)
         assert statistics(envs.unwrapped)[0][2] != before[0][2]
         return agent, value, statistics(envs.unwrapped)
