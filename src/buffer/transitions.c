@@ -3,9 +3,9 @@
 #include <stdlib.h>
 
 opsdp_status transitions_open(transition_table *log, observation_shape shape, time_model time,
-                              opsdp_error *error)
+                              bool by_step, opsdp_error *error)
 {
-    int32_t layers = time.layered ? time.horizon : 1;
+    int32_t layers = time.layered || by_step ? time.horizon : 1;
     *log = (transition_table){layers, time.horizon, time.clock_ends && layers == 1,
                               .layer = calloc((size_t)layers, sizeof(transition_layer))};
     if (!log->layer)
@@ -29,6 +29,7 @@ void transitions_free(transition_table *log)
     free(log->layer);
     free(log->starts);
     free(log->goes_on);
+    state_steps_free(&log->met);
     *log = (transition_table){0};
 }
 

@@ -3,6 +3,7 @@
 #ifndef OPSDP_BUFFER_TRANSITIONS_H
 #define OPSDP_BUFFER_TRANSITIONS_H
 
+#include "buffer/state_steps.h"
 #include "buffer/time_model.h"
 #include "regression/states.h"
 
@@ -42,10 +43,12 @@ typedef struct transition_table {
     size_t start_capacity;
     int64_t episodes, steps;
     double largest_return; /* in size */
+    state_steps met;
 } transition_table;
 
+/* `by_step` gives each step a layer, even if the time model does not call for that. */
 opsdp_status transitions_open(transition_table *log, observation_shape shape, time_model time,
-                              opsdp_error *error);
+                              bool by_step, opsdp_error *error);
 void transitions_free(transition_table *log);
 
 static inline transition_layer *layer_at(const transition_table *log, int32_t step)
