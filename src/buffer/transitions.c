@@ -20,17 +20,28 @@ void transitions_free(transition_table *log)
 {
     for (int32_t i = 0; log->layer && i < log->layers; i++) {
         transition_layer *layer = &log->layer[i];
-        states_free(&layer->states);
+        if (i == 0 || !log->layer_of) {
+            states_free(&layer->states);
+            free(layer->transitions);
+        }
         key_set_free(&layer->edges);
         free(layer->counts);
-        free(layer->transitions);
         free(layer->sums);
     }
     free(log->layer);
     free(log->starts);
     free(log->goes_on);
     state_steps_free(&log->met);
+    free(log->layer_of);
+    transitions_discard(log->pooled);
     *log = (transition_table){0};
+}
+
+void transitions_discard(transition_table *log)
+{
+    if (log)
+        transitions_free(log);
+    free(log);
 }
 
 /* The state's number, with room for its counts; -1 if memory ran out. */
@@ -112,12 +123,9 @@ opsdp_status transitions_add(transition_table *log, const episode *whole, bool *
     for (int32_t step = 0; step < played->length; step++) {
         transition_layer *layer = layer_at(log, step);
         transition *added = &layer->transitions[layer->size++];
-        edge_sums *sums = &layer->sums[added->next];
         if (log->clock_ends && step + 1 < log->horizon)
             log->goes_on[added->state] = true;
-        sums->count++;
-        sums->rewards += added->reward;
-        sums->squares += added->reward * added->reward;
+        edge_sums_add(&layer->sums[added->next], added->reward);
         *untried |= layer->counts[transition_pair(added, layer->states.shape.actions)]++ == 0;
         added->next = step + 1 < played->length ? layer_at(log, step + 1)->size : -1;
     }

@@ -1,5 +1,6 @@
 /* The replay buffer as the linear planners read it, with equal states merged. A layered problem has
- * a layer for each step; in any other all steps share layer 0. */
+ * a layer for each step; in any other all steps share layer 0. A pooled table, which pooling.h
+ * makes, has a layer for each group of steps that agree. */
 #ifndef OPSDP_BUFFER_TRANSITIONS_H
 #define OPSDP_BUFFER_TRANSITIONS_H
 
@@ -23,11 +24,18 @@ typedef struct edge_sums {
     double count, rewards, squares;
 } edge_sums;
 
+static inline void edge_sums_add(edge_sums *sums, double reward)
+{
+    sums->count++;
+    sums->rewards += reward;
+    sums->squares += reward * reward;
+}
+
 typedef struct transition_layer {
     state_table states;
     double *counts; /* [pairs] */
     transition *transitions;
-    int32_t size;
+    int32_t first, size; /* its own among them. Only in a pooled table is `first` above 0 */
     key_set edges;
     edge_sums *sums; /* [edges.count] */
     size_t count_capacity, transition_capacity, sum_capacity;
@@ -44,6 +52,11 @@ typedef struct transition_table {
     int64_t episodes, steps;
     double largest_return; /* in size */
     state_steps met;
+
+    /* [horizon] in a pooled table, and else NULL. There all layers have the same states and the
+     * same array of transitions, which layer 0 owns. */
+    int32_t *layer_of;
+    struct transition_table *pooled; /* made from this one for the latest plan, or NULL */
 } transition_table;
 
 /* `by_step` gives each step a layer, even if the time model does not call for that. */
@@ -51,9 +64,19 @@ opsdp_status transitions_open(transition_table *log, observation_shape shape, ti
                               bool by_step, opsdp_error *error);
 void transitions_free(transition_table *log);
 
+/* Frees a table that was itself allocated, or NULL. */
+void transitions_discard(transition_table *log);
+
 static inline transition_layer *layer_at(const transition_table *log, int32_t step)
 {
+    if (log->layer_of)
+        return &log->layer[log->layer_of[MIN(step, log->horizon - 1)]];
     return &log->layer[log->layers > 1 ? MIN(step, log->layers - 1) : 0];
+}
+
+static inline bool has_layer_for_each_step(const transition_table *log)
+{
+    return log->layers > 1 && !log->layer_of;
 }
 
 /* The transition after one at `step`, or NULL. */

@@ -6,6 +6,7 @@
 #include "opsdp/mdp.h"
 #include "policy/export.h"
 #include "policy/policy_file.h"
+#include "replay/replay.h"
 #include "support/testing.h"
 
 static int64_t countdown = -1; /* allocations until the one that fails */
@@ -184,6 +185,30 @@ TEST(replay_mode_survives_any_failed_allocation)
     go_through(OPSDP_REPLAY, FEATURES, true);
 }
 
+static experience *seen_in(const job *run)
+{
+    return &((replay_state *)run->learner->state)->seen;
+}
+
+static opsdp_status learn_with_clock(job *run)
+{
+    TRY(create(run));
+    seen_in(run)->clock_found = true;
+    return opsdp_learn(run->learner, run->episodes, 0, &last_error);
+}
+
+TEST(sharing_between_steps_survives_any_failed_allocation)
+{
+    job run = {.mdp = "riverswim:horizon=3", .source = opsdp_source_defaults(), .episodes = 4};
+    run.options = opsdp_defaults();
+    run.options.threads = 1;
+    assert_ok(open_problem(&run));
+    fail_each(learn_with_clock, &run);
+    assert_non_null(seen_in(&run)->log.pooled);
+    opsdp_learner_free(run.learner);
+    opsdp_problem_free(run.problem);
+}
+
 TEST(paper_mode_survives_any_failed_allocation)
 {
     go_through(OPSDP_PAPER, NULL, false);
@@ -252,6 +277,7 @@ int main(void)
         cmocka_unit_test(named_tables_and_solutions_survive_any_failed_allocation),
         cmocka_unit_test(built_ins_and_inspect_survive_any_failed_allocation),
         cmocka_unit_test(replay_mode_survives_any_failed_allocation),
+        cmocka_unit_test(sharing_between_steps_survives_any_failed_allocation),
         cmocka_unit_test(paper_mode_survives_any_failed_allocation)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -43,7 +43,7 @@ static void sum_transitions(backup *work, const transition_layer *layer)
 {
     int32_t actions = work->result->map->spec.actions;
     double unit = work->unit;
-    for (int32_t i = layer->size - 1; i >= 0; i--) {
+    for (int32_t i = layer->first + layer->size - 1; i >= layer->first; i--) {
         const transition *at = &layer->transitions[i];
         double target = at->reward * unit +
                         work->discount * (work->values[at->next_state] + work->carried[at->next]);
@@ -102,7 +102,7 @@ void backup_choose(backup *work, const transition_layer *layer, const refit_laye
 void backup_carry(backup *work, const transition_layer *layer, const refit_layer *fit)
 {
     int32_t actions = work->result->map->spec.actions;
-    for (int32_t i = 0; i < layer->size; i++) {
+    for (int32_t i = layer->first; i < layer->first + layer->size; i++) {
         const transition *at = &layer->transitions[i];
         double residual = work->targets[i] - work->fitted[transition_pair(at, actions)];
         work->carried[i] = followed_share(work, fit, at) * residual;

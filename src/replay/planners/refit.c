@@ -2,9 +2,22 @@
 
 #include <string.h>
 
+#include "buffer/pooling.h"
 #include "misfit/precondition.h"
 #include "policy/policy.h"
 #include "replay/planners/backup.h"
+
+/* Once a clock is found, this share of exploring plans shares data between the steps that agree.
+ * The rest try each pair at each step, since only that can show where else the step matters.
+ * Whichever kind a problem needs then takes at most twice as long. */
+static const double POOLED_EXPLORING = 0.5;
+
+/* Pooling costs about this many visits to a pair for each logged step. */
+static const double POOLING_VISITS = 30;
+
+/* A pooled plan cannot stop before the first step, so it may cost this many times the usual work.
+ */
+static const double POOLED_EFFORT = 5;
 
 void backup_free(backup *work)
 {
@@ -16,10 +29,13 @@ static void mark_truncated(const opsdp_learner *learner, int32_t number, backup 
 {
     const state_table *states = fit->fit.states;
     int64_t actions = states->shape.actions;
+    const int32_t *layer_of = work->result->log->layer_of;
+    int32_t step = number; /* the layer's first, whose preconditioner serves it */
+    while (layer_of && layer_of[step] != number)
+        step++;
     for (int32_t state = 0; state < states_count(states); state++) {
         state_view view = states_view(states, state);
-        if (!is_truncated(&learner->preconditioners[number], &view,
-                          learner->options.range_threshold))
+        if (!is_truncated(&learner->preconditioners[step], &view, learner->options.range_threshold))
             continue;
         fit->truncated[state] = true;
         work->following |= work->request.skip_truncated;
@@ -72,13 +88,49 @@ static int32_t plan_time(const opsdp_learner *learner, time_model time, backup *
     return (int32_t)fmin(ceil(DISCOUNTED_REACHES / (1 - work->discount)), MAX_HORIZON);
 }
 
+static effort effort_for(plan_purpose purpose)
+{
+    return purpose == FOR_ACTING    ? ACTING_EFFORT
+           : purpose == FOR_TESTING ? TESTING_EFFORT
+                                    : EXPLORING_EFFORT;
+}
+
+/* A problem that declares its layers shares nothing, and the misfit test goes step by step. Layers
+ * that only save time are undone for a policy, so that it has values at every step. */
+static bool may_pool(const opsdp_learner *learner, const experience *seen, plan_purpose purpose)
+{
+    if (learner->world->simulator.layered || seen->log.layers < 2)
+        return false;
+    uint64_t draw = hash_bytes(learner->options.seed, &learner->rounds, sizeof learner->rounds);
+    return is_optimistic(purpose) ? seen->clock_found && (double)draw * 0x1p-64 < POOLED_EXPLORING
+                                  : purpose == FOR_ACTING;
+}
+
+/* The table to plan from: the usual one, or its pooled form. */
+static opsdp_status choose_table(opsdp_learner *learner, experience *seen, plan_purpose purpose,
+                                 plan *made, transition_table **log, opsdp_error *error)
+{
+    *log = &seen->log;
+    if (!may_pool(learner, seen, purpose))
+        return OPSDP_OK;
+    pooling_request request = {learner->map, learner->source->workers,
+                               POOLED_EFFORT * effort_for(purpose).work,
+                               .whole = !seen->clock_found};
+    TRY(transitions_pool(&seen->log, request, error));
+    made->work += POOLING_VISITS * (double)seen->log.steps;
+    if (seen->log.pooled)
+        *log = seen->log.pooled;
+    return OPSDP_OK;
+}
+
 opsdp_status backup_open(opsdp_learner *learner, experience *seen, backup *work, plan *made,
                          opsdp_error *error)
 {
-    transition_table *log = &seen->log;
+    transition_table *log;
+    TRY(choose_table(learner, seen, work->request.purpose, made, &log, error));
     int32_t horizon = plan_time(learner, seen->time, work);
     const feature_map *map = learner->map;
-    int64_t states = 0, transitions = 0;
+    int64_t states = 0, transitions = log->layer_of ? log->steps : 0;
     double bytes = 0, square = pow(map->width, 2) * (double)feature_blocks(map, 1);
     for (int32_t i = 0; i < log->layers; i++) {
         const transition_layer *layer = &log->layer[i];
@@ -133,9 +185,7 @@ void set_optimism(const backup *work, double deviation, refit_pass *pass, value_
 static bool deep_enough(const backup *work)
 {
     plan_purpose purpose = work->request.purpose;
-    effort most = purpose == FOR_ACTING    ? ACTING_EFFORT
-                  : purpose == FOR_TESTING ? TESTING_EFFORT
-                                           : EXPLORING_EFFORT;
+    effort most = effort_for(purpose);
     bool settled = work->quiet_passes >= MAX(QUIET_PASSES, work->passes / QUIET_PARTS);
     bool costly = work->made->work > most.work;
     return (settled && (costly || purpose != FOR_ACTING)) || (costly && work->passes >= most.depth);
@@ -153,6 +203,10 @@ opsdp_status backup_pass(backup *work, int32_t step, pass_fitter fit, bool *last
     backup_sum(work, layer);
     TRY(fit(work, step, pass, &range, error));
     backup_choose(work, layer, refit_layer_at(result, step), pass, range);
+    /* Only the residuals of the very next pass may be followed. */
+    const transition_layer *later = layer_at(result->log, step + 1);
+    if (work->following && result->log->layer_of && later != layer)
+        memset(work->carried + later->first, 0, sizeof *work->carried * (size_t)later->size);
     if (work->following)
         backup_carry(work, layer, refit_layer_at(result, step));
     *last = step == 0 || (result->log->layers == 1 && deep_enough(work));

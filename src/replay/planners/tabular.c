@@ -36,14 +36,33 @@ static opsdp_status fit_pass(backup *work, int32_t step, refit_pass *pass, value
     return arena_status(&work->made->memory, error);
 }
 
-/* The values of a large table are kept for its first steps only. */
-static void list_actions(const backup *work, const state_table *states, int32_t step, bool rank,
-                         listing *list)
+static bool was_tried(const transition_layer *layer, int32_t state)
 {
+    int32_t actions = layer->states.shape.actions;
+    for (int32_t action = 0; action < actions; action++)
+        if (layer->counts[(int64_t)state * actions + action] > 0)
+            return true;
+    return false;
+}
+
+/* The values of a large table are kept for its first steps only, and for the steps at which each
+ * state was met, if `unpooled` says which those are. A state of which a group of steps knows
+ * nothing acts there as it does at other steps. */
+static void list_actions(const backup *work, const transition_table *unpooled, int32_t step,
+                         bool rank, listing *list)
+{
+    const transition_table *log = work->result->log;
+    const transition_layer *layer = layer_at(log, step);
+    const state_table *states = &layer->states;
     int32_t actions = states->shape.actions;
-    bool valued = work->result->log->layers > 1 || step == 0 ||
-                  (step + 1.0) * (double)states_pairs(states) <= MOST_KEPT_VALUES;
+    bool all_valued = has_layer_for_each_step(log) || step == 0 ||
+                      (step + 1.0) * (double)states_pairs(states) <= MOST_KEPT_VALUES;
     for (int32_t state = 0; state < states_count(states); state++) {
+        bool met = log->layer_of && key_set_find(&layer_at(unpooled, step)->states.observations,
+                                                 states_observation(states, state)) >= 0;
+        if (log->layers > 1 && log->layer_of && !met && !was_tried(layer, state))
+            continue;
+        bool valued = all_valued || met;
         int64_t number = (int64_t)states_observation(states, state)[0];
         double values[MAX_ACTIONS];
         for (int32_t action = 0; (valued || rank) && action < actions; action++)
@@ -59,21 +78,22 @@ static void list_actions(const backup *work, const state_table *states, int32_t 
 static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_request request,
                               plan *made, opsdp_error *error)
 {
-    transition_table *log = &seen->log;
     SCOPED_BACKUP(work) = {request, {TABLE_RIDGE, 0}, .bonuses = true};
     if (is_optimistic(request.purpose))
-        work.ridge = optimistic_ridge(&request, log);
+        work.ridge = optimistic_ridge(&request, &seen->log);
     SCRATCH_LISTING(list, learner->map);
     TRY(backup_open(learner, seen, &work, made, error));
+    const transition_table *log = work.result->log;
     bool last = false;
     for (int32_t step = work.result->horizon - 1; !last; step--) {
-        const state_table *states = &layer_at(log, step)->states;
+        const transition_layer *layer = layer_at(log, step);
         TRY(backup_pass(&work, step, fit_pass, &last, error));
         if (is_optimistic(request.purpose))
             memcpy(refit_pass_at(work.result, step)->actions, work.greedy,
-                   sizeof *work.greedy * states_count(states));
+                   sizeof *work.greedy * states_count(&layer->states));
         if (request.purpose == FOR_ACTING && (last || !work.stationary))
-            list_actions(&work, states, work.stationary ? 0 : step, last || log->layers > 1, &list);
+            list_actions(&work, &seen->log, work.stationary ? 0 : step,
+                         last || layer_at(log, step - 1) != layer, &list);
     }
     backup_finish(&work);
     made->scratch_size = (size_t)learner->map->spec.actions;
@@ -107,8 +127,8 @@ static int32_t explore(const plan *made, void *scratch, episode *so_far, const d
         fresh[action] = (!mask || mask[action]) && (!counts || counts[action] == 0);
     if (!memchr(fresh, true, (size_t)actions))
         return known ? planned : uniform_action(mask, actions, random);
-    for (int32_t past = MAX(0, step - RECENT_STEPS); optimist->log->layers == 1 && past < step;
-         past++)
+    for (int32_t past = MAX(0, step - RECENT_STEPS);
+         !has_layer_for_each_step(optimist->log) && past < step; past++)
         if (*observation_at(&optimist->shape, so_far->observations, past) == *observation)
             fresh[so_far->actions[past]] = false;
     so_far->marked = true;
