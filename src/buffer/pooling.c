@@ -28,7 +28,6 @@ static void pooler_free(pooler *work)
 {
     arena_free(&work->scratch);
     states_free(&work->states);
-    transitions_discard(work->made);
 }
 
 /* Numbers the states of all steps. *alike says whether each offers the same actions at all. */
@@ -231,8 +230,10 @@ opsdp_status transitions_pool(transition_table *log, pooling_request request, op
     if (work.groups == 0 || work.groups == log->layers)
         return OPSDP_OK;
     TRY(states_describe(&work.states, request.map, request.workers, error));
-    TRY(make_table(&work, error));
-    log->pooled = work.made;
-    work.made = NULL;
-    return OPSDP_OK;
+    opsdp_status status = make_table(&work, error);
+    if (status == OPSDP_OK)
+        log->pooled = work.made;
+    else
+        transitions_discard(work.made);
+    return status;
 }

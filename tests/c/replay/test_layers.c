@@ -135,7 +135,7 @@ TEST(steps_that_agree_share_their_data_unless_layers_are_declared)
     }
 }
 
-/* With real returns followed as well, which must not cross into another group. */
+/* With either kind of features, by bootstrapping and by following real returns. */
 TEST(shared_steps_give_the_exact_values)
 {
     for (int run = 0; run < 4; run++) {
