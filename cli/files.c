@@ -7,6 +7,9 @@
 
 #include "core/file.h"
 #include "opsdp/embed.h"
+#include "opsdp/mdp.h"
+#include "output.h"
+#include "ranks.h"
 
 bool path_is_file(const char *path)
 {
@@ -76,6 +79,16 @@ static opsdp_status in_file(opsdp_status status, const char *path, opsdp_error *
     return status;
 }
 
+opsdp_status open_source(const char *source, const opsdp_source_options *options,
+                         opsdp_problem **problem, opsdp_error *error)
+{
+    TRY(opsdp_problem_open(source, options, problem, error));
+    opsdp_mdp_info mdp = {.size = sizeof mdp};
+    if (opsdp_mdp_describe(*problem, &mdp) && ranks_is_first())
+        notify_lines(source, mdp.warnings);
+    return OPSDP_OK;
+}
+
 opsdp_status open_policy_and_source(const char *const *operands, opsdp_source_options options,
                                     opsdp_policy **policy, opsdp_problem **problem,
                                     opsdp_error *error)
@@ -86,7 +99,7 @@ opsdp_status open_policy_and_source(const char *const *operands, opsdp_source_op
     if (options.horizon == 0)
         TRY(in_file(opsdp_policy_read_horizon(text.data, text.size, &options.horizon, error), path,
                     error));
-    TRY(opsdp_problem_open(operands[1], &options, problem, error));
+    TRY(open_source(operands[1], &options, problem, error));
     TRY(in_file(opsdp_policy_read(text.data, text.size, *problem, policy, error), path, error));
     bool continuing;
     double discount;

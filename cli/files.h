@@ -20,6 +20,10 @@ opsdp_status check_outputs(const named_path *outputs, int count, const char *sou
 /* Refuses an output that is one file with `other`, whose path may be NULL. */
 opsdp_status check_apart(named_path output, named_path other, opsdp_error *error);
 
+/* opsdp_problem_open, which also prints any doubts about the file. */
+opsdp_status open_source(const char *source, const opsdp_source_options *options,
+                         opsdp_problem **problem, opsdp_error *error);
+
 /* Opens the operands POLICY and SOURCE. The horizon is the policy's unless `options` has one. */
 opsdp_status open_policy_and_source(const char *const *operands, opsdp_source_options options,
                                     opsdp_policy **policy, opsdp_problem **problem,

@@ -4,6 +4,7 @@
 #include "assessment.h"
 #include "command.h"
 #include "core/file.h"
+#include "files.h"
 #include "output.h"
 
 enum {
@@ -150,7 +151,7 @@ static opsdp_status run(const invocation *call, opsdp_error *error)
         TRY(file_read(run_path, &report, error));
     options.run = report.data;
     OWNED_PROBLEM(problem);
-    TRY(opsdp_problem_open(name, &source, &problem, error));
+    TRY(open_source(name, &source, &problem, error));
     char *text;
     TRY(opsdp_inspect(problem, &options, &text, error));
     opsdp_status status = json ? OPSDP_OK : print_summary(text, error);

@@ -1,11 +1,13 @@
 #include "log_data.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "core/limits.h"
 #include "core/memory.h"
 #include "opsdp/episodes.h"
 #include "output.h"
+#include "ranks.h"
 
 enum {
     MOST_LISTED = 12 /* in a line of the summary; the JSON has them all */
@@ -32,6 +34,16 @@ opsdp_status data_check_flags(const train_request *request, opsdp_error *error)
     return OPSDP_OK;
 }
 
+/* Whether a log alone has each observation numbered as a state. With --features learned, the
+ * policy takes an observation of several columns as it stands. */
+static bool numbers_states(const train_request *request, const opsdp_log *log)
+{
+    const opsdp_log_space *space = &log->observation_space;
+    bool plain = log->observations.width == 1 && space->lows[0] == 0;
+    return !request->name && space->members > 0 &&
+           (plain || request->options.feature_choice != OPSDP_LEARN_FEATURES);
+}
+
 static opsdp_status make_problem(const train_request *request, const opsdp_log *log,
                                  opsdp_problem **problem, opsdp_error *error)
 {
@@ -41,6 +53,12 @@ static opsdp_status make_problem(const train_request *request, const opsdp_log *
         TRY(limit_check("the horizon", request->source.horizon, MAX_HORIZON, error));
         shape.horizon = (int32_t)request->source.horizon;
     }
+    shape.entry_count = log->observations.width;
+    shape.entries = log->observation_space.entries;
+    bool numbered = numbers_states(request, log);
+    shape.features = numbered ? OPSDP_ONE_HOT : OPSDP_LEARNED;
+    shape.states = numbered ? log->observation_space.members : 0;
+    shape.width = numbered ? 0 : log->observations.width;
     shape.layered = request->source.layered;
     return opsdp_problem_create_offline(&shape, problem, error);
 }
@@ -51,15 +69,67 @@ opsdp_status data_open(const train_request *request, opsdp_problem **problem, op
     TRY(opsdp_log_read(request->data, *problem, log, error));
     if (*(*log)->ignored && !request->quiet)
         notify("%s: these columns are not used: %.300s", request->data, (*log)->ignored);
+    if (ranks_is_first())
+        notify_lines(request->data, (*log)->warnings);
     return *problem ? OPSDP_OK : make_problem(request, *log, problem, error);
+}
+
+/* NaN if it is no member of the space, as a terminal state need not be. */
+static double state_number(const opsdp_log *log, const double *observation)
+{
+    const opsdp_log_space *space = &log->observation_space;
+    double number = 0;
+    for (int32_t i = 0; i < log->observations.width; i++) {
+        double digit = observation[i] - space->lows[i], values = (double)space->entries[i].values;
+        if (!(digit >= 0 && digit < values && digit == floor(digit)))
+            return NAN;
+        number = number * values + digit;
+    }
+    return number;
+}
+
+/* Marks each action that was taken as available, and returns how many were not. */
+static int64_t allow_taken_actions(const opsdp_log *log, bool *masks, int64_t *first_line)
+{
+    int64_t count = 0;
+    for (int64_t episode = 0, step = 0; episode < log->count; episode++)
+        for (int32_t i = 0; i < log->lengths[episode]; i++, step++) {
+            double action = log->actions.values[step];
+            if (!(action >= 0 && action < log->mask_width))
+                continue;
+            bool *allowed = masks + (step + episode) * log->mask_width + (int32_t)action;
+            if (!*allowed && count++ == 0)
+                *first_line = log->lines[step];
+            *allowed = true;
+        }
+    return count;
 }
 
 opsdp_status data_learn(const train_request *request, opsdp_learner *learner, const opsdp_log *log,
                         opsdp_error *error)
 {
+    SCRATCH(scratch);
     opsdp_log numbered = *log;
+    int64_t seen = log->steps + log->count, line = 0;
     if (!request->name) /* the problem was made for the places of the log's names */
         numbered.observations.entries = numbered.actions.entries = NULL;
+    if (numbers_states(request, log)) {
+        double *states = NEW(&scratch, double, seen);
+        TRY(arena_status(&scratch, error));
+        for (int64_t i = 0; i < seen; i++)
+            states[i] = state_number(log, log->observations.values + i * log->observations.width);
+        numbered.observations = (opsdp_log_part){1, NULL, states};
+    }
+    if (log->masks && !log->table && log->actions.width == 1) {
+        bool *masks = NEW(&scratch, bool, seen * log->mask_width);
+        TRY(arena_status(&scratch, error));
+        numbered.masks = memcpy(masks, log->masks, (size_t)(seen * log->mask_width));
+        int64_t count = allow_taken_actions(log, masks, &line);
+        if (count > 0 && ranks_is_first())
+            notify("warning: %s: line %lld: the action was taken though its mask forbids it, as in "
+                   "%s of the log's steps. There it counts as available",
+                   request->data, (long long)line, grouped(count).text);
+    }
     return opsdp_learn_from_log(learner, &numbered, error);
 }
 
@@ -91,6 +161,24 @@ static int describe_names(const opsdp_log_part *part, json_t *by_column)
     return failed;
 }
 
+/* The digits of a state's number, unless the state is just the one column's value. */
+static json_t *describe_digits(const train_request *request, const opsdp_log *log)
+{
+    const opsdp_log_space *space = &log->observation_space;
+    if (!numbers_states(request, log) || (log->observations.width == 1 && space->lows[0] == 0))
+        return json_null();
+    OWNED_JSON(digits);
+    digits = json_array();
+    for (int32_t i = 0; i < log->observations.width; i++)
+        if (json_array_append_new(digits,
+                                  json_pack("{s:o,s:I,s:I}", "column",
+                                            json_from_text(log->observations.entries[i].heading),
+                                            "low", (json_int_t)space->lows[i], "values",
+                                            (json_int_t)space->entries[i].values)) != 0)
+            return NULL;
+    return json_incref(digits);
+}
+
 opsdp_status data_describe(const train_request *request, const opsdp_log *log, json_t *report,
                            opsdp_error *error)
 {
@@ -104,6 +192,7 @@ opsdp_status data_describe(const train_request *request, const opsdp_log *log, j
             failed |= json_array_append_new(columns, json_from_text(entries[i].heading));
     failed |= json_object_set_new(report, "log_columns", columns);
     failed |= json_object_set_new(report, "log_names", names);
+    failed |= json_object_set_new(report, "log_digits", describe_digits(request, log));
     return failed ? NO_MEMORY(error) : OPSDP_OK;
 }
 
@@ -116,6 +205,28 @@ static void print_list(const json_t *texts, bool numbered)
         print_plain(stdout, json_string_value(json_array_get(texts, i)));
     }
     puts(json_array_size(texts) > MOST_LISTED ? ", ... (--json lists them all)" : "");
+}
+
+/* Such as "State  3 * (obs_x + 1) + 1 * obs_y". */
+static void print_digits(const json_t *digits)
+{
+    size_t count = json_array_size(digits);
+    if (count == 0)
+        return;
+    int64_t stride = 1;
+    for (size_t i = 0; i < count; i++)
+        stride *= report_count(json_array_get(digits, i), "values");
+    printf(LABEL, "State");
+    for (size_t i = 0; i < count; i++) {
+        const json_t *digit = json_array_get(digits, i);
+        long long low = json_integer_value(json_object_get(digit, "low"));
+        stride /= report_count(digit, "values");
+        printf("%s%lld * %s", i > 0 ? " + " : "", (long long)stride, low < 0 ? "(" : "");
+        print_plain(stdout, json_string_value(json_object_get(digit, "column")));
+        if (low < 0)
+            printf(" + %lld)", -low);
+    }
+    putchar('\n');
 }
 
 void data_print_summary(const json_t *report)
@@ -142,5 +253,6 @@ void data_print_summary(const json_t *report)
         fputs(": ", stdout);
         print_list(names, true);
     }
+    print_digits(json_object_get(report, "log_digits"));
     printf(LABEL "not estimated, since there is no simulator to play\n", "Value");
 }

@@ -56,6 +56,15 @@ void notify(const char *format, ...)
     fputc('\n', stderr);
 }
 
+void notify_lines(const char *path, const char *lines)
+{
+    while (*lines) {
+        int length = (int)strcspn(lines, "\n");
+        notify("warning: %s: %.*s", path, length, lines);
+        lines += length + (lines[length] != '\0');
+    }
+}
+
 short_text grouped(int64_t count)
 {
     char digits[24];

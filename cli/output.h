@@ -25,6 +25,9 @@ void print_plain(FILE *stream, const char *text);
 /* A line on standard error that starts with "opsdp: ". */
 void notify(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
+/* The same for each of some lines, after the name of the file that they are about. */
+void notify_lines(const char *path, const char *lines);
+
 /* A number as people read it, to be used as grouped(1234567).text. */
 typedef struct short_text {
     char text[32];

@@ -155,7 +155,7 @@ static opsdp_status run(const invocation *call, opsdp_error *error)
     TRY(check_outputs(&(named_path){"--out", out}, 1, name, source.features, error));
 
     OWNED_PROBLEM(problem);
-    TRY(opsdp_problem_open(name, &source, &problem, error));
+    TRY(open_source(name, &source, &problem, error));
     solution found = {problem, .mdp.size = sizeof found.mdp};
     opsdp_mdp_describe(problem, &found.mdp); /* solving refuses a simulator */
     bool small = found.mdp.states <= (json ? MOST_IN_JSON : MOST_PRINTED) &&

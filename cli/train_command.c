@@ -49,7 +49,7 @@ static opsdp_status prepare(const invocation *call, training *job, opsdp_error *
     request->quiet |= !ranks_is_first();
     TRY(blas_reserve(&request->options.threads, error));
     if (request->name)
-        TRY(opsdp_problem_open(request->name, &request->source, &job->problem, error));
+        TRY(open_source(request->name, &request->source, &job->problem, error));
     if (request->data)
         TRY(data_open(request, &job->problem, &job->log, error));
     meter_start(&job->gauge, "learning", request->episodes, request->steps, request->quiet,

@@ -21,6 +21,14 @@ typedef struct opsdp_log_part {
     const double *values;           /* rows of `width` */
 } opsdp_log_part;
 
+/* The space that a part's values show, for want of a simulator that would declare it. */
+typedef struct opsdp_log_space {
+    const opsdp_entry *entries; /* [width], or NULL if the log came from a learner */
+    const double *lows;         /* [width]: an entry's whole values count up from here */
+    int64_t members; /* if above 0, each member is a state of its own: its entries, less their lows,
+                        are the digits of its number, and the last runs fastest */
+} opsdp_log_space;
+
 typedef enum opsdp_log_ending {
     OPSDP_LOG_CUT_OFF = 0,
     OPSDP_LOG_TERMINATED = 1,
@@ -46,6 +54,10 @@ typedef struct opsdp_log {
     const char *path;           /* NULL unless it came from a file */
     const int64_t *lines;       /* each step's line, or row in memory; NULL from a learner */
     const char *ignored;        /* the headings of the columns that were not used, or "" */
+
+    bool streams;         /* the longest episodes stop only because the recording did */
+    const char *warnings; /* what the reader assumed, each on a line that ends with \n, or "" */
+    opsdp_log_space observation_space, action_space;
 } opsdp_log;
 
 /* A column in memory has `numbers` or `texts`. NaN and NULL are empty cells. */
@@ -65,8 +77,9 @@ OPSDP_API opsdp_status opsdp_log_from_columns(const opsdp_column *columns, int32
                                               opsdp_log **log, opsdp_error *error);
 OPSDP_API void opsdp_log_free(opsdp_log *log);
 
-/* Describes the problem that a log shows, for opsdp_problem_create_offline. One column of whole
- * numbers from 0, or of names, is a state; other observations get learned features. */
+/* Describes the problem that a log shows, for opsdp_problem_create_offline. It takes observations
+ * as they stand: one column of whole numbers from 0, or of names, is a state, and others get
+ * learned features. */
 OPSDP_API opsdp_status opsdp_log_shape(const opsdp_log *log, opsdp_simulator *shape,
                                        opsdp_error *error);
 

@@ -51,6 +51,8 @@ typedef struct opsdp_mdp_info {
     /* [states]: within the horizon, no policy is in a state before its first step or after its
      * last. The first is -1 if none gets there. */
     const int32_t *first_step, *last_step;
+
+    const char *warnings; /* doubts about its file, each on a line that ends with \n, or "" */
 } opsdp_mdp_info;
 
 /* Returns false if the problem is not a finite MDP. `info` may be NULL. */

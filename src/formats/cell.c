@@ -86,26 +86,30 @@ static bool groups_thousands(csv_reader *reader, char mark, const char *text)
     return false;
 }
 
-/* Removes the marks between thousands, and makes the decimal mark a point. Returns the decimal
- * mark that the number proves, if any. */
-static char settle_marks(csv_reader *reader, plain_number *number)
+/* Removes the marks between thousands, and makes the decimal mark a point. `proved` is the decimal
+ * mark that the number proves, if any. Returns false if that would be a comma, and must not. */
+static bool settle_marks(csv_reader *reader, plain_number *number, bool decimal_comma, char *proved)
 {
     const char *groups_end = NULL;
-    char group = group_mark(number->text, &groups_end), proved = '\0';
+    char group = group_mark(number->text, &groups_end);
     bool ambiguous = (group == '.' || group == ',') && !*groups_end &&
                      strchr(number->text, group) == groups_end - 4;
+    if (ambiguous && group == ',' && !decimal_comma && !reader->point.decimal)
+        return false;
     if (ambiguous && !groups_thousands(reader, group, number->text))
         group = '\0';
     char *out = number->text;
     for (const char *at = number->text; *at; at++) {
         if (*at == group && at < groups_end)
             continue;
+        if (*at == ',' && !decimal_comma)
+            return false;
         if (!ambiguous && (*at == '.' || *at == ','))
-            proved = *at;
+            *proved = *at;
         *out++ = (char)(*at == ',' ? '.' : *at);
     }
     number->length = (size_t)(out - number->text);
-    return proved;
+    return true;
 }
 
 static bool parse_plain(plain_number *number, double *value)
@@ -133,17 +137,20 @@ static bool parse_plain(plain_number *number, double *value)
 }
 
 /* Reads a value if `value` is not NULL, and else an id. */
-static bool parse_cell(csv_reader *reader, csv_cell cell, int64_t *id, double *value)
+static bool parse_cell(csv_reader *reader, csv_cell cell, bool decimal_comma, int64_t *id,
+                       double *value)
 {
     if (cell.length > MAX_NUMBER_LENGTH)
         return false;
     plain_number number;
     copy_ascii(cell, &number);
-    char proved = settle_marks(reader, &number);
+    char proved = '\0';
+    if (!settle_marks(reader, &number, decimal_comma, &proved))
+        return false;
     if (!(value ? parse_plain(&number, value) : number_parse_id(number.text, number.length, id)))
         return false;
-    if (proved)
-        evidence_of(reader, proved)->decimal = true;
+    if (proved && !evidence_of(reader, proved)->decimal)
+        evidence_of(reader, proved)->decimal = reader->line;
     return true;
 }
 
@@ -154,18 +161,28 @@ static bool is_plain(const csv_reader *reader, csv_cell cell)
            !memchr(cell.text, '.', cell.length);
 }
 
-bool csv_number(csv_reader *reader, size_t column, double *value)
+static bool read_number(csv_reader *reader, size_t column, bool decimal_comma, double *value)
 {
     csv_cell cell = reader->cells[column];
     return (is_plain(reader, cell) && number_parse(cell.text, cell.length, value)) ||
-           parse_cell(reader, cell, NULL, value);
+           parse_cell(reader, cell, decimal_comma, NULL, value);
+}
+
+bool csv_number(csv_reader *reader, size_t column, double *value)
+{
+    return read_number(reader, column, true, value);
+}
+
+bool csv_number_or_name(csv_reader *reader, size_t column, double *value)
+{
+    return read_number(reader, column, reader->separator != ',', value);
 }
 
 opsdp_status csv_id(csv_reader *reader, size_t column, int64_t *id, opsdp_error *error)
 {
     csv_cell cell = reader->cells[column];
     if ((is_plain(reader, cell) && number_parse_id(cell.text, cell.length, id)) ||
-        parse_cell(reader, cell, id, NULL))
+        parse_cell(reader, cell, true, id, NULL))
         return OPSDP_OK;
     csv_describe_cell(reader, column, "an id: a whole number from 0 to 2^63 - 1, in digits", error);
     error_prefix(error, "line %" PRId64, reader->line);
@@ -187,6 +204,14 @@ void csv_describe_cell(const csv_reader *reader, size_t column, const char *want
                     shown ? shown : "", cell.length > SHOWN_BYTES ? "..." : "", wanted);
 }
 
+void csv_hint_at_comment(const csv_reader *reader, opsdp_error *error)
+{
+    if (!error || reader->record.data[0] != '#')
+        return;
+    opsdp_error cause = *error;
+    error_write(error, "%s; if the row is a comment, begin it with \"# \"", cause.message);
+}
+
 /* `usual` is whether files with this separator have the mark as their decimal one. */
 static opsdp_status check_mark(const mark_evidence *own, const mark_evidence *other, bool usual,
                                opsdp_error *error)
@@ -202,6 +227,11 @@ static opsdp_status check_mark(const mark_evidence *own, const mark_evidence *ot
 
 opsdp_status csv_check_marks(const csv_reader *reader, opsdp_error *error)
 {
+    if (reader->separator == ',' && reader->point.decimal && reader->comma.decimal)
+        return BAD_INPUT(error,
+                         "line %" PRId64 ": a number has a decimal comma, and line %" PRId64
+                         " has a decimal point; where commas separate the cells, use points alone",
+                         reader->comma.decimal, reader->point.decimal);
     TRY(check_mark(&reader->point, &reader->comma, reader->separator != ';', error));
     return check_mark(&reader->comma, &reader->point, false, error);
 }

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "core/limits.h"
+#include "mdp/number.h"
 
 enum {
     MOST_TITLE_ROWS = 1000,
@@ -116,9 +117,18 @@ static bool ends_quoted(const char *text, const char *end, char separator, bool 
     return quoted;
 }
 
-static bool is_comment(const buffer *record)
+/* What follows a '#' that starts the record, or NULL. */
+static const char *after_hash(const buffer *record)
 {
-    return *skip_spaces(record->data, record->data + record->size, '\0') == '#';
+    const char *first = skip_spaces(record->data, record->data + record->size, '\0');
+    return *first == '#' ? first + 1 : NULL;
+}
+
+/* Below the header, a '#' may also start a name such as #2. */
+static bool is_comment(const csv_reader *reader)
+{
+    const char *rest = after_hash(&reader->record);
+    return rest && (!reader->separator || !*rest || *rest == ' ');
 }
 
 /* Reads a line, and those that follow it inside quotes. */
@@ -140,7 +150,7 @@ static opsdp_status read_record(csv_reader *reader, bool *found, opsdp_error *er
                              reader->lines_read);
         quoted = ends_quoted(record->data + start, record->data + record->size, reader->separator,
                              quoted);
-        if (!quoted || (start == 0 && is_comment(record)))
+        if (!quoted || (start == 0 && is_comment(reader)))
             return OPSDP_OK;
     }
 }
@@ -231,7 +241,7 @@ static opsdp_status try_header(csv_reader *reader, csv_judge is_header, void *co
                                opsdp_error *error)
 {
     /* NumPy writes its header as a comment. */
-    char *mark = is_comment(&reader->record) ? strchr(reader->record.data, '#') : NULL;
+    char *mark = is_comment(reader) ? strchr(reader->record.data, '#') : NULL;
     if (mark && (mark[1] == ' ' || mark[1] == '"'))
         *mark = ' ';
     for (const char *separator = separators; *separator && !reader->separator; separator++) {
@@ -286,16 +296,32 @@ static bool repeats_header(const csv_reader *reader)
     return true;
 }
 
-/* A row that starts with '#' is data if it has all its cells, as after a spreadsheet's #N/A. */
-static bool is_remark(const csv_reader *reader)
+static bool holds_number(const csv_reader *reader)
+{
+    double value;
+    for (size_t i = 1; i < reader->count; i++)
+        if (number_parse(reader->cells[i].text, reader->cells[i].length, &value))
+            return true;
+    return false;
+}
+
+/* A row that starts like #2 or #N/A is data if it has all its cells, or a number in any. */
+static bool is_remark(csv_reader *reader)
 {
     if (strcmp(reader->record.data, "```") == 0) /* the end of a block pasted from Markdown */
         return true;
-    if (!is_comment(&reader->record))
+    if (!after_hash(&reader->record))
         return false;
-    csv_cell first = reader->cells[0];
-    return reader->count < reader->columns || first.length < 2 || first.text[1] == ' ' ||
-           (first.text[1] >= '0' && first.text[1] <= '9');
+    bool spaced = reader->separator == ' ', full = reader->count >= reader->columns;
+    if (reader->cells[0].length == 0 && full) /* the '#' follows a tab, in the second cell */
+        return false;
+    if (!is_comment(reader))
+        return (!full && spaced) ||
+               ((!full || reader->cells[0].length == 1) && !holds_number(reader));
+    if (!reader->full_comment && !spaced && reader->count == reader->columns &&
+        holds_number(reader))
+        reader->full_comment = reader->line;
+    return true;
 }
 
 opsdp_status csv_next_row(csv_reader *reader, bool *found, opsdp_error *error)

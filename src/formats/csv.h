@@ -12,7 +12,7 @@ typedef struct csv_cell {
 
 /* What the numbers so far have shown about '.' or ','. */
 typedef struct mark_evidence {
-    bool decimal;       /* some number can only be read with it as the decimal mark */
+    int64_t decimal;    /* the line of the first number that needs it as the decimal mark, or 0 */
     int64_t doubt_line; /* of the first number like 1,000 that was read so on trust, or 0 */
     char doubt[16];
 } mark_evidence;
@@ -29,6 +29,7 @@ typedef struct csv_reader {
     char **names; /* [columns]: the header, as UTF-8 */
     size_t columns;
     mark_evidence point, comma;
+    int64_t full_comment; /* the line of the first comment that could be a row of data, or 0 */
 } csv_reader;
 
 /* Declares a reader, whose `input` is then opened. It is closed when its scope is left. */
@@ -60,12 +61,18 @@ opsdp_status csv_next_row(csv_reader *reader, bool *found, opsdp_error *error);
  * or a percent sign, or be a fraction. */
 bool csv_number(csv_reader *reader, size_t column, double *value);
 
+/* The same for a cell that may also be a name. Where commas separate the cells, "1,10" is one. */
+bool csv_number_or_name(csv_reader *reader, size_t column, double *value);
+
 /* A cell as an id. The message names the line. */
 opsdp_status csv_id(csv_reader *reader, size_t column, int64_t *id, opsdp_error *error);
 
 /* Writes a message that quotes a cell and says that it is not `wanted`, such as "a number". */
 void csv_describe_cell(const csv_reader *reader, size_t column, const char *wanted,
                        opsdp_error *error);
+
+/* Adds to the message on a row that starts with '#' how a comment is written. */
+void csv_hint_at_comment(const csv_reader *reader, opsdp_error *error);
 
 /* After the last row: refuses a file in which a number such as 1,000 stayed ambiguous. */
 opsdp_status csv_check_marks(const csv_reader *reader, opsdp_error *error);

@@ -10,6 +10,12 @@
 /* A next observation may have been saved in single precision, and the observation in double. */
 static const double SAME_WITHIN = 1e-6;
 
+/* A time limit shows as many episodes of one length. A few long ones were just cut somewhere. */
+enum {
+    FEW_EPISODES = 10,
+    LONG_EPISODE = 50 /* steps, for each episode of that length */
+};
+
 /* Rows begin .. end - 1, of which the last may hold only an observation. */
 typedef struct row_span {
     const log_row *begin, *end;
@@ -85,7 +91,7 @@ static bool starts_episode(const assembly *work, const log_row *row)
         return true;
     if (rows_have(all, ROLE_EPISODE))
         return false;
-    if (row->starts || !before->acted || (before->ends && row->acted))
+    if (row->starts || !before->acted || before->last || (before->ends && row->acted))
         return true;
     if (rows_have(all, ROLE_STEP))
         return row->step < before->step || (row->step == before->step && row->step <= 1);
@@ -118,11 +124,11 @@ static opsdp_status check_link(const assembly *work, const log_row *row, opsdp_e
                           rows_have(all, ROLE_EPISODE)
                               ? ""
                               : "; rows that are out of order need an episode column");
-    if (!before->acted)
+    if (!before->acted && !before->last)
         return REFUSE_ROW(work, before, error,
                           "the action and the reward are missing, and the episode goes on at %s",
                           log_place(&work->log->view, row->line).text);
-    if (before->ends && row->acted)
+    if (before->last || (before->ends && row->acted))
         return REFUSE_ROW(work, row, error, "the episode goes on after it ended, at %s",
                           log_place(&work->log->view, before->line).text);
     if (!follows(all, before, row))
@@ -144,6 +150,8 @@ static opsdp_status find_episodes(assembly *work, opsdp_error *error)
     for (const log_row *row = work->all->rows; row < work->all->rows + work->all->count; row++) {
         if (!starts_episode(work, row)) {
             TRY(check_link(work, row, error));
+        } else if (!row->acted && row->last) { /* an episode of no steps */
+            continue;
         } else if (!row->acted) {
             return REFUSE_ROW(work, row, error, "the action and the reward are missing");
         } else {
@@ -152,7 +160,9 @@ static opsdp_status find_episodes(assembly *work, opsdp_error *error)
         work->episodes[view->count - 1].end = row + 1;
         view->steps += row->acted;
     }
-    return OPSDP_OK;
+    return view->count > 0 ? OPSDP_OK
+                           : BAD_INPUT(error, "the log has no steps: every row is marked as the "
+                                              "last, which holds only an observation");
 }
 
 /* Every episode starts at the same step, unless one count runs on through them all. */
@@ -228,6 +238,24 @@ static void put_episode(const assembly *work, int64_t episode, int64_t step)
                     has_mask ? mask_of(all, last) + all->mask_width : NULL);
 }
 
+/* Whether the longest episodes stop only because the recording did. */
+static bool are_streams(const assembly *work)
+{
+    const opsdp_log *view = &work->log->view;
+    int64_t longest = 0, as_long = 0;
+    bool marked = rows_have(work->all, ROLE_EPISODE) && view->count > 1, flagged = false;
+    for (int64_t i = 0; i < view->count; i++) {
+        const row_span *own = &work->episodes[i];
+        marked |= i > 0 && own->begin->copy == own[-1].begin->copy;
+        if (view->lengths[i] > longest)
+            longest = view->lengths[i], as_long = 0, flagged = false;
+        as_long += view->lengths[i] == longest;
+        flagged |= view->lengths[i] == longest && own->end[-1].ends;
+    }
+    return !flagged && longest > 1 &&
+           (!marked || (as_long < FEW_EPISODES && longest >= LONG_EPISODE * as_long));
+}
+
 static opsdp_status assemble(assembly *work, opsdp_error *error)
 {
     const log_rows *all = work->all;
@@ -242,6 +270,7 @@ static opsdp_status assemble(assembly *work, opsdp_error *error)
     TRY(arena_status(&log->memory, error));
     for (int64_t episode = 0, step = 0; episode < log->view.count; step += log->lengths[episode++])
         put_episode(work, episode, step);
+    log->view.streams = are_streams(work);
     return OPSDP_OK;
 }
 

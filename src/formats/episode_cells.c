@@ -117,9 +117,17 @@ int32_t cell_numbers(const log_cells *cells, int32_t column, double *values, int
     bool pair = cell.length > 0 && cell.text[0] == '(' && memchr(cell.text, ',', cell.length);
     if (pair && (room > 1 || memchr(cell.text, ' ', cell.length))) /* (1,5) may be -1.5 */
         return read_list(cell, values, room);
-    bool number = cells->reader ? csv_number(cells->reader, (size_t)column, values)
+    bool number = cells->reader ? csv_number_or_name(cells->reader, (size_t)column, values)
                                 : number_parse(cell.text, cell.length, values);
     return number || read_truth(cell, values) ? 1 : read_list(cell, values, room);
+}
+
+bool cell_number(const log_cells *cells, int32_t column, double *value)
+{
+    csv_cell cell = cell_text(cells, column);
+    bool pair = cell.length > 0 && cell.text[0] == '(' && memchr(cell.text, ' ', cell.length);
+    return (cells->reader && !pair && csv_number(cells->reader, (size_t)column, value)) ||
+           cell_numbers(cells, column, value, 1) == 1;
 }
 
 opsdp_status cell_finite(const log_cells *cells, int32_t column, double *values, int32_t count,
@@ -133,17 +141,25 @@ opsdp_status cell_finite(const log_cells *cells, int32_t column, double *values,
     char wanted[64] = "a finite number";
     if (count > 1)
         snprintf(wanted, sizeof wanted, "a list of %d finite numbers", count);
+    csv_cell cell = cell_text(cells, column);
+    if (count == 1 && cell.text && memchr(cell.text, ',', cell.length))
+        snprintf(wanted, sizeof wanted, "a finite number, written without a comma");
     return REFUSE_CELL(cells, column, wanted, error);
 }
 
 opsdp_status cell_flag(const log_cells *cells, int32_t column, bool *flag, opsdp_error *error)
 {
     double value;
-    if (cell_numbers(cells, column, &value, 1) == 1 && (value == 0 || value == 1)) {
+    csv_cell cell = cell_text(cells, column);
+    if (cell_number(cells, column, &value) &&
+        (value == 0 || value == 1 || (!cell.text && isnan(value)))) {
         *flag = value == 1;
         return OPSDP_OK;
     }
-    csv_cell cell = cell_text(cells, column);
+    while (cell.text && cell.length > 0 && cell.text[0] == ' ')
+        cell.text++, cell.length--;
+    while (cell.text && cell.length > 0 && cell.text[cell.length - 1] == ' ')
+        cell.length--;
     *flag = cell.text && is_word(cell, "t|y|yes|x|ja|oui");
     if (*flag || (cell.text && (cell.length == 0 || is_word(cell, "f|n|no|nein|non"))))
         return OPSDP_OK;

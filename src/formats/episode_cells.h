@@ -30,6 +30,9 @@ bool cell_is_missing(const log_cells *cells, int32_t column);
  * of which it stores at most `room`, or 0 if it holds anything else. */
 int32_t cell_numbers(const log_cells *cells, int32_t column, double *values, int32_t room);
 
+/* One number, in a column that never holds names, so that it may always have a decimal comma. */
+bool cell_number(const log_cells *cells, int32_t column, double *value);
+
 /* Exactly `count` finite numbers. */
 opsdp_status cell_finite(const log_cells *cells, int32_t column, double *values, int32_t count,
                          opsdp_error *error);

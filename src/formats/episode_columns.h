@@ -2,24 +2,7 @@
 #ifndef OPSDP_FORMATS_EPISODE_COLUMNS_H
 #define OPSDP_FORMATS_EPISODE_COLUMNS_H
 
-#include "formats/csv.h"
-
-typedef enum log_role {
-    ROLE_OBSERVATION,
-    ROLE_FEATURES,
-    ROLE_ACTION,
-    ROLE_MASK,
-    ROLE_REWARD, /* from here on, a role has one column */
-    ROLE_EPISODE,
-    ROLE_COPY, /* which environment of a vector */
-    ROLE_STEP,
-    ROLE_FIRST, /* from here on, flags */
-    ROLE_TERMINATED,
-    ROLE_TRUNCATED,
-    ROLE_DONE,
-    ROLE_NOT_DONE,
-    ROLE_NONE
-} log_role;
+#include "formats/episode_headings.h"
 
 typedef struct log_column {
     int32_t place;
@@ -29,7 +12,7 @@ typedef struct log_column {
 } log_column;
 
 typedef struct column_group {
-    log_column *columns; /* in the order of their indices */
+    log_column *columns; /* in the order of the entries */
     int32_t count;
     bool has_next;
 } column_group;
@@ -53,7 +36,9 @@ bool layout_is_header(const csv_reader *reader, void *nearest);
 /* Says which column is missing, or with NULL that the whole header is. */
 opsdp_status layout_refuse(const char *missing, opsdp_error *error);
 
-opsdp_status layout_make(const char *const *headings, int32_t count, arena *owner,
-                         log_layout *layout, opsdp_error *error);
+/* With `one_state`, the observation is a finite MDP's id or name. `warnings` gets a line for each
+ * assumption. */
+opsdp_status layout_make(const char *const *headings, int32_t count, bool one_state, arena *owner,
+                         log_layout *layout, buffer *warnings, opsdp_error *error);
 
 #endif

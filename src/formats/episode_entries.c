@@ -1,4 +1,4 @@
-/* What a log's values show of its spaces. */
+/* The entries of a log's observations and actions: their names, and the range of their values. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -50,51 +50,6 @@ static opsdp_status sort_names(const name_set *names, log_values column, arena *
     return arena_status(owner, error);
 }
 
-/* The step at which a value of the observations, or of the actions, first stands. */
-static int64_t first_step_with(const opsdp_log *log, log_values column, double value)
-{
-    int64_t row = 0, episode = 0, step = 0;
-    while (column.first[row * column.width] != value)
-        row++;
-    if (column.count == log->steps)
-        return row;
-    while (row > step + episode + log->lengths[episode])
-        step += log->lengths[episode++];
-    return MIN(row - episode, step + log->lengths[episode] - 1);
-}
-
-/* A slip in typing a name would make a new state or action. It shows as a name that stands only
- * once, and looks like a commoner one. */
-static opsdp_status check_slips(const opsdp_log *log, log_values column,
-                                const opsdp_log_entry *entry, opsdp_error *error)
-{
-    SCRATCH(scratch);
-    SCRATCH_NAMES(folds);
-    SCRATCH_BUFFER(folded);
-    int64_t *uses = NEW(&scratch, int64_t, entry->name_count);
-    int32_t *firsts = NEW(&scratch, int32_t, entry->name_count);
-    TRY(arena_status(&scratch, error));
-    for (int64_t i = 0; i < column.count; i++)
-        if (!isnan(column.first[i * column.width]))
-            uses[(int32_t)column.first[i * column.width]]++;
-    for (int32_t own = 0; own < entry->name_count; own++) {
-        folded.size = 0;
-        append_folded(&folded, (csv_cell){entry->names[own], strlen(entry->names[own])}, true);
-        int32_t known = folds.count;
-        int32_t fold = folded.failed ? -1 : name_set_add(&folds, folded.data, folded.size);
-        if (fold < 0)
-            return NO_MEMORY(error);
-        int32_t other = fold == known ? (firsts[fold] = own) : firsts[fold];
-        int32_t rare = uses[own] < uses[other] ? own : other, common = own + other - rare;
-        if (uses[rare] == 1 && uses[common] > 1)
-            return BAD_INPUT(error, "%s: %.60s is %s here only, and elsewhere %s; spell them alike",
-                             log_place(log, log->lines[first_step_with(log, column, rare)]).text,
-                             entry->heading, show_label(entry->names, rare).text,
-                             show_label(entry->names, common).text);
-    }
-    return OPSDP_OK;
-}
-
 static opsdp_status name_entries(const log_rows *all, const part_reader *part, log_values values,
                                  stored_log *log, opsdp_log_entry *entry, opsdp_error *error)
 {
@@ -111,8 +66,6 @@ static opsdp_status name_entries(const log_rows *all, const part_reader *part, l
         }
         if (part->named[i])
             TRY(sort_names(&part->names[i], values, owner, entry, error));
-        if (part->named[i] && log->view.path)
-            TRY(check_slips(&log->view, values, entry, error));
         entry += column->span;
         values.first += column->span;
     }
@@ -141,7 +94,7 @@ static opsdp_log_entry *new_entries(int32_t width, arena *owner)
     return entries;
 }
 
-opsdp_status rows_describe(const log_rows *all, stored_log *log, opsdp_error *error)
+opsdp_status rows_describe(log_rows *all, stored_log *log, opsdp_error *error)
 {
     opsdp_log *view = &log->view;
     arena *owner = &log->memory;
@@ -167,5 +120,11 @@ opsdp_status rows_describe(const log_rows *all, stored_log *log, opsdp_error *er
     for (int64_t step = 0; step < view->steps; step++)
         widen(taken, actions.width, log->actions + step * actions.width, false);
     TRY(name_entries(all, &all->observation, observations, log, seen, error));
-    return name_entries(all, &all->action, actions, log, taken, error);
+    TRY(name_entries(all, &all->action, actions, log, taken, error));
+    const opsdp_log_part *parts[] = {&view->observations, &view->actions};
+    for (int i = 0; i < 2; i++)
+        for (int32_t place = 0; place < parts[i]->width; place++)
+            if (parts[i]->entries[place].name_count > 0)
+                TRY(rows_check_names(all, view, parts[i], place, error));
+    return log_infer_spaces(log, error);
 }

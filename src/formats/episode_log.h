@@ -31,6 +31,15 @@ opsdp_status log_allocate(stored_log *log, opsdp_error *error);
 
 opsdp_status log_hand_over(stored_log *log, opsdp_log **taken, opsdp_error *error);
 
+/* Fills in the spaces, from the entries. */
+opsdp_status log_infer_spaces(stored_log *log, opsdp_error *error);
+
+/* Whether a last step whose outcome the log does not hold may be the end of its episode. */
+static inline bool log_may_end_unseen(const opsdp_log *log)
+{
+    return log->size < sizeof *log || !log->streams;
+}
+
 /* Refuses NULL, and a struct that is not the library's or a copy of it. */
 opsdp_status log_check(const opsdp_log *log, opsdp_error *error);
 

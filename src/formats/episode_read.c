@@ -33,6 +33,9 @@ static opsdp_status finish(log_rows *all, stored_log *log, opsdp_log **made, ops
 {
     TRY(rows_assemble(all, log, error));
     TRY(rows_describe(all, log, error));
+    TRY(buffer_status(&all->warnings, error));
+    log->view.warnings =
+        text_copy(&log->memory, all->warnings.size ? all->warnings.data : "", all->warnings.size);
     return log_hand_over(log, made, error);
 }
 
@@ -46,7 +49,10 @@ static opsdp_status read_rows(csv_reader *reader, log_rows *all, const stored_lo
         if (!found)
             return csv_check_marks(reader, error);
         log_cells cells = {all->headings, reader, NULL, reader->line};
-        TRY(at_line(log, reader->line, rows_add(all, &cells, error), error));
+        opsdp_status status = rows_add(all, &cells, error);
+        if (status == OPSDP_BAD_INPUT)
+            csv_hint_at_comment(reader, error);
+        TRY(at_line(log, reader->line, status, error));
         if (unchecked < NUMBERS_BETWEEN_CHECKS)
             continue;
         unchecked = 0;
@@ -71,6 +77,13 @@ static opsdp_status read_file(const opsdp_problem *problem, stored_log *log, ops
                                      (int32_t)reader.columns, table_of(problem, log), error);
     TRY(at_line(log, reader.line, status, error));
     TRY(read_rows(&reader, &all, log, error));
+    all.comma_is_decimal = reader.comma.decimal > 0;
+    if (reader.full_comment)
+        buffer_printf(&all.warnings,
+                      "line %" PRId64
+                      " is read as a comment, since it starts with \"# \". If it is "
+                      "a step, put its first cell in quotes\n",
+                      reader.full_comment);
     return finish(&all, log, made, error);
 }
 

@@ -18,6 +18,7 @@ void rows_free(log_rows *all)
         for (int32_t column = 0; parts[i]->names && column < parts[i]->group->count; column++)
             name_set_free(&parts[i]->names[column]);
     name_set_free(&all->labels);
+    buffer_free(&all->warnings);
     free(all->rows);
     free(all->numbers);
     free(all->flags);
@@ -40,7 +41,8 @@ opsdp_status rows_start(log_rows *all, const char *const *headings, int32_t coun
 {
     all->headings = headings;
     all->table = table;
-    TRY(layout_make(headings, count, &all->memory, &all->layout, error));
+    TRY(layout_make(headings, count, table != NULL, &all->memory, &all->layout, &all->warnings,
+                    error));
     all->observation.group = &all->layout.roles[ROLE_OBSERVATION];
     all->action.group = &all->layout.roles[ROLE_ACTION];
     part_reader *parts[] = {&all->observation, &all->action};
@@ -136,6 +138,8 @@ static bool is_name(const log_cells *cells, int32_t place, csv_cell text)
         return true;
     if (cell_is_missing(cells, place) || cell_numbers(cells, place, pair, 2) > 0)
         return false;
+    if (!name_is_tuple(text.text, text.length) && cell_number(cells, place, pair))
+        return false; /* such as "1,5%" */
     bool padded = text.length > 1 && (memcmp(text.text, "\xc2\xa0", 2) == 0 ||
                                       memcmp(text.text + text.length - 2, "\xc2\xa0", 2) == 0);
     return !padded && !strchr("[{", text.text[0]);
@@ -154,6 +158,17 @@ static opsdp_status refuse_name(const name_set *names, const log_cells *cells, i
     return REFUSE_CELL(cells, place, wanted, error);
 }
 
+/* In a column of names, a grid's cell "1,100" is one more, and no number. */
+static bool is_grid_cell(const name_set *names, const log_cells *cells, csv_cell text)
+{
+    if (names->count == 0 || !text.text || !name_is_tuple(text.text, text.length))
+        return false;
+    const char *first = name_set_at(names, 0);
+    return name_is_tuple(first, strlen(first)) ||
+           (cells->reader && cells->reader->separator == ',' &&
+            memchr(text.text, ',', text.length));
+}
+
 static opsdp_status read_name(name_set *names, const log_cells *cells, int32_t place, double *value,
                               opsdp_error *error)
 {
@@ -162,7 +177,7 @@ static opsdp_status read_name(name_set *names, const log_cells *cells, int32_t p
     TRY(cell_name(cells, place, &scratch, &text, error));
     int32_t number = text.text ? name_set_find(names, text.text, text.length) : -1;
     if (number < 0) {
-        if (!is_name(cells, place, text))
+        if (!is_grid_cell(names, cells, text) && !is_name(cells, place, text))
             return refuse_name(names, cells, place, error);
         TRY(limit_check("the length of a name", (int64_t)text.length, MAX_NAME_BYTES, error));
         number = name_set_add(names, text.text, text.length);
@@ -245,8 +260,7 @@ static opsdp_status read_step(const log_rows *all, const log_cells *cells, doubl
     if (!rows_have(all, ROLE_STEP))
         return OPSDP_OK;
     int32_t place = place_of(all, ROLE_STEP);
-    if (cell_numbers(cells, place, step, 1) == 1 && *step == floor(*step) &&
-        fabs(*step) < EXACT_BELOW)
+    if (cell_number(cells, place, step) && *step == floor(*step) && fabs(*step) < EXACT_BELOW)
         return OPSDP_OK;
     return REFUSE_CELL(cells, place, "a whole number that counts steps", error);
 }
@@ -263,7 +277,8 @@ static opsdp_status read_flags(const log_rows *all, const log_cells *cells, log_
         is[ROLE_DONE] |= role == ROLE_NOT_DONE && !is[role];
     }
     row->starts = is[ROLE_FIRST];
-    row->ends = is[ROLE_TERMINATED] || is[ROLE_TRUNCATED] || is[ROLE_DONE];
+    row->last = is[ROLE_LAST];
+    row->ends = row->last || is[ROLE_TERMINATED] || is[ROLE_TRUNCATED] || is[ROLE_DONE];
     if (is[ROLE_TERMINATED])
         row->ending = OPSDP_LOG_TERMINATED;
     else if (is[ROLE_DONE] && !is[ROLE_TRUNCATED] && !rows_have(all, ROLE_TERMINATED))
@@ -296,6 +311,26 @@ static void settle_by_table(const finite_mdp *table, double state, log_row *row)
     }
 }
 
+/* In RLDS the row marked is_last holds the last observation, and its action and reward are padding.
+ * A row that has a next observation is a step all the same. */
+static void settle_last_row(log_rows *all, const log_cells *cells, log_row *row)
+{
+    const column_group *group = all->observation.group;
+    if (group->has_next && !cell_is_missing(cells, group->columns[0].next_place))
+        return;
+    row->acted = false;
+    double reward;
+    if (all->lost_reward || !cell_number(cells, place_of(all, ROLE_REWARD), &reward) ||
+        !(fabs(reward) > 0))
+        return;
+    all->lost_reward = true;
+    buffer_printf(&all->warnings,
+                  "%s %" PRId64 ": the reward of %s is left out, since a row marked %.60s holds no "
+                  "step, as in RLDS. If such rows are steps, call the column done\n",
+                  cells->reader ? "line" : "row", cells->line, number_show(reward).text,
+                  all->headings[place_of(all, ROLE_LAST)]);
+}
+
 static opsdp_status read_row(log_rows *all, const log_cells *cells, log_row *row, double *numbers,
                              opsdp_error *error)
 {
@@ -307,10 +342,13 @@ static opsdp_status read_row(log_rows *all, const log_cells *cells, log_row *row
     TRY(read_step(all, cells, &row->step, error));
     TRY(read_part(&all->observation, cells, false, numbers, error));
     TRY(read_flags(all, cells, row, error));
+    if (row->last)
+        settle_last_row(all, cells, row);
     double *action = numbers + all->observation.width, *next = action + all->action.width;
     if (row->acted) {
         TRY(read_part(&all->action, cells, false, action, error));
-        TRY(cell_finite(cells, reward, &row->reward, 1, error));
+        if (!cell_number(cells, reward, &row->reward) || !isfinite(row->reward))
+            return REFUSE_CELL(cells, reward, "a finite number", error);
     }
     bool has_next = row->acted && all->observation.group->has_next;
     if (has_next)

@@ -15,6 +15,7 @@ typedef struct log_row {
     int32_t place; /* in the file's order */
     bool acted;    /* false for a row that holds only an episode's last observation */
     bool starts, ends;
+    bool last;      /* RLDS marks it so */
     uint8_t ending; /* an opsdp_log_ending */
 } log_row;
 
@@ -40,6 +41,9 @@ typedef struct log_rows {
     name_set labels; /* of episodes and copies */
     int32_t mask_width;
     size_t number_stride, flag_stride;
+    bool comma_is_decimal; /* in some number of the file */
+    bool lost_reward;      /* a row that holds no step has had a reward */
+    buffer warnings;       /* a line for each assumption */
 
     log_row *rows;
     double *numbers;
@@ -65,7 +69,11 @@ opsdp_status rows_check_size(const log_rows *all, double rows, opsdp_error *erro
 opsdp_status rows_assemble(log_rows *all, stored_log *log, opsdp_error *error);
 
 /* Fills in the entries of an assembled log, and numbers its names in their sorted order. */
-opsdp_status rows_describe(const log_rows *all, stored_log *log, opsdp_error *error);
+opsdp_status rows_describe(log_rows *all, stored_log *log, opsdp_error *error);
+
+/* Checks the names of a described part's entry at `place`. */
+opsdp_status rows_check_names(log_rows *all, const opsdp_log *log, const opsdp_log_part *part,
+                              int32_t place, opsdp_error *error);
 
 static inline bool rows_have(const log_rows *all, log_role role)
 {

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "mdp/number.h"
+#include "mdp/slips.h"
 
 #define END_NAME "(end)"
 
@@ -50,7 +51,7 @@ static int64_t spelled_id(csv_cell cell, char separator)
         if (mark > 0 && count_digits(at + mark, end) == 3)
             at += mark;
         grouped &= *at >= '0' && *at <= '9';
-        plain[length++] = (char)(*at == ',' ? '.' : *at);
+        plain[length++] = (char)(*at == ',' && separator != ',' ? '.' : *at);
     }
     int64_t id;
     return number_parse_id(plain, length, &id) ? id : NOT_AN_ID;
@@ -212,7 +213,29 @@ static shown_label show_text(const label_set *labels, int32_t number)
     return show_name(name, strlen(name));
 }
 
-static opsdp_status check_slips(const label_set *labels, opsdp_error *error)
+/* A state that is only left may be a row that was commented out, as in #worn,sell,... One that is
+ * only entered may have had its rows taken for comments. */
+static opsdp_status check_hashes(const label_set *labels, opsdp_error *error)
+{
+    bool entered = false;
+    for (int32_t number = 0; number < labels->texts.count; number++)
+        entered |= *name_set_at(&labels->texts, number) == '#' &&
+                   (labels->facts[number].uses & LABEL_ENTERED);
+    for (int32_t number = 0; number < labels->texts.count; number++) {
+        const char *name = name_set_at(&labels->texts, number);
+        int uses = labels->facts[number].uses;
+        if (*name == '#' &&
+            (uses == LABEL_LEFT ? !entered : uses == LABEL_ENTERED && name[1] == ' '))
+            return BAD_INPUT(error,
+                             "line %" PRId64 ": %s may be a state, or start a comment; begin a "
+                             "comment with \"# \", or put the name in quotes and give the state a "
+                             "row of probability 0",
+                             labels->facts[number].line, show_text(labels, number).text);
+    }
+    return OPSDP_OK;
+}
+
+static opsdp_status check_spellings(const label_set *labels, opsdp_error *error)
 {
     SCRATCH(scratch);
     SCRATCH_NAMES(folds);
@@ -221,13 +244,8 @@ static opsdp_status check_slips(const label_set *labels, opsdp_error *error)
     TRY(arena_status(&scratch, error));
     for (int32_t number = 0; number < labels->texts.count; number++) {
         const char *name = name_set_at(&labels->texts, number);
-        int64_t line = labels->facts[number].line;
-        if (*name == '#' && is_one_sided(labels, number))
-            return BAD_INPUT(error,
-                             "line %" PRId64 ": %s may be a state, or start a comment; begin a "
-                             "comment with \"# \", or put the name in quotes and give the state a "
-                             "row of probability 0",
-                             line, show_text(labels, number).text);
+        if (name_is_tuple(name, strlen(name))) /* "1 11" and "11 1" differ only in spacing */
+            continue;
         fold(name, &folded);
         int32_t known = folds.count;
         int32_t place = folded.failed ? -1 : name_set_add(&folds, folded.data, folded.size);
@@ -241,10 +259,40 @@ static opsdp_status check_slips(const label_set *labels, opsdp_error *error)
                              "line %" PRId64 ": the state %s looks like %s of line %" PRId64
                              "; spell them alike or, if they differ, give each a row of "
                              "probability 0",
-                             line, show_text(labels, number).text, show_text(labels, first).text,
-                             labels->facts[first].line);
+                             labels->facts[number].line, show_text(labels, number).text,
+                             show_text(labels, first).text, labels->facts[first].line);
     }
     return OPSDP_OK;
+}
+
+static opsdp_status warn_of_slips(label_set *labels, opsdp_error *error)
+{
+    int32_t count = labels->texts.count;
+    SCRATCH(scratch);
+    const char **names = NEW(&scratch, const char *, count);
+    slip_role *roles = NEW(&scratch, slip_role, count);
+    int32_t *meant = NEW(&scratch, int32_t, count);
+    TRY(arena_status(&scratch, error));
+    for (int32_t number = 0; number < count; number++) {
+        int uses = labels->facts[number].uses;
+        names[number] = name_set_at(&labels->texts, number);
+        roles[number] = uses == LABEL_ENTERED ? SLIP_SUSPECT
+                        : uses & LABEL_LEFT   ? SLIP_MODEL
+                                              : SLIP_NEITHER;
+    }
+    TRY(slips_find(names, roles, count, meant, error));
+    for (int32_t number = 0, shown = 0; number < count && shown < MOST_SLIPS_SHOWN; number++) {
+        if (meant[number] < 0)
+            continue;
+        buffer_printf(&labels->warnings,
+                      "line %" PRId64
+                      ": the next state %s has no rows, so it ends the episode, and "
+                      "it may be a slip for %s. If it is meant, give it a row of probability 0\n",
+                      labels->facts[number].line, show_text(labels, number).text,
+                      show_text(labels, meant[number]).text);
+        shown++;
+    }
+    return buffer_status(&labels->warnings, error);
 }
 
 static int compare_names(const void *left, const void *right)
@@ -292,7 +340,9 @@ opsdp_status labels_settle(label_set *labels, opsdp_error *error)
                          labels->facts[missing].line, labels->role,
                          show_text(labels, missing).text);
     if (names > 0) {
-        TRY(check_slips(labels, error));
+        TRY(check_hashes(labels, error));
+        TRY(check_spellings(labels, error));
+        TRY(warn_of_slips(labels, error));
         return rank_names(labels, error);
     }
     for (int32_t number = 0; number < count; number++) {
@@ -307,6 +357,7 @@ opsdp_status labels_settle(label_set *labels, opsdp_error *error)
 void labels_free(label_set *labels)
 {
     name_set_free(&labels->texts);
+    buffer_free(&labels->warnings);
     free(labels->facts);
     arena_free(&labels->memory);
 }

@@ -24,6 +24,7 @@ typedef struct label_set {
     arena memory;
     int64_t *final_ids; /* by provisional id; NULL if those are final */
     const char **names; /* by final id; NULL for ids */
+    buffer warnings;    /* a line for each state that may be a slip */
 } label_set;
 
 #define SCRATCH_LABELS(name, what)                                                                 \
@@ -40,7 +41,7 @@ opsdp_status labels_end(label_set *labels, int64_t *id, opsdp_error *error);
 /* A provisional id as the file has it, for a message. */
 shown_label labels_show(const label_set *labels, int64_t id);
 
-/* After the last row. It refuses names that look like slips. */
+/* After the last row. It refuses names that are surely slips. */
 opsdp_status labels_settle(label_set *labels, opsdp_error *error);
 void labels_free(label_set *labels);
 

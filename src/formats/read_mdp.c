@@ -175,8 +175,10 @@ static opsdp_status read_rows(mdp_file *file, opsdp_error *error)
         if (!found)
             return csv_check_marks(file->reader, error);
         TRY(is_wanted(file, &wanted, error));
-        if (wanted)
-            TRY(read_row(file, error));
+        opsdp_status status = wanted ? read_row(file, error) : OPSDP_OK;
+        if (status == OPSDP_BAD_INPUT)
+            csv_hint_at_comment(file->reader, error);
+        TRY(status);
         if (rows % CHECK_EVERY == 0)
             TRY(check_progress(file, error));
     }
@@ -194,6 +196,7 @@ static opsdp_status settle_labels(const mdp_file *file, const char *start, opsdp
     else if (states->names && file->first_state >= 0)
         builder_start(builder, file->first_state, 1);
     TRY(builder_relabel(builder, states->final_ids, actions->final_ids, error));
+    builder->warnings = states->warnings.data;
     builder->state_names = states->names;
     builder->action_names = actions->names;
     return !states->names && start ? builder_parse_start(builder, start, NULL, error) : OPSDP_OK;

@@ -131,7 +131,7 @@ static opsdp_status fit_episode(fitting *work, int64_t index, int64_t step, opsd
     if (log->endings[index] == OPSDP_LOG_DONE && length == work->horizon)
         terminated = !isnan(*last) && !feature_observation_valid(work->spec, last);
     if (!terminated && isnan(*last)) {
-        terminated = length == work->horizon && !work->endless;
+        terminated = length == work->horizon && !work->endless && log_may_end_unseen(log);
         length -= !terminated;
     } else if (!terminated) {
         TRY(at_step(log, step + length - 1,

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "core/limits.h"
+#include "core/text_input.h"
 #include "mdp/builder.h"
 #include "mdp/discounted.h"
 #include "mdp/number.h"
@@ -305,6 +306,8 @@ static opsdp_status assemble(mdp_builder *builder, finite_mdp *mdp, opsdp_error 
     mdp->state_names = adopt_names(builder->state_names, mdp->state_ids, mdp->states, &mdp->memory);
     mdp->action_names =
         adopt_names(builder->action_names, mdp->action_ids, mdp->actions, &mdp->memory);
+    if (builder->warnings)
+        mdp->warnings = text_copy(&mdp->memory, builder->warnings, strlen(builder->warnings));
     TRY(arena_status(&mdp->memory, error));
     return reach_find_steps(mdp, error);
 }

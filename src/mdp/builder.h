@@ -42,6 +42,7 @@ typedef struct mdp_builder {
     int64_t line; /* of the rows added from now on; if above 0, the caller says where one is bad */
     const char *const *state_names, *const *action_names;
     double discount;
+    const char *warnings; /* for the MDP to keep, or NULL */
 
     opsdp_status status;
     opsdp_error fault;

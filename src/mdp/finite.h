@@ -36,6 +36,8 @@ typedef struct finite_mdp {
     int64_t *first_outcome;
     finite_outcome *outcomes;
 
+    const char *warnings; /* a line for each doubt about its file, or NULL */
+
     feature_table *features; /* NULL for one-hot */
 
     /* A state or hub is reached at no step before first_step and none after last_step. The first

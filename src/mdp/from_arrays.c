@@ -155,10 +155,11 @@ bool opsdp_mdp_describe(const opsdp_problem *problem, opsdp_mdp_info *info)
 {
     const finite_mdp *mdp = problem ? problem_finite(problem) : NULL;
     if (mdp && info) {
-        opsdp_mdp_info known = {info->size,      mdp->states,      mdp->actions,
-                                mdp->horizon,    mdp->discount,    mdp->state_ids,
-                                mdp->action_ids, mdp->state_names, mdp->action_names,
-                                mdp->first_step, mdp->last_step};
+        opsdp_mdp_info known = {
+            info->size,      mdp->states,      mdp->actions,
+            mdp->horizon,    mdp->discount,    mdp->state_ids,
+            mdp->action_ids, mdp->state_names, mdp->action_names,
+            mdp->first_step, mdp->last_step,   mdp->warnings ? mdp->warnings : ""};
         memcpy(info, &known, MIN(info->size, sizeof known));
     }
     return mdp != NULL;

@@ -97,6 +97,23 @@ static size_t digits_at(const char *text)
     return count;
 }
 
+bool name_is_tuple(const char *text, size_t length)
+{
+    char mark = '\0';
+    for (size_t at = 0;;) {
+        at += at < length && text[at] == '-';
+        size_t start = at;
+        while (at < length && text[at] >= '0' && text[at] <= '9')
+            at++;
+        if (at == start || at == length)
+            return at > start && mark;
+        if (mark ? text[at] != mark : !strchr(",; ", text[at]))
+            return false;
+        mark = text[at++];
+        at += at < length && text[at] == ' ';
+    }
+}
+
 int name_compare(const char *left, const char *right)
 {
     for (;;) {

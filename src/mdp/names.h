@@ -43,6 +43,9 @@ opsdp_status name_set_fill(name_set *set, const char *const *names, int64_t coun
 /* Joins each Latin-1 letter that is written as a letter and an accent, as macOS may, in place. */
 void name_compose(char *text);
 
+/* Whether it is several whole numbers, as the cell of a grid "1,10" or "1 10" is. */
+bool name_is_tuple(const char *text, size_t length);
+
 /* A total order in which "s2" comes before "s10". */
 int name_compare(const char *left, const char *right);
 

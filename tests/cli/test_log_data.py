@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from driver import is_solved, refusal, report, run
+from driver import HEADER, is_solved, refusal, report, run
 
 NAMED = "episode,state,action,reward,next_state,note\n" + "".join(
     f"{episode},good,run,5,worn,\n{episode},worn,{second},{rest}\n"
@@ -65,3 +65,38 @@ def test_a_bad_log_or_flag_is_refused_and_nothing_is_lost(river, log, older):
     Path("log.csv").write_text("state,action,reward\n0,1,0\n1,2,0\n")
     message = refusal("train", *river, *log, "--out", older)
     assert 'log.csv: line 3: action is "2", and must be an action of the MDP' in message
+
+
+def test_small_whole_columns_make_a_table_as_they_do_in_python():
+    rows = [(x, y, a, int(a == (x == 1))) for x in (0, 1) for y in (-1, 0, 1) for a in (0, 1)]
+    lines = [",".join(map(str, row)) + ",1\n" for row in rows * 5]
+    Path("log.csv").write_text("obs_x,obs_y,action,reward,done\n" + "".join(lines))
+    result = run("train", "--data", "log.csv", "--out", "policy.json")
+    assert "3 * obs_x + 1 * (obs_y + 1)" in result.stdout
+    table = "".join(f"{s},{a},{s},1,{int(a == (s >= 3))}\n" for s in range(6) for a in (0, 1))
+    Path("truth.csv").write_text(HEADER + table)
+    assert is_solved(report("eval", "policy.json", "truth.csv", "--start", "0,1,2,3,4,5"))
+    result = report("train", "--data", "log.csv")
+    assert result["planner"] == "tabular"
+    assert result["log_digits"][1] == {"column": "obs_y", "low": -1, "values": 3}
+    result = report("train", "--data", "log.csv", "--features", "learned")
+    assert (result["planner"], result["log_digits"]) == ("neural-q", None)
+
+
+def test_what_was_assumed_is_printed():
+    Path("log.csv").write_text("s,a,r,next_s,action_mask\nworn,1,1,wron,[1 0]\n")
+    said = run("train", "--data", "log.csv").stderr
+    assert 'log.csv: line 2: s is "wron", which may be a slip for "worn"' in said
+    assert "log.csv: line 2: the action was taken though its mask forbids it" in said
+
+
+def test_every_subcommand_warns_of_a_mistyped_next_state():
+    Path("mdp.csv").write_text("s,a,next_s,p,r\nworn,run,wron,1,2\n")
+    for words in (
+        ["solve", "mdp.csv", "--out", "policy.json"],
+        ["train", "mdp.csv", "--episodes", 5],
+        ["inspect", "mdp.csv"],
+        ["eval", "policy.json", "mdp.csv"],
+        ["export", "policy.json", "mdp.csv", "--format", "csv"],
+    ):
+        assert 'mdp.csv: line 2: the next state "wron"' in run(*words, "--horizon", 3).stderr

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .. import _native
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._gym._codec import Codec
 from .._gym._spaces import Space
 from .._native import Handle, PathLike
 from .._native._watch import Watch
-from . import _log_columns, _log_spaces, _log_table
+from . import _log_columns, _log_keys, _log_spaces, _log_table
 from ._log_table import Table
 
 
@@ -24,6 +24,7 @@ class _Data:
     def __init__(self, data: Any) -> None:
         self.path: PathLike | None = data if isinstance(data, str | os.PathLike) else None
         self.columns: _log_columns.Columns | None = None
+        self._warned: set[str] = set()
         if self.path is None:
             self.columns = _log_columns.from_data(data)
         elif os.fsdecode(self.path).lower().endswith(".npz"):
@@ -33,8 +34,14 @@ class _Data:
     def read(self, problem: Handle | None) -> Table:
         with _log_table.blaming(self.path, self.columns):
             if self.columns is not None:
-                return _log_table.read_columns(self.columns, problem)
-            return _log_table.read_csv(self.path or "", problem)
+                table = _log_table.read_columns(self.columns, problem)
+            else:
+                table = _log_table.read_csv(self.path or "", problem)
+        for line in table.native.warnings.decode().split("\n"):
+            if line and line not in self._warned:
+                self._warned.add(line)
+                warn(_log_table.placed(line, self.path, self.columns))
+        return table
 
 
 class Log:
@@ -64,11 +71,11 @@ class Log:
         if observation_space is None:
             observation_space = getattr(data, "observation_space", None)
         if observation_space is None:
-            observation_space = _log_spaces.infer_observations(entries)
+            observation_space = _log_spaces.inferred(entries, bounded=False)
         if action_space is None:
             action_space = getattr(data, "action_space", None)
         if action_space is None:
-            action_space = _log_spaces.infer_actions(table.actions.entries, table.native.mask_width)
+            action_space = _log_spaces.inferred(table.actions.entries, bounded=True)
         self.observation_space: Space = observation_space
         self.action_space: Space = action_space
         self.episodes, self.steps = int(table.native.count), int(table.native.steps)
@@ -103,8 +110,12 @@ def learn(learner: Handle, problem: Handle, codec: Codec, data: Any, watch: Watc
         if codec.from_spaces:
             observations = _log_spaces.encode_observations(table, codec)
             actions = _log_spaces.encode_actions(table, codec.actions)
-            masks = _log_spaces.encode_masks(table, codec)
+            recorded = source.columns is not None and source.columns.starts is not None
+            masks = _log_spaces.encode_masks(table, codec, actions, recorded)
             log = table.translated(observations, actions, masks)
+        elif table.masks is not None and not log.table:
+            masks = _log_spaces.allow_taken(table, table.masks, table.actions.values)
+            log = table.with_masks(masks)
         watch.call("opsdp_learn_from_log", learner, byref(log))
 
 
@@ -118,9 +129,14 @@ def write(learner: Handle, codec: Codec, path: PathLike) -> None:
         observations = _log_spaces.decode_observations(table.observations.values, codec)
         numbers = table.actions.values[:, 0].astype(np.intp)
         actions = _log_spaces.action_values(codec.actions)[numbers]
+        featured = codec.name == "function"
+        action_order = _log_keys.written_order(codec.actions.space)
+        order = [] if featured else _log_keys.written_order(codec.observation_space)
+        actions = actions.take(action_order, axis=1)
+        observations = observations if featured else observations.take(order, axis=1)
         log = table.translated(observations, actions, table.masks)
-        log.featured = codec.name == "function"
-        _log_table.spell(log.actions, _log_spaces.names_in(codec.actions.space))
-        if not log.featured:
-            _log_table.spell(log.observations, _log_spaces.names_in(codec.observation_space))
+        log.featured = featured
+        _log_table.spell(log.actions, _log_spaces.names_in(codec.actions.space, action_order))
+        if not featured:
+            _log_table.spell(log.observations, _log_spaces.names_in(codec.observation_space, order))
     _log_table.write(log, path)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import collections
 import io
 import numbers
-import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
@@ -24,9 +23,12 @@ EXACT_BELOW = 2**53
 _EPISODE_FIELDS = ("observations", "actions", "rewards", "terminations", "truncations")
 
 
-def squeezed(key: Any) -> str:
-    """A key as C gives it back: its letters and digits, in lower case."""
-    return re.sub(rb"[^0-9a-z\x80-\xff]", b"", str(key).encode().lower()).decode()
+def subheading(heading: str, *keys: Any) -> str:
+    """The heading of a part. C reads a key in quotes as it stands, whatever words it holds."""
+    for key in keys:
+        counts = isinstance(key, int | np.integer) and key >= 0
+        heading += f"_{key}" if counts else f"[{str(key)!r}]"
+    return heading
 
 
 @dataclass
@@ -52,8 +54,10 @@ class Columns:
             return value
         if isinstance(value, bytes):
             return value.decode(errors="replace")
-        if isinstance(value, numbers.Real | np.bool_) or type(value).__name__ == "NAType":
-            return str(value)
+        if type(value).__name__ in ("NAType", "NaTType"):
+            return None
+        if isinstance(value, numbers.Real | np.bool_):
+            return None if str(value) == "nan" else str(value)
         with np.printoptions(threshold=EXACT_BELOW, floatmode="unique"):
             text = f"object {hash(repr(value))}"
         self.objects[text] = value
@@ -63,7 +67,7 @@ class Columns:
         """A column for each part of the values."""
         if isinstance(values, Mapping):
             for key, part in values.items():
-                yield from self.flatten(f"{heading}_{squeezed(key)}", part)
+                yield from self.flatten(subheading(heading, key), part)
             return
         array = _as_array(values)
         if array.ndim == 0:
@@ -136,7 +140,8 @@ def from_mapping(data: Any) -> Columns:
     if odd:
         listed = ", ".join(f"{heading} has {length:,}" for heading, length in odd.items())
         found.uneven = f"most columns have {rows:,} rows, but {listed}"
-        found.by_heading |= {heading: np.full((rows, 1), np.nan) for heading in odd}
+        # No role takes a pair of NaN, so C refuses these columns if it has a use for them.
+        found.by_heading |= {heading: np.full((rows, 2), np.nan) for heading in odd}
     return found
 
 
@@ -178,7 +183,7 @@ def _batches(heading: str, values: Any) -> Iterator[tuple[str, Any]]:
     """In an episode, as in Minari, a dict or a tuple holds a batch for each part."""
     if isinstance(values, Mapping | tuple):
         for key, part in values.items() if isinstance(values, Mapping) else enumerate(values):
-            yield from _batches(f"{heading}_{squeezed(key)}", part)
+            yield from _batches(subheading(heading, key), part)
     elif values is not None:
         yield heading, values
 

@@ -16,7 +16,7 @@ from .._gym._actions import Actions
 from .._gym._codec import Codec
 from .._gym._spaces import Names, Space
 from .._native import Kind
-from ._log_columns import EXACT_BELOW, squeezed
+from . import _log_keys
 from ._log_table import CUT_OFF, DONE, Entry, Part, Table, Values
 
 # A logged action may have been rounded, or saved in single precision: this share of its range.
@@ -25,87 +25,30 @@ ROUNDING = 1e-5
 Place = Callable[[int], str]
 
 
-def _is_whole(entry: Entry) -> bool:
-    return entry.whole and entry.low > -EXACT_BELOW / 2 and entry.high < EXACT_BELOW / 2
-
-
-def _entry_space(entry: Entry, low: float) -> Space:
+def _entry_space(entry: Entry) -> Space:
     if not all(isinstance(name, str) for name in entry.names):
         raise InputError(f"{entry.heading} holds neither numbers nor names: give its space")
     if entry.names:
         return Names(entry.names)
-    if _is_whole(entry):
-        return spaces.Discrete(int(entry.high - low) + 1, start=int(low))
+    if entry.count:
+        return spaces.Discrete(entry.count, start=int(entry.low))
     return spaces.Box(entry.low, entry.high, (), np.float64)
 
 
-def infer_observations(entries: list[Entry]) -> Space:
-    """Whole numbers count from 0, unless some are negative."""
-    low = np.array([min(entry.low, 0) for entry in entries])
-    if len(entries) == 1 and _is_whole(entries[0]):
-        return _entry_space(entries[0], low[0])
+def inferred(entries: list[Entry], bounded: bool) -> Space:
+    """The space that C inferred, as Gymnasium's. `bounded` holds measurements to the range seen."""
+    if len(entries) == 1 and entries[0].count:
+        return _entry_space(entries[0])
     if any(entry.names for entry in entries):
-        return spaces.Tuple(map(_entry_space, entries, low))
-    if all(map(_is_whole, entries)):
-        return spaces.Box(low, np.array([entry.high for entry in entries]), dtype=np.int64)
+        return spaces.Tuple(map(_entry_space, entries))
+    low, high, counts = np.array([(entry.low, entry.high, entry.count) for entry in entries]).T
+    if all(entry.categorical for entry in entries):
+        return spaces.MultiDiscrete(counts.astype(int), start=low.astype(int))
+    if counts.all():
+        return spaces.Box(low, high, dtype=np.int64)
+    if bounded:
+        return spaces.Box(low, high, dtype=np.float64)
     return spaces.Box(-np.inf, np.inf, low.shape, np.float64)
-
-
-def infer_actions(entries: list[Entry], mask_width: int) -> Space:
-    """The range that the log shows, so that the policy never leaves it."""
-    low, high = np.array([(entry.low, entry.high) for entry in entries]).T
-    if len(entries) == 1 and _is_whole(entries[0]):
-        if not entries[0].names and low[0] >= 0 and high[0] < mask_width:
-            return spaces.Discrete(mask_width)
-        return _entry_space(entries[0], low[0])
-    if any(entry.names for entry in entries):
-        return spaces.Tuple(map(_entry_space, entries, low))
-    if all(map(_is_whole, entries)):
-        return spaces.MultiDiscrete((high - low + 1).astype(int), start=low.astype(int))
-    return spaces.Box(low, high, dtype=np.float64)
-
-
-def _headings(entries: list[Entry]) -> str:
-    headings = list(dict.fromkeys(entry.heading for entry in entries))
-    return ", ".join(headings if len(headings) < 9 else [*headings[:6], "...", headings[-1]])
-
-
-def _by_key(path: tuple[Any, ...], entries: list[Entry]) -> list[int]:
-    key = "".join(map(squeezed, path))
-    exact = [i for i, entry in enumerate(entries) if entry.key == key]
-    return exact or [
-        i
-        for i, entry in enumerate(entries)
-        if entry.key.startswith(key) and entry.key[len(key) :].isdigit()
-    ]
-
-
-def _match(space: Space, entries: list[Entry], role: str) -> list[list[int]]:
-    """The entries that hold each leaf of the space: by their keys for a Dict, or else in order.
-
-    A leaf that is not made of numbers is one entry of names, or is left out.
-    """
-    leaves = _spaces.leaves(space)
-    sizes = [_spaces.size(leaf) if _spaces.is_numeric(leaf) else None for _, leaf in leaves]
-    has_keys = any(isinstance(key, str) for path, _ in leaves for key in path)
-    if has_keys and any(entry.key and not entry.key.isdigit() for entry in entries):
-        found = [_by_key(path, entries) for path, _ in leaves]
-        for (path, _), size, own in zip(leaves, sizes, found, strict=True):
-            if len(own) not in ((0, 1) if size is None else (size,)):
-                raise InputError(
-                    f"{role}{_spaces.show_path(path)} has {size or 1} entries, and the log "
-                    f"{len(own)} for it among {_headings(entries)}"
-                )
-        return found
-    for other in (0, 1):
-        counts = [other if size is None else size for size in sizes]
-        if sum(counts) == len(entries):
-            ends = np.cumsum(counts).tolist()
-            return [list(range(end - count, end)) for count, end in zip(counts, ends, strict=True)]
-    raise InputError(
-        f"the log's {role}s have {len(entries)} entries, in {_headings(entries)}, and those of "
-        f"{space} have {_spaces.size(space)}"
-    )
 
 
 def _bounds(leaf: Space, strict: bool) -> tuple[Any, Any, bool]:
@@ -128,7 +71,8 @@ class Members:
     def __init__(self, part: Part, space: Space, role: str, strict: bool) -> None:
         self._part, self._space, self._role = part, space, role
         self._leaves = [leaf for _, leaf in _spaces.leaves(space)]
-        self._places = _match(space, part.entries, role)
+        found = _log_keys.match(space, part.entries, role)
+        self._places, self.doubt = found.places, found.doubt
         self._order = [place for own in self._places for place in own]
         self.values = np.take(part.values, self._order, axis=1)
         # For each row and entry, whether it is outside the space.
@@ -236,6 +180,8 @@ def encode_observations(table: Table, codec: Codec) -> Values:
     wanted = ~np.isnan(part.values[:, 0])
     wanted[table.lasts[table.endings != CUT_OFF]] = False
     members.refuse_wrong(wanted, table.place_of_observation)
+    if members.doubt:
+        table.warn(members.doubt)
     in_doubt = table.lasts[table.endings == DONE]
     wanted[in_doubt] = ~members.wrong[in_doubt].any(axis=1) & ~np.isnan(part.values[in_doubt, 0])
     if codec.name != "function" and codec.kind != Kind.ONE_HOT:
@@ -248,22 +194,51 @@ def encode_observations(table: Table, codec: Codec) -> Values:
     return encoded
 
 
-def encode_masks(table: Table, codec: Codec) -> NDArray[np.bool_] | None:
-    """A flag for each action, from the log's masks in any layout and from those in observations."""
-    actions, found = codec.actions, []
+def allow_taken(table: Table, masks: NDArray[np.bool_], actions: Values) -> NDArray[np.bool_]:
+    """A copy of the masks in which each action that was taken is available."""
+    rows = np.delete(np.arange(len(masks)), table.lasts)
+    steps = np.flatnonzero((actions[:, 0] >= 0) & (actions[:, 0] < masks.shape[1]))
+    taken = rows[steps], actions[steps, 0].astype(np.intp)
+    if len(forbidden := steps[~masks[taken]]):
+        table.warn(
+            f"{table.place_of_step(int(forbidden[0]))}: the action was taken though its mask "
+            f"forbids it, as in {len(forbidden):,} of the log's steps. There it counts as available"
+        )
+    masks = masks.copy()
+    masks[taken] = True
+    return masks
+
+
+def _observed_masks(table: Table, codec: Codec, path: _spaces.Path) -> NDArray[np.bool_]:
+    members = Members(table.observations, codec.observation_space, "observation", strict=False)
+    rows = np.flatnonzero(~members.wrong.any(axis=1))
+    first, kinds = _distinct(members.values[rows][:, members.under(path)])
+    flags = [codec.mask_in(members.member(row)) or b"" for row in members.values[rows[first]]]
+    masks = np.ones((len(members.values), codec.actions.count), bool)
+    masks[rows] = np.frombuffer(b"".join(flags), bool).reshape(-1, codec.actions.count)[kinds]
+    return masks
+
+
+def encode_masks(
+    table: Table, codec: Codec, taken: Values, recorded: bool
+) -> NDArray[np.bool_] | None:
+    """A flag for each action, from the log's masks in any layout and from those in observations.
+
+    In a table, an action that its own observation forbids is left for C to refuse, since columns
+    may have been shifted. Episodes that were `recorded` as they were played are believed.
+    """
+    actions, masks = codec.actions, None
     if table.masks is not None:
         first, kinds = _distinct(table.masks)
         whole = table.masks.shape[1] == actions.count  # as we write it, so never read another way
         flags = [bytes(mask) if whole else actions.encode_mask(mask) for mask in table.masks[first]]
-        found.append(np.frombuffer(b"".join(flags), bool).reshape(-1, actions.count)[kinds])
-    if (path := codec.mask_path) is not None and not table.native.featured:
-        members = Members(table.observations, codec.observation_space, "observation", strict=False)
-        rows = np.flatnonzero(~members.wrong.any(axis=1))
-        first, kinds = _distinct(members.values[rows][:, members.under(path)])
-        flags = [codec.mask_in(members.member(row)) or b"" for row in members.values[rows[first]]]
-        found.append(np.ones((len(members.values), actions.count), bool))
-        found[-1][rows] = np.frombuffer(b"".join(flags), bool).reshape(-1, actions.count)[kinds]
-    return np.logical_and.reduce(found) if found else None
+        masks = np.frombuffer(b"".join(flags), bool).reshape(-1, actions.count)[kinds]
+        masks = allow_taken(table, masks, taken)
+    if codec.mask_path is None or table.native.featured:
+        return masks
+    observed = _observed_masks(table, codec, codec.mask_path)
+    observed = allow_taken(table, observed, taken) if recorded else observed
+    return observed if masks is None else masks & observed
 
 
 def action_values(actions: Actions) -> Values:
@@ -276,6 +251,8 @@ def encode_actions(table: Table, actions: Actions) -> Values:
     """Each action's number. A continuous one counts as the nearest of the agent's."""
     members = Members(table.actions, actions.space, "action", strict=True)
     members.refuse_wrong(True, table.place_of_step)
+    if members.doubt:
+        table.warn(members.doubt)
     grid = action_values(actions)
     nearest = np.empty(members.values.shape)
     for i, levels in enumerate(map(np.unique, grid.T)):
@@ -302,10 +279,11 @@ def decode_observations(values: Values, codec: Codec) -> Values:
     return np.asarray(values // strides % counts + [digit.low for digit in digits], float)
 
 
-def names_in(space: Space) -> list[tuple[Any, ...]]:
-    """For each number of a member, the names that it stands for, if any."""
-    return [
+def names_in(space: Space, order: list[int]) -> list[tuple[Any, ...]]:
+    """For each number of a member, in this order, the names that it stands for, if any."""
+    names = [
         leaf.names if isinstance(leaf, Names) else ()
         for _, leaf in _spaces.numeric_leaves(space)
         for _ in range(_spaces.size(leaf))
     ]
+    return [names[place] for place in order]

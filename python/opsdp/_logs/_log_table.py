@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._native import Handle, PathLike
 from ._log_columns import Columns
 
@@ -45,6 +45,16 @@ class _Part(ctypes.Structure):
     _fields_ = (("width", c_int32), ("entries", POINTER(_Entry)), ("values", POINTER(c_double)))
 
 
+class _Space(ctypes.Structure):
+    """opsdp_log_space."""
+
+    _fields_ = (
+        ("entries", POINTER(_native.Entry)),
+        ("lows", POINTER(c_double)),
+        ("members", c_int64),
+    )
+
+
 class NativeLog(ctypes.Structure):
     """opsdp_log."""
 
@@ -65,6 +75,10 @@ class NativeLog(ctypes.Structure):
         ("path", c_char_p),
         ("lines", POINTER(c_int64)),
         ("ignored", c_char_p),
+        ("streams", c_bool),
+        ("warnings", c_char_p),
+        ("observation_space", _Space),
+        ("action_space", _Space),
     )
 
 
@@ -85,10 +99,12 @@ class Entry:
 
     heading: str
     key: str
-    whole: bool
+    names: tuple[Any, ...]
+    # The space that C inferred: `count` whole values from `low`, or with 0 any up to `high`.
     low: float
     high: float
-    names: tuple[Any, ...]
+    count: int
+    categorical: bool
 
 
 @dataclass(frozen=True)
@@ -111,22 +127,29 @@ class Table:
         self.native = native = NativeLog.from_address(handle._as_parameter_.value or 0)
         self.lengths = _array(native.lengths, native.count)
         self.endings = _array(native.endings, native.count)
-        self.observations = self._part(native.observations, native.steps + native.count)
-        self.actions = self._part(native.actions, native.steps)
+        self.observations = self._part(
+            native.observations, native.observation_space, native.steps + native.count
+        )
+        self.actions = self._part(native.actions, native.action_space, native.steps)
         seen, width = len(self.observations.values), native.mask_width
         self.masks = _array(native.masks, seen, width) if width else None
         # The place of each episode's last observation.
         self.lasts = np.cumsum(self.lengths + 1) - 1
 
-    def _part(self, part: _Part, rows: int) -> Part:
+    def _part(self, part: _Part, space: _Space, rows: int) -> Part:
         objects = self._columns.objects if self._columns else {}
         entries = []
-        for own in part.entries[: part.width] if part.entries else ():
+        for i, own in enumerate(part.entries[: part.width] if part.entries else ()):
             texts = [name.decode() for name in own.names[: own.name_count]]
             names = tuple(objects.get(text, text) for text in texts)
             heading, key = own.heading.decode(), own.key.decode()
-            entries.append(Entry(heading, key, own.whole, own.low, own.high, names))
+            count, categorical = space.entries[i].values, space.entries[i].categorical
+            entries.append(Entry(heading, key, names, space.lows[i], own.high, count, categorical))
         return Part(entries, _array(part.values, rows, part.width))
+
+    def warn(self, message: str) -> None:
+        """Says what was assumed, and where."""
+        warn(placed(message, self.native.path, self._columns))
 
     def place_of_step(self, step: int) -> str:
         """Its line in the file, or its row in memory."""
@@ -138,34 +161,43 @@ class Table:
         last = number == self.lasts[episode]
         return ("after " if last else "") + self.place_of_step(number - episode - int(last))
 
+    def with_masks(self, masks: NDArray[np.bool_] | None) -> NativeLog:
+        """A copy with any other masks, which the caller keeps alive."""
+        copy = NativeLog.from_buffer_copy(self.native)
+        copy.size = ctypes.sizeof(copy)
+        if masks is not None:
+            copy.mask_width, copy.masks = masks.shape[1], masks.ctypes.data_as(POINTER(c_bool))
+        return copy
+
     def translated(
         self, observations: Values, actions: Values, masks: NDArray[np.bool_] | None
     ) -> NativeLog:
-        """A copy with other values, which the caller keeps alive."""
-        copy = NativeLog.from_buffer_copy(self.native)
-        copy.size = ctypes.sizeof(copy)
+        """The same, with other values too."""
+        copy = self.with_masks(masks)
         for name, values in ("observations", observations), ("actions", actions):
             assert values.flags.c_contiguous
             setattr(
                 copy, name, _Part(values.shape[1], None, values.ctypes.data_as(POINTER(c_double)))
             )
-        if masks is not None:
-            copy.mask_width, copy.masks = masks.shape[1], masks.ctypes.data_as(POINTER(c_bool))
         return copy
+
+
+def placed(message: str, path: PathLike | None, columns: Columns | None) -> str:
+    """A message that names the file, and rows in memory as their owner knows them."""
+    if columns is not None:
+        message = re.sub(r"\brow (\d+)", lambda row: columns.place(int(row[1])), message)
+    if path is not None and not message.startswith(f"{os.fsdecode(path)}: "):
+        message = f"{os.fsdecode(path)}: {message}"
+    return message
 
 
 @contextlib.contextmanager
 def blaming(path: PathLike | None, columns: Columns | None) -> Iterator[None]:
-    """Makes the block's refusals name the file, and rows in memory as their owner knows them."""
+    """Does that to the block's refusals."""
     try:
         yield
     except InputError as error:
-        message = str(error)
-        if columns is not None:
-            message = re.sub(r"\brow (\d+)", lambda row: columns.place(int(row[1])), message)
-        if path is not None and not message.startswith(f"{os.fsdecode(path)}: "):
-            message = f"{os.fsdecode(path)}: {message}"
-        raise InputError(message) from error.__cause__
+        raise InputError(placed(str(error), path, columns)) from error.__cause__
 
 
 def read_csv(path: PathLike, problem: Handle | None) -> Table:

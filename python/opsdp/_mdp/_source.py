@@ -30,7 +30,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._gym import _codec
 from .._gym._codec import Codec
 from .._native import Handle, Kind, PathLike
@@ -50,6 +50,7 @@ class Info(ctypes.Structure):
         *((name, POINTER(c_int64)) for name in ("state_ids", "action_ids")),
         *((name, POINTER(c_char_p)) for name in ("state_names", "action_names")),
         *((name, POINTER(c_int32)) for name in ("first_step", "last_step")),
+        ("warnings", c_char_p),
     )
 
 
@@ -138,7 +139,10 @@ def open_source(
         "layered": layered,
         "discount": check_discount(discount),
     }
-    return _open(_native.c_path(source), fields)
+    problem = _open(_native.c_path(source), fields)
+    for line in (info_of(problem).warnings or b"").decode().split("\n")[:-1]:
+        warn(f"{os.fsdecode(source)}: {line}")
+    return problem
 
 
 def is_finite(problem: Handle) -> bool:

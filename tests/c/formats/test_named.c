@@ -114,7 +114,7 @@ TEST(slips_and_gaps_are_refused_in_the_files_own_words)
          "line 7: the state \"Worn\" looks like \"worn\" of line 3"},
         {HEADER ROWS "new,go,<b>good</b>.,1,0\n", "looks like \"good\""},
         {HEADER ROWS "#worn,sell,good,1,0\n", "may be a state, or start a comment"},
-        {HEADER "a,go,#1,1,0\n#1,go,a,1,5\n", "may be a state, or start a comment"},
+        {HEADER "a,go,# 1,1,0\n# 1,go,a,1,5\n", "may be a state, or start a comment"},
         {HEADER "a,go,#N/A,1,0\n", "next_state is \"#N/A\""},
         {HEADER "a,,a,1,0\n", "action is empty"},
         {HEADER "0,0,NaN,1,0\n", "marks a missing value"},
@@ -128,6 +128,45 @@ TEST(slips_and_gaps_are_refused_in_the_files_own_words)
     SCRATCH_BUFFER(text);
     buffer_printf(&text, HEADER "a%01000d,go,a,1,0\n", 0);
     assert_refused(parse(text.data), "1001 bytes, past the limit of 1000");
+}
+
+TEST(a_name_may_start_with_a_hash_or_hold_a_comma)
+{
+    assert_near(optimum(parse(HEADER "a,go,#1,1,0\n#1,go,a,1,5\n#a note\n")), 4.5 / 0.19, 1e-12);
+    assert_near(optimum(parse(HEADER "#1,go,#2,1,1\n#2,go,#,1,10\n#,go,#3,1,100\n")), 91, 1e-12);
+    opsdp_mdp_info info = described(parse(HEADER "\"1,0\",go,\"1,00\",1,1\n"));
+    assert_true(info.states == 2 && info.state_names);
+    assert_int_equal(described(parse(HEADER "1 11,go,11 1,1,1\n")).states, 2);
+    assert_refused(
+        parse("idstatefrom,idaction,idstateto,probability,reward\n0,0,0,1,1\n#0,1,0,1,5\n"),
+        "if the row is a comment, begin it with \"# \"");
+    assert_refused(parse(HEADER "a,go,a,0.5,\"1,10\"\na,go,a,0.5,1\n"),
+                   "line 2: a number has a decimal comma");
+}
+
+TEST(a_next_state_that_may_be_a_slip_gets_a_warning)
+{
+    static const char *const slips[] = {"wron", "wor", "worrn", "warn", "Wonr", "w\xc3\xb6rn"};
+    for (size_t i = 0; i < sizeof slips / sizeof *slips; i++) {
+        char text[300], wanted[200];
+        snprintf(text, sizeof text, HEADER ROWS "good,sell,%s,1,0\n", slips[i]);
+        snprintf(wanted, sizeof wanted,
+                 "line 7: the next state \"%s\" has no rows, so it ends the episode, and it may be "
+                 "a slip for \"worn\"",
+                 slips[i]);
+        assert_non_null(strstr(described(parse(text)).warnings, wanted));
+    }
+    assert_non_null(
+        strstr(described(parse(HEADER "10,go,1O,1,0\n")).warnings, "a slip for \"10\""));
+    static const char *const meant[] = {HEADER ROWS,
+                                        HEADER ROWS "good,sell,scrap,1,0\n",
+                                        HEADER ROWS "good,sell,torn,1,0\ntorn,,,0,\n",
+                                        HEADER "room1,go,room2,1,0\n",
+                                        HEADER "A,go,B,1,0\n",
+                                        HEADER "mend,go,end,1,0\n",
+                                        HEADER "10,go,11,1,0\n"};
+    for (size_t i = 0; i < sizeof meant / sizeof *meant; i++)
+        assert_string_equal(described(parse(meant[i])).warnings, "");
 }
 
 TEST(feature_files_use_the_names)
@@ -194,6 +233,8 @@ int main(void)
                                        FRESH(starts_by_name),
                                        FRESH(states_that_end_the_episode),
                                        FRESH(slips_and_gaps_are_refused_in_the_files_own_words),
+                                       FRESH(a_name_may_start_with_a_hash_or_hold_a_comma),
+                                       FRESH(a_next_state_that_may_be_a_slip_gets_a_warning),
                                        FRESH(feature_files_use_the_names),
                                        FRESH(a_c_program_builds_solves_and_exports_a_named_model)};
     return cmocka_run_group_tests(tests, NULL, NULL);
