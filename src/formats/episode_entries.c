@@ -22,20 +22,27 @@ typedef struct log_values {
     int32_t width;
 } log_values;
 
-/* Renumbers names in their sorted order, so that the order of the rows changes nothing. */
+/* Renumbers names in their sorted order, so that the order of the rows changes nothing. A name
+ * that stood only in a cell that was left out is dropped. */
 static opsdp_status sort_names(const name_set *names, log_values column, arena *owner,
                                opsdp_log_entry *entry, opsdp_error *error)
 {
     SCRATCH(scratch);
     numbered_name *sorted = NEW(&scratch, numbered_name, names->count);
     int32_t *places = NEW(&scratch, int32_t, names->count);
+    bool *used = NEW(&scratch, bool, names->count);
     const char **texts = NEW(owner, const char *, names->count);
     TRY(arena_status(&scratch, error));
     TRY(arena_status(owner, error));
+    for (int64_t i = 0; i < column.count; i++)
+        if (!isnan(column.first[i * column.width]))
+            used[(int32_t)column.first[i * column.width]] = true;
+    int32_t count = 0;
     for (int32_t i = 0; i < names->count; i++)
-        sorted[i] = (numbered_name){name_set_at(names, i), i};
-    qsort(sorted, (size_t)names->count, sizeof *sorted, compare_names);
-    for (int32_t i = 0; i < names->count; i++) {
+        if (used[i])
+            sorted[count++] = (numbered_name){name_set_at(names, i), i};
+    qsort(sorted, (size_t)count, sizeof *sorted, compare_names);
+    for (int32_t i = 0; i < count; i++) {
         places[sorted[i].number] = i;
         texts[i] = text_copy(owner, sorted[i].text, strlen(sorted[i].text));
     }
@@ -44,8 +51,8 @@ static opsdp_status sort_names(const name_set *names, log_values column, arena *
         *value = isnan(*value) ? *value : places[(int32_t)*value];
     }
     entry->names = texts;
-    entry->name_count = names->count;
-    entry->high = names->count - 1;
+    entry->name_count = count;
+    entry->high = count - 1;
     entry->low = 0;
     return arena_status(owner, error);
 }

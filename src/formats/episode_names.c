@@ -237,8 +237,6 @@ static opsdp_status check_spellings(const name_column *column, opsdp_error *erro
     int32_t *firsts = NEW(&scratch, int32_t, entry->name_count), doubts = 0;
     TRY(arena_status(&scratch, error));
     for (int32_t own = 0; own < entry->name_count; own++) {
-        if (uses[own] == 0)
-            continue;
         folded.size = 0;
         append_folded(&folded, (csv_cell){entry->names[own], strlen(entry->names[own])}, true);
         int32_t known = folds.count;
@@ -270,7 +268,7 @@ static opsdp_status check_slips(const name_column *column, opsdp_error *error)
     bool common = column->log->steps >= (int64_t)USES_OF_A_NAME * entry->name_count;
     for (int32_t name = 0; name < entry->name_count; name++) {
         int64_t uses = column->uses[name], steps = column->steps[name];
-        bool odd = uses > 0 && !column->ends[name] && (steps == 0 || (uses == 1 && common));
+        bool odd = !column->ends[name] && (steps == 0 || (uses == 1 && common));
         roles[name] = odd ? SLIP_SUSPECT : steps > 0 ? SLIP_MODEL : SLIP_NEITHER;
     }
     TRY(slips_find(entry->names, roles, entry->name_count, meant, error));

@@ -345,6 +345,9 @@ static opsdp_status read_row(log_rows *all, const log_cells *cells, log_row *row
     if (row->last)
         settle_last_row(all, cells, row);
     double *action = numbers + all->observation.width, *next = action + all->action.width;
+    if (row->acted && all->table && !finite_is_live(all->table, (int32_t)*numbers))
+        return REFUSE_CELL(cells, place_of(all, ROLE_OBSERVATION), "a state that offers actions",
+                           error);
     if (row->acted) {
         TRY(read_part(&all->action, cells, false, action, error));
         if (!cell_number(cells, reward, &row->reward) || !isfinite(row->reward))

@@ -145,6 +145,9 @@ TEST(the_last_row_of_rlds_holds_no_step)
          "line 3: the reward of 9 is left out"},
         {"s,a,r,next_s,is_last\n0,1,5,1,1\n1,0,9,2,1\n", "0 (1:5) 1 cut | 1 (0:9) 2 cut", NULL}};
     ASSERT_READINGS(readings);
+    opsdp_log *log = read_log(RLDS "lone,0,0,1,1,0\nidle,0,1,1,0,0\nidle,0,0,0,1,0\n", NULL);
+    assert_int_equal(log->observation_space.members, 1);
+    assert_holds(log, "idle (0:1) idle cut");
     assert_log_refused(RLDS "0,0,0,1,1,0\n", NULL, "the log has no steps");
     assert_log_refused("episode,s,a,r,is_last\n0,0,1,5,0\n0,1,0,0,1\n0,2,0,0,1\n", NULL,
                        "line 4: the episode goes on after it ended");

@@ -180,6 +180,8 @@ TEST(a_log_for_a_finite_mdp_speaks_in_its_names)
                          "1 (1:5) 0 (1:2) ? end | 1 (1:5) 0 (0:-3) 1 cut");
     assert_log_refused("state,action,reward\ngood,run,1\nfine,run,1\n", problem,
                        "line 3: state is \"fine\", and must be a state of the MDP");
+    assert_log_refused("state,action,reward\n=worn,run,1\nscrap,run,1\n", problem,
+                       "line 3: state is \"scrap\", and must be a state that offers actions");
 
     opsdp_learner *learner;
     assert_ok(opsdp_learner_create(problem, NULL, &learner, &last_error));
