@@ -9,13 +9,15 @@
 #include <sys/resource.h>
 
 #include "core/linalg.h"
-#include "network/network.h"
+#include "network/update.h"
 #include "support/trial.h"
 
 enum {
     REPEATS = 5,
     SQUARE = 1024,
     UPDATES = 1000,
+    BATCH = 128,
+    UNITS = 128,
     INPUTS = 8,
     ACTIONS = 4,
     OUTPUTS = 2 * (1 + ACTIONS),
@@ -33,10 +35,14 @@ static double sgemm_rate(arena *memory)
     return 2 * pow(SQUARE, 3) / (seconds_now() - start);
 }
 
-static void slope(const void *context, int32_t example, const float *outputs, float *errors)
+static void loss_gradient(const void *context, int32_t first, int32_t count, const float *outputs,
+                          float *gradient)
 {
     (void)context;
-    errors[example % OUTPUTS] = (outputs[example % OUTPUTS] - (float)(example % 3)) / BATCH;
+    for (int32_t i = 0; i < count; i++) {
+        int32_t at = i * OUTPUTS + (first + i) % OUTPUTS;
+        gradient[at] = (outputs[at] - (float)((first + i) % 3)) / BATCH;
+    }
 }
 
 /* Only the flops of the matrix products count: three for each layer, and two for the first. */
@@ -50,21 +56,20 @@ static double update_rate(arena *memory)
         for (int i = 0; i < INPUTS; i++)
             active[row][i] = (active_input){i, (float)random_normal(&random)};
     }
-    network net = {.units = MOST_UNITS, .outputs = OUTPUTS};
+    network net = two_layer_network(INPUTS, UNITS, OUTPUTS);
+    parameters own = {0};
     opsdp_error error;
-    bench_require(network_grow(&net, INPUTS, 1, &random, &error), &error);
-    activations kept =
-        activations_in(&net, BATCH, NEW(memory, char, activations_size(&net, BATCH)));
+    bench_require(parameters_grow(&own, &net, &random, &error), &error);
+    pass work = pass_create(memory, &net, BATCH);
     watch caller = {0};
     SCOPED_POOL(workers, 1, &caller);
     double start = seconds_now();
     for (int i = 0; i < UPDATES; i++)
-        network_update(&net, &(minibatch){rows, slope, NULL}, (training){1e-3, 0.1, 0.01}, &kept,
-                       &workers);
+        network_update(&own, &(minibatch){rows, BATCH, loss_gradient, NULL},
+                       (step_sizes){1e-3, 0.1, 0.01}, &work, &workers);
     double seconds = seconds_now() - start;
-    network_free(&net);
-    return 2.0 * UPDATES * BATCH * MOST_UNITS * (2 * INPUTS + 3 * MOST_UNITS + 3 * OUTPUTS) /
-           seconds;
+    parameters_free(&own);
+    return 2.0 * UPDATES * BATCH * UNITS * (2 * INPUTS + 3 * UNITS + 3 * OUTPUTS) / seconds;
 }
 
 /* Eight drifting numbers. An action damps one of the first four, and the cost is their size. */

@@ -152,9 +152,9 @@ static double refit_rate(opsdp_learner *learner, int32_t threads)
     experience *seen = &((replay_state *)learner->state)->seen;
     opsdp_error error;
     if (!learner->map) {
-        bench_require(
-            play_batch(learner, seen, &(batch){&lsvi_planner, .episodes = EPISODES}, &error),
-            &error);
+        bench_require(play_batch(learner, seen, &(open_batch){0},
+                                 &(batch){&lsvi_planner, .episodes = EPISODES}, &error),
+                      &error);
         const state_table *states = &seen->log.layer->states;
         bench_require(learner_calibrate(learner, &states, 1, USUAL_DRAW, &error), &error);
     }

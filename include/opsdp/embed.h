@@ -73,6 +73,10 @@ typedef struct opsdp_vector {
     bool (*reset)(void *context, const uint64_t *seeds, double *observations, bool *masks);
     bool (*step)(void *context, const int32_t *actions, double *observations, bool *masks,
                  double *rewards, int32_t *outcomes);
+    /* Optional: a number that has changed if anyone has reset or stepped an environment since it
+     * was last asked for. With it, a short call of opsdp_learn can leave its episodes open for the
+     * next call. */
+    uint64_t (*moves)(void *context);
 } opsdp_vector;
 
 /* As opsdp_problem_create, but the episodes come from `vector`, and `shape` needs no functions.

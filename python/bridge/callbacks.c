@@ -16,6 +16,8 @@ typedef struct shared_buffers {
     int32_t *outcomes;
     bool (*reset)(void);
     bool (*step)(void);
+    bool (*count_moves)(void);
+    uint64_t moves;
 } shared_buffers;
 
 /* Mirrored in _native/_structs.py. */
@@ -64,11 +66,18 @@ static bool step_all(void *context, const int32_t *actions, double *observations
     return true;
 }
 
+static uint64_t count_moves(void *context)
+{
+    shared_buffers *shared = context;
+    return shared->count_moves() ? shared->moves : ++shared->moves;
+}
+
 OPSDP_API opsdp_status bridge_problem_from_buffers(shared_buffers *shared,
                                                    const opsdp_simulator *shape,
                                                    opsdp_problem **problem, opsdp_error *error)
 {
-    opsdp_vector vector = {sizeof vector, (int32_t)shared->count, shared, reset_all, step_all};
+    opsdp_vector vector = {sizeof vector, (int32_t)shared->count, shared, reset_all, step_all,
+                           count_moves};
     return opsdp_problem_create_vector(shape, &vector, problem, error);
 }
 

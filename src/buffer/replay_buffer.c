@@ -162,8 +162,9 @@ static void note_end(episode_ends *ends, int32_t length, int flags, int32_t hori
         ends->first_termination = length;
 }
 
-opsdp_status replay_buffer_add(replay_buffer *store, const episode *played, int flags,
-                               opsdp_error *error)
+/* `first` is the number of the step with which `played` begins. */
+static opsdp_status append(replay_buffer *store, const episode *played, int32_t first, int flags,
+                           opsdp_error *error)
 {
     const observation_shape *shape = &store->shape;
     int32_t length = played->length;
@@ -182,16 +183,31 @@ opsdp_status replay_buffer_add(replay_buffer *store, const episode *played, int 
             memcpy(store->masks + row * shape->actions, observation + shape->numbers,
                    (size_t)shape->actions);
         store->row[row] = step < length
-                              ? (buffer_row){played->rewards[step], step,
+                              ? (buffer_row){played->rewards[step], first + step,
                                              (uint16_t)played->actions[step], (uint8_t)flags}
-                              : (buffer_row){0, step, 0, (uint8_t)(flags | FINAL_ROW)};
+                              : (buffer_row){0, first + step, 0, (uint8_t)(flags | FINAL_ROW)};
     }
-    for (int32_t step = 0; step < length; step++)
+    for (int32_t step = 0; step < length; step++) {
         moments_add(&store->rewards, played->rewards[step]);
+        store->paid_steps += played->rewards[step] != 0;
+    }
     store->steps += length;
     store->logged_steps += flags & LOGGED ? length : 0;
     note_end(&store->ends, length, flags, store->horizon);
     return OPSDP_OK;
+}
+
+opsdp_status replay_buffer_add(replay_buffer *store, const episode *played, int flags,
+                               opsdp_error *error)
+{
+    return append(store, played, 0, flags, error);
+}
+
+opsdp_status replay_buffer_add_leg(replay_buffer *store, const episode *played, int32_t first,
+                                   int flags, opsdp_error *error)
+{
+    episode leg = episode_from(&store->shape, played, MIN(first, played->length));
+    return append(store, &leg, first, flags, error);
 }
 
 void replay_buffer_numbers(const replay_buffer *store, int64_t row, double *numbers)

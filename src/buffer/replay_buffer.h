@@ -1,9 +1,11 @@
 /* Every episode that replay mode has played or been given. An episode of n steps is n + 1 rows, so
- * each observation is stored once, in the narrowest type that holds all of them exactly. */
+ * each observation is stored once, in the narrowest type that holds all of them exactly. Other
+ * folders read rows through windows, and know each by an id that it keeps for life. */
 #ifndef OPSDP_BUFFER_REPLAY_BUFFER_H
 #define OPSDP_BUFFER_REPLAY_BUFFER_H
 
 #include "core/archive.h"
+#include "core/random.h"
 #include "sample/episode.h"
 
 /* Of an episode and all its rows. Stored in checkpoints: add at the end. */
@@ -24,6 +26,13 @@ typedef struct buffer_row {
     uint8_t flags;
 } buffer_row;
 
+/* Consecutive rows, which may span episodes. It lasts until the buffer changes. */
+typedef struct row_window {
+    int64_t first; /* the id of row[0] */
+    int32_t count;
+    const buffer_row *row;
+} row_window;
+
 /* How the episodes so far have ended. */
 typedef struct episode_ends {
     int32_t longest;
@@ -41,7 +50,7 @@ typedef struct replay_buffer {
     buffer_row *row;
     int32_t *starts; /* each episode's first row */
     size_t number_capacity, mask_capacity, row_capacity, start_capacity;
-    int64_t rows, episodes, steps, logged_steps;
+    int64_t rows, episodes, steps, logged_steps, paid_steps;
 
     episode_ends ends;
     moments rewards;
@@ -61,6 +70,33 @@ opsdp_status replay_buffer_reserve(replay_buffer *store, const episode *played, 
 /* Adds all of the episode or nothing. One without steps is left out. */
 opsdp_status replay_buffer_add(replay_buffer *store, const episode *played, int flags,
                                opsdp_error *error);
+
+/* The same for the steps from `first` on, as a stand-in until the episode is over and the buffer
+ * is rewound. */
+opsdp_status replay_buffer_add_leg(replay_buffer *store, const episode *played, int32_t first,
+                                   int flags, opsdp_error *error);
+
+/* What the buffer held at some moment. */
+typedef struct buffer_mark {
+    int64_t rows, episodes, steps, logged_steps, paid_steps;
+    episode_ends ends;
+    moments rewards;
+} buffer_mark;
+
+buffer_mark replay_buffer_mark(const replay_buffer *store);
+
+/* Forgets all that has been added since the mark. */
+void replay_buffer_rewind(replay_buffer *store, const buffer_mark *mark);
+
+/* As many of the rows from id `first` on as the buffer holds, up to `count`. */
+row_window replay_buffer_window(const replay_buffer *store, int64_t first, int64_t count);
+
+/* A window of up to `count` rows, in which every step of the buffer is about as likely as any
+ * other to come with its successor. The buffer must not be empty. */
+row_window replay_buffer_draw(const replay_buffer *store, int32_t count, random_stream *random);
+
+/* An episode's steps, and its final row. */
+row_window replay_buffer_episode(const replay_buffer *store, int64_t number);
 
 /* Writes a row's numbers. */
 void replay_buffer_numbers(const replay_buffer *store, int64_t row, double *numbers);

@@ -1,5 +1,6 @@
 /* Every tuned number of replay mode, its features and its choice of a policy, each with its reason.
- * One set serves all problems. Paper mode's few are in paper/paper_params.h. */
+ * One set serves all problems. Paper mode's few are in paper/paper_params.h, and the network's in
+ * replay/neural/recipe.c. */
 #ifndef OPSDP_CORE_PARAMS_H
 #define OPSDP_CORE_PARAMS_H
 
@@ -77,10 +78,6 @@ static const double UNCUT_STEPS = 1000, STUCK_TIMES = 4, EPISODE_SHARE = 0.25;
 static const double LOW_REWARD_FREE = 0.03;
 static const double SPARSE_REWARD_FREE = 0.05;
 static const double HIGH_REWARD_FREE = 0.6;
-
-/* A network has no bonuses, and explores by these episodes alone. There the share is also the
- * highest once this many of the others tie for the best return, however the rest vary. */
-static const double PLATEAU_SHARE = 0.5;
 
 /* Rewards are wholly sparse if two steps pay the same with this chance, in this many samples. */
 static const double SPARSE_SAMENESS = 0.4;
@@ -196,146 +193,12 @@ enum {
  * bridge. */
 static const double WIDENING = 0.9;
 
-/* ---- Learned features: inputs ---- */
-
-/* Checkpoints depend on MOST_CODES and CLOCK_INPUTS, so a change to either needs a new version. */
-enum {
-    MOST_CODES = 16,   /* an entry with more values than this is a measurement */
-    GRID_ENTRIES = 32, /* this many coded entries make a grid */
-    CLOCK_INPUTS = 33, /* the step, and an indicator for each of the last 32 */
-    MARKED_STEPS = 2 /* that get one, unless the step is known to matter; more invite memorising */
-};
-
-/* A count's indicators, and the clock's, are this small beside the measurement, so that the network
- * uses them only where a smooth function will not do. */
-static const double COUNT_CODE_SCALE = 0.3;
-static const double CLOCK_CODE_SCALE = 0.3;
-
-/* In a grid, an indicator that is on more often than this is scaled down, to the mean square of one
- * that is. Otherwise the many cells of the background drown out the few that move. */
-static const double RARE_CELL = 0.03;
-
-/* Inputs are standardised again after this growth of the buffer. Each time disturbs the network. */
-static const double RESCALING_GROWTH = 2;
-
-/* ---- Learned features: training ---- */
-
-enum {
-    WARM_UP_STEPS = 256,    /* of random play, to scale the inputs */
-    ROUND_ROWS = 4096,      /* that share one computation of their targets */
-    FEWEST_LOG_ROUNDS = 100 /* on a log, however short */
-};
-
-/* A round is run for each so many steps: each step is used 64 times. */
-static const double ROUND_STEPS = 64;
-
-/* The network starts with half its units, which halves the cost of a step. That serves a few
- * measurements as well, but Space Invaders earns a quarter less if it stays so. */
-static const double WIDE_NETWORK_STEPS = 32000;
-
-/* The first steps are used this much more, up to the worth of so many steps: a new network has the
- * most to learn. */
-static const double EARLY_REUSE = 2;
-static const double EARLY_STEPS = 4096;
-
-/* AdamW. The rate falls over the last part of a budget, with this slope, to this share of itself.
- */
-static const double LEARNING_RATE = 1e-3;
-static const double WEIGHT_DECAY = 0.15;
-static const double RATE_SLOPE = 3;
-static const double FINAL_RATE = 0.1;
-
-/* A call of fewer steps does not lower the rate all the way. It may be a single episode, all of
- * whose training comes at its end. */
-static const double SHORTEST_ANNEALING = 4000;
-
-/* As in ridge regression, noisier targets call for more shrinking: the decay grows by this much
- * with the head's mean squared miss. That mean moves by a share in each round, and caps each row's
- * part. */
-static const double NOISE_DECAY = 2;
-static const double NOISE_SHARE = 0.5, LARGEST_MISS = 4;
-
-/* The decay for a grid, whose rare cells a stronger one would wipe out between their visits. */
-static const double GRID_DECAY = 0.1;
-
-/* A grid's first weights start this much smaller, since a rare cell keeps its random start for
- * long. */
-static const double GRID_GAIN = 0.25;
-
-/* Policies use a running average of the weights, which moves by this share in each update. The
- * share falls with this power of the rate, so that the last policies average away the most noise.
- */
-static const double AVERAGING = 0.01;
-static const double AVERAGING_POWER = 0.7;
-
-/* The trace's lambda. A brief episode leaves bootstrapping few steps in which to go wrong, and an
- * endless task has no end to look for, so there real returns bring more noise than news. */
-static const double NETWORK_TRACE = 0.8;
-static const double ENDLESS_TRACE = 0.5;
-static const double BRIEF_TRACE = 0.3;
-
-/* A disappointing return fades at this rate with the shortfall of the action that began it, in the
- * head's units. Otherwise the falls that random actions cause are blamed on the states before them.
- * It does not fade if fewer than this share of steps are paid: there a reward that fails to come is
- * the only news that corrects an imagined value. */
-static const double TRACE_FADING = 2, RARELY_PAID = 0.04;
-
-/* The share of advantage learning; see WIDENING. */
-static const double NETWORK_WIDENING = 0.7;
-
-/* A head's units move by this share in each round. Its scale is at least this share of the rewards'
- * span. */
-static const double UNIT_SHARE = 0.1;
-static const double LEAST_SCALE = 1e-4;
-
-/* The penalty in logged states, and the temperature of the policy that it falls on, in units of the
- * head's usual miss, which is taken to be at least the third figure. With a fifth of this push a
- * policy leaves what the log supports, and with twice as much it copies a poor log's mistakes. */
-static const double LOG_PUSH = 0.5, LOG_TEMPERATURE = 0.5, LEAST_LOG_MISS = 1e-3;
-
-/* A logged step is used this share as often as a played one: no later data depend on its fit. */
-static const double LOG_REUSE = 0.25;
+/* ---- Learned features ---- */
 
 enum {
     NETWORK_SAMPLES = 8192, /* rows behind the misfit test, and behind a log's coverage */
     SAMPLES_FOR_WEIGHT = 4  /* that the test needs; with fewer, each half would fit anything */
 };
-
-/* ---- Learned features: exploring ---- */
-
-/* Actions are drawn at this temperature, in units of the head's usual miss, so that near ties all
- * get data. */
-static const double TEMPERATURE = 0.15;
-
-/* The chance that a step starts a random action, which is held for HOLD_SCALE / uniform steps.
- * Dense rewards leave few episodes reward-free, so there these holds do the exploring. A brief
- * episode has fewer steps in which to try one. */
-static const double SPARSE_DITHER = 0.03, DENSE_DITHER = 0.08;
-static const double BRIEF_DITHER = 0.1;
-static const double HOLD_SCALE = 0.8;
-static const double LONGEST_NETWORK_HOLD = 50;
-
-/* Novelty looks a short way ahead. Its weight in the loss is this times the square of the
- * reward-free share, so that rewards alone shape phi wherever they show the way. */
-static const double NOVELTY_DISCOUNT = 0.95;
-static const double NOVELTY_WEIGHT = 2;
-
-enum {
-    LOOPING_PERIOD = 4,   /* one exploring episode in this many may sit in a loop */
-    GRIDS = 6,            /* of cells, in which visits are counted */
-    GRID_AXES = 4,        /* random projections for each */
-    SPREAD_SAMPLES = 512, /* rows that set the cells' size */
-    /* The table of counts: large enough that cells seldom share a slot. */
-    SLOTS_FOR_ROW = 32,
-    FEWEST_SLOTS = 1 << 16,
-    MOST_SLOTS = 1 << 24
-};
-
-/* In deviations of a projection. Coarse cells serve many dimensions, and fine ones few. */
-static const double CELL_WIDTHS[GRIDS] = {4, 2.8, 2, 1.4, 1, 0.6};
-
-/* Novelty counts only the very observation once 1 / this of the steps have been repeats. */
-static const double EXACT_GAIN = 1.5;
 
 /* ---- The misfit test in replay mode ---- */
 
@@ -372,6 +235,10 @@ static const double WORK_OF_STEP = 2000;
 
 /* Batches stay below this many steps if refits are cheap, so that checkpoints can come between. */
 static const double LONGEST_BATCH = 1e5;
+
+/* A call of fewer steps does not lower a network's learning rate all the way: more calls are likely
+ * to follow. */
+static const double SHORTEST_ANNEALING = 4000;
 
 /* Closing evaluations come in this many parts, so that the leader can change between them. */
 enum {

@@ -3,9 +3,9 @@
 #ifndef OPSDP_FEATURES_KIND_H
 #define OPSDP_FEATURES_KIND_H
 
-#include "features/c_header.h"
-#include "features/json_fields.h"
 #include "features/map.h"
+#include "text/c_header.h"
+#include "text/json_fields.h"
 
 typedef struct feature_kind {
     const char *name;  /* in policy files */

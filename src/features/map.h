@@ -40,7 +40,7 @@ typedef struct feature_map {
     float *frequency; /* [inputs][width] */
     float *phase;     /* [width] */
 
-    struct learned_map *learned; /* for learned features */
+    struct model *learned; /* for learned features */
 } feature_map;
 
 static inline int64_t feature_observation_size(const feature_spec *spec)

@@ -11,7 +11,7 @@
 #include "sample/exchange.h"
 
 enum {
-    CHECKPOINT_VERSION = 2
+    CHECKPOINT_VERSION = 3
 };
 
 static const char MARK[16] = "opsdp checkpoint";

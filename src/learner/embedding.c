@@ -90,9 +90,12 @@ opsdp_status opsdp_learner_read(opsdp_learner *learner, const char *bytes, size_
 opsdp_status opsdp_problem_create_vector(const opsdp_simulator *shape, const opsdp_vector *vector,
                                          opsdp_problem **problem, opsdp_error *error)
 {
-    if (!vector || vector->size != sizeof *vector)
-        return BAD_INPUT(error, "the vector's size must be this release's sizeof(opsdp_vector)");
-    vector_simulator lockstep = {vector->count, vector->context, vector->reset, vector->step};
+    if (!vector || vector->size < offsetof(opsdp_vector, moves) || vector->size > sizeof *vector)
+        return BAD_INPUT(error, "the vector's size must be sizeof(opsdp_vector), of this release "
+                                "or an earlier one");
+    opsdp_vector own = {0};
+    memcpy(&own, vector, vector->size);
+    vector_simulator lockstep = {own.count, own.context, own.reset, own.step, own.moves};
     return problem_from_vector(shape, &lockstep, problem, error);
 }
 

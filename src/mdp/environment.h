@@ -2,6 +2,7 @@
 #ifndef OPSDP_MDP_ENVIRONMENT_H
 #define OPSDP_MDP_ENVIRONMENT_H
 
+#include "core/params.h"
 #include "features/map.h"
 #include "opsdp/opsdp.h"
 
@@ -16,6 +17,7 @@ typedef struct vector_simulator {
     bool (*reset)(void *context, const uint64_t *seeds, double *observations, bool *masks);
     bool (*step)(void *context, const int32_t *actions, double *observations, bool *masks,
                  double *rewards, int32_t *outcomes);
+    uint64_t (*moves)(void *context); /* or NULL; see opsdp_vector */
 } vector_simulator;
 
 /* What a policy is for. With neither field set, it is the sum of an episode's rewards. */
@@ -28,6 +30,12 @@ typedef struct objective {
 static inline bool is_endless(objective goal)
 {
     return goal.continuing || goal.discount > 0;
+}
+
+/* The discount of a plan that ignores the step, where values only approximate. */
+static inline double approximate_discount(objective goal)
+{
+    return goal.discount > 0 ? goal.discount : 1 - 1 / REACH;
 }
 
 /* 1 + discount + ... over `steps` steps. */

@@ -1,171 +1,126 @@
-/* A network's memory: making, growing and storing it. */
 #include "network/network.h"
 
-#include <math.h>
 #include <string.h>
 
 enum {
-    LINE = 64, /* bytes in a cache line */
-    STORED_ARRAYS = 4
+    LINE = 16,      /* floats in a cache line */
+    DENSE_SHARE = 3 /* a product beats skipping zeros if one input in this many is active */
 };
 
-/* Takes `count` floats on a cache line from *next. */
-static float *take_floats(char **next, int64_t count)
+static const layer_kind *const KINDS[] = {&dense_layer, &norm_layer};
+
+const layer_kind *layer_kind_named(const char *name)
 {
-    char *start = *next + (LINE - (uintptr_t)*next % LINE) % LINE;
-    *next = start + sizeof(float) * count;
-    return (float *)start;
+    for (size_t i = 0; i < sizeof KINDS / sizeof(const layer_kind *); i++)
+        if (strcmp(name, KINDS[i]->name) == 0)
+            return KINDS[i];
+    return NULL;
 }
 
-static void draw_weights(network *net, int64_t first, int64_t end, double range,
-                         random_stream *random)
+void network_add(network *net, const layer_kind *kind, int32_t outputs)
 {
-    for (int64_t i = first; i < end; i++)
-        net->weights[i] = net->averages[i] = (float)(range * (2 * random_uniform(random) - 1));
+    int32_t inputs = network_outputs(net);
+    layer *added = &net->layers[net->count++];
+    *added = (layer){kind, inputs, kind->weight_gradient ? outputs : inputs, net->size};
+    net->size += layer_size(added);
 }
 
-static void transpose(network *net)
+static float *new_floats(arena *owner, int64_t count)
 {
-    transpose_rows(net->units, net->weights + second_layer_at() + net->units, 0, net->units,
-                   net->transposed);
+    float *start = NEW(owner, float, count + LINE);
+    return start ? start + (LINE - (uintptr_t)start / sizeof *start % LINE) : NULL;
 }
 
-/* Gives a network that has only its sizes its arrays, all 0. */
-static opsdp_status allocate(network *net, opsdp_error *error)
+static int64_t width_at(const network *net, int32_t place)
 {
-    int64_t size = network_size(net), square = (int64_t)net->units * net->units;
-    size_t bytes = (STORED_ARRAYS + 1) * (sizeof(float) * size + LINE) + sizeof(float) * square;
-    TRY(limit_check_memory("the network", (double)bytes, error));
-    char *next = NEW(&net->memory, char, bytes);
-    TRY(arena_status(&net->memory, error));
-    float **arrays[] = {&net->weights, &net->averages, &net->means, &net->squares, &net->slopes};
-    for (int k = 0; k <= STORED_ARRAYS; k++)
-        *arrays[k] = take_floats(&next, size);
-    net->transposed = take_floats(&next, square);
-    return OPSDP_OK;
+    return place > 0 ? net->layers[place - 1].outputs : net->inputs;
 }
 
-static void replace(network *net, network *successor)
+pass pass_create(arena *owner, const network *net, int32_t count)
 {
-    successor->updates = net->updates;
-    transpose(successor);
-    network_free(net);
-    *net = *successor;
-}
-
-opsdp_status network_grow(network *net, int32_t inputs, double gain, random_stream *random,
-                          opsdp_error *error)
-{
-    network grown = {.inputs = inputs, .units = net->units, .outputs = net->outputs};
-    TRY(allocate(&grown, error));
-    int64_t kept = net->weights ? network_size(net) : 0;
-    float *to[] = {grown.weights, grown.averages, grown.means, grown.squares};
-    const float *from[] = {net->weights, net->averages, net->means, net->squares};
-    for (int k = 0; k < STORED_ARRAYS && from[k]; k++)
-        memcpy(to[k], from[k], sizeof(float) * kept);
-    if (kept == 0)
-        draw_weights(&grown, second_layer_at(), output_layer_at(&grown), 1 / sqrt(grown.units),
-                     random);
-    draw_weights(&grown, MAX(kept, first_layer_at(&grown)), network_size(&grown),
-                 gain / sqrt(MAX(inputs, 1)), random);
-    replace(net, &grown);
-    return OPSDP_OK;
-}
-
-static void copy_parameter(const network *net, int64_t from, network *wide, int64_t to, float share)
-{
-    wide->weights[to] = share * net->weights[from];
-    wide->averages[to] = share * net->averages[from];
-    wide->means[to] = net->means[from];
-    wide->squares[to] = net->squares[from];
-}
-
-/* Fills the layer at `to`, which has twice the inputs of the one at `from`, and `wider` outputs for
- * its `outputs`. Twin inputs share a weight at random, so that training drives them apart. */
-static void split_layer(const network *net, int64_t from, int32_t outputs, network *wide,
-                        int64_t to, int32_t wider, random_stream *random)
-{
-    /* Normalising undoes this factor, which keeps a hidden weight as large as it was. */
-    float total = (float)wider / (float)outputs;
-    for (int32_t j = 0; j < wider; j++) {
-        copy_parameter(net, from + j % outputs, wide, to + j, total);
-        for (int64_t row = 1; row <= net->units; row++) {
-            int64_t old = from + row * outputs + j % outputs;
-            float share = total * (float)random_uniform(random);
-            copy_parameter(net, old, wide, to + row * wider + j, share);
-            copy_parameter(net, old, wide, to + (row + net->units) * wider + j, total - share);
-        }
+    pass work = {0};
+    work.values[0] = new_floats(owner, (int64_t)count * net->inputs);
+    for (int32_t i = 1; i <= net->count; i++) {
+        work.values[i] = new_floats(owner, count * width_at(net, i));
+        work.gradients[i] = new_floats(owner, count * width_at(net, i));
+        work.kept[i - 1] = new_floats(owner, count);
     }
+    return work;
 }
 
-/* Each unit gets a twin with the same value, which leaves its layer's mean and variance as they
- * were (Net2Net). */
-opsdp_status network_widen(network *net, random_stream *random, opsdp_error *error)
+pass pass_from(const pass *whole, const network *net, int32_t skipped)
 {
-    network wide = {.inputs = net->inputs, .units = 2 * net->units, .outputs = net->outputs};
-    TRY(allocate(&wide, error));
-    for (int64_t row = 0; row <= net->inputs; row++)
-        for (int32_t j = 0; j < wide.units; j++)
-            copy_parameter(net, first_layer_at(net) + row * net->units + j % net->units, &wide,
-                           first_layer_at(&wide) + row * wide.units + j, 1);
-    split_layer(net, second_layer_at(), net->units, &wide, second_layer_at(), wide.units, random);
-    split_layer(net, output_layer_at(net), net->outputs, &wide, output_layer_at(&wide),
-                net->outputs, random);
-    replace(net, &wide);
-    return OPSDP_OK;
-}
-
-void network_free(network *net)
-{
-    arena_free(&net->memory);
-    *net = (network){0};
-}
-
-bool network_is_finite(const network *net)
-{
-    const float largest = 1e9F; /* that a policy file may hold */
-    int fine = 1;
-    for (int64_t i = 0, size = network_size(net); i < size; i++)
-        fine &= (fabsf(net->weights[i]) <= largest) & (fabsf(net->averages[i]) <= largest) &
-                (net->squares[i] < INFINITY);
-    return fine;
-}
-
-opsdp_status network_serialise(network *net, archive *file)
-{
-    float *arrays[] = {net->weights, net->averages, net->means, net->squares};
-    TRY(archive_count(file, &net->updates));
-    for (int k = 0; k < STORED_ARRAYS; k++)
-        TRY(archive_bytes(file, arrays[k], sizeof(float) * network_size(net)));
-    if (!archive_reading(file))
-        return OPSDP_OK;
-    transpose(net);
-    return network_is_finite(net) ? OPSDP_OK : archive_damaged(file);
-}
-
-size_t activations_size(const network *net, int32_t rows)
-{
-    enum {
-        ARRAYS = 11
-    };
-    return sizeof(float) * rows *
-               (net->inputs + 6 * (size_t)net->units + 2 + 2 * (size_t)net->outputs) +
-           (size_t)ARRAYS * LINE;
-}
-
-activations activations_in(const network *net, int32_t rows, void *bytes)
-{
-    char *next = bytes;
-    int64_t count = rows;
-    activations kept;
-    for (int layer = 0; layer < 2; layer++) {
-        kept.z[layer] = take_floats(&next, count * net->units);
-        kept.hidden[layer] = take_floats(&next, count * net->units);
-        kept.errors[layer] = take_floats(&next, count * net->units);
-        kept.gains[layer] = take_floats(&next, count);
+    pass work = *whole;
+    if (work.sparse)
+        work.sparse += skipped;
+    work.values[0] += (int64_t)skipped * net->inputs;
+    for (int32_t i = 1; i <= net->count; i++) {
+        work.values[i] += skipped * width_at(net, i);
+        work.gradients[i] += skipped * width_at(net, i);
+        work.kept[i - 1] += skipped;
     }
-    kept.outputs = take_floats(&next, count * net->outputs);
-    kept.output_errors = take_floats(&next, count * net->outputs);
-    kept.dense = take_floats(&next, count * net->inputs);
-    return kept;
+    return work;
+}
+
+bool rows_are_sparse(const network *net, const input_row *rows, int32_t count)
+{
+    int64_t active = 0;
+    for (int32_t row = 0; row < count; row++)
+        active += rows[row].count;
+    return active * DENSE_SHARE <= (int64_t)count * net->inputs;
+}
+
+void pass_load(pass *work, const network *net, const input_row *rows, int32_t count, bool sparse)
+{
+    work->sparse = sparse ? rows : NULL;
+    if (sparse)
+        return;
+    memset(work->values[0], 0, sizeof(float) * count * net->inputs);
+    for (int64_t row = 0; row < count; row++)
+        for (const active_input *input = rows[row].active;
+             input < rows[row].active + rows[row].count; input++)
+            work->values[0][row * net->inputs + input->index] = input->value;
+}
+
+layer_pass pass_at_layer(const pass *work, const network *net, const float *weights, int32_t index,
+                         int32_t count)
+{
+    const layer *one = &net->layers[index];
+    return (layer_pass){.inputs = one->inputs,
+                        .outputs = one->outputs,
+                        .count = count,
+                        .weights = weights + one->at,
+                        .sparse = index == 0 ? work->sparse : NULL,
+                        .in = work->values[index],
+                        .out = work->values[index + 1],
+                        .kept = work->kept[index],
+                        .in_gradient = work->gradients[index],
+                        .out_gradient = work->gradients[index + 1]};
+}
+
+float *network_forward(const network *net, const float *weights, const pass *work, int32_t count)
+{
+    for (int32_t i = 0; i < net->count; i++) {
+        layer_pass step = pass_at_layer(work, net, weights, i, count);
+        net->layers[i].kind->forward(&step);
+    }
+    return work->values[net->count];
+}
+
+void network_apply(const network *net, const float *weights, float *inputs, const input_row *sparse,
+                   float *outputs)
+{
+    float hidden[2][MAX_NETWORK_WIDTH];
+    pass work = {.sparse = sparse, .values = {inputs}};
+    for (int32_t i = 1; i <= net->count; i++)
+        work.values[i] = i == net->count ? outputs : hidden[i % 2];
+    network_forward(net, weights, &work, 1);
+}
+
+void network_backward(const network *net, const float *weights, const pass *work, int32_t count)
+{
+    for (int32_t i = net->count - 1; i > 0; i--) {
+        layer_pass step = pass_at_layer(work, net, weights, i, count);
+        net->layers[i].kind->backward(&step);
+    }
 }

@@ -1,104 +1,81 @@
-/* A network of two hidden layers, each normalised and rectified, and a linear output layer. It is
- * trained by AdamW, and keeps a running average of its weights. Everything is in single precision.
- *
- * Work is cut into tiles whose bounds never change, so results do not depend on the threads. */
+/* A network is a list of layers, whose weights lie in one array. Acting, training, the policy file
+ * and the exported header all walk that list. Everything is in single precision. */
 #ifndef OPSDP_NETWORK_NETWORK_H
 #define OPSDP_NETWORK_NETWORK_H
 
-#include "core/archive.h"
-#include "core/pool.h"
-#include "core/random.h"
-#include "network/units.h"
+#include "core/memory.h"
+#include "network/layers/layer.h"
 
 enum {
-    TILE = 32,  /* examples in one matrix product: few enough for BLAS's small kernels */
-    BATCH = 128 /* examples in one update */
+    MOST_LAYERS = 16,
+    MAX_NETWORK_WIDTH = 1024 /* of a hidden layer */
 };
 
-/* All parameters are one array. Each layer is its bias and then its weights, [1 + in][out]. The
- * first layer comes last, so that inputs can be added. Starts as {0}. */
+typedef struct layer {
+    const layer_kind *kind;
+    int32_t inputs, outputs;
+    int64_t at; /* of its weights */
+} layer;
+
+/* Starts as {.inputs = n}. */
 typedef struct network {
-    arena memory;
-    int32_t inputs, units, outputs;
-    int64_t updates;
-    float *weights, *averages, *means, *squares;
-    float *slopes;     /* 0 between updates */
-    float *transposed; /* the second layer's weights */
+    int32_t inputs, count;
+    int64_t size; /* of the weights */
+    layer layers[MOST_LAYERS];
 } network;
 
-static inline int64_t second_layer_at(void)
+/* NULL if there is none of this name. */
+const layer_kind *layer_kind_named(const char *name);
+
+static inline int32_t layer_rows(const layer *one)
 {
-    return 0;
+    return one->kind->weight_gradient ? 1 + one->inputs : 0;
 }
 
-static inline int64_t output_layer_at(const network *net)
+static inline int64_t layer_size(const layer *one)
 {
-    return (int64_t)(1 + net->units) * net->units;
+    return (int64_t)layer_rows(one) * one->outputs;
 }
 
-/* On a cache line, like the others. */
-static inline int64_t first_layer_at(const network *net)
+static inline int32_t network_outputs(const network *net)
 {
-    return (output_layer_at(net) + (int64_t)(1 + net->units) * net->outputs + net->units - 1) /
-           net->units * net->units;
+    return net->count > 0 ? net->layers[net->count - 1].outputs : net->inputs;
 }
 
-static inline int64_t network_size(const network *net)
-{
-    return first_layer_at(net) + (int64_t)(1 + net->inputs) * net->units;
-}
+/* A layer without weights ignores `outputs`. */
+void network_add(network *net, const layer_kind *kind, int32_t outputs);
 
-/* Gives a network more inputs. A new one has its `units` and `outputs` set, and nothing else. New
- * hidden weights are random, the first layer's times `gain`, and the output layer starts at 0. A
- * failure changes nothing. */
-opsdp_status network_grow(network *net, int32_t inputs, double gain, random_stream *random,
-                          opsdp_error *error);
+/* What a pass holds of its examples. Layer i reads values[i], and writes values[i + 1]. */
+typedef struct pass {
+    const input_row *sparse; /* if not NULL, these stand for values[0] */
+    float *values[MOST_LAYERS + 1];
+    float *gradients[MOST_LAYERS + 1]; /* of the loss in the values */
+    float *kept[MOST_LAYERS];
+} pass;
 
-/* Doubles the units, and keeps the outputs for every input. A failure changes nothing. */
-opsdp_status network_widen(network *net, random_stream *random, opsdp_error *error);
+/* Room for `count` examples. Check the arena afterwards. */
+pass pass_create(arena *owner, const network *net, int32_t count);
 
-void network_free(network *net);
-bool network_is_finite(const network *net);
+/* The same pass, without its first `skipped` examples. */
+pass pass_from(const pass *whole, const network *net, int32_t skipped);
 
-/* Reading needs a network of the right sizes. */
-opsdp_status network_serialise(network *net, archive *file);
+/* True if so few of the rows' inputs are active that skipping the others is quicker. */
+bool rows_are_sparse(const network *net, const input_row *rows, int32_t count);
 
-/* What a pass keeps of `rows` examples. */
-typedef struct activations {
-    float *dense;                     /* [rows][inputs], used if many inputs are active */
-    float *z[2], *hidden[2];          /* [rows][units] */
-    float *gains[2];                  /* [rows] */
-    float *outputs;                   /* [rows][outputs] */
-    float *errors[2], *output_errors; /* the loss's slopes in the sums of each layer */
-} activations;
+/* Makes the rows the inputs of a pass. Sparse ones must last as long as it does. */
+void pass_load(pass *work, const network *net, const input_row *rows, int32_t count, bool sparse);
 
-/* The bytes that they take, and their places in those bytes. */
-size_t activations_size(const network *net, int32_t rows);
-activations activations_in(const network *net, int32_t rows, void *bytes);
+layer_pass pass_at_layer(const pass *work, const network *net, const float *weights, int32_t index,
+                         int32_t count);
 
-/* Fills `kept` for up to TILE examples. `weights` are the network's own, or its averages. */
-void network_forward(const network *net, const float *weights, const input_row *rows, int32_t count,
-                     const activations *kept);
+/* Returns the outputs. */
+float *network_forward(const network *net, const float *weights, const pass *work, int32_t count);
 
-/* BATCH examples, and their loss. */
-typedef struct minibatch {
-    const input_row *rows;
-    /* Writes the slopes of one example's loss in its outputs, which start as 0. Any worker may call
-     * it. */
-    void (*slope)(const void *context, int32_t example, const float *outputs, float *errors);
-    const void *context;
-} minibatch;
+/* network_forward for one example, whose inputs are `sparse` unless that is NULL. */
+void network_apply(const network *net, const float *weights, float *inputs, const input_row *sparse,
+                   float *outputs);
 
-/* Leaves the gradient of the batch's summed loss in `slopes`, with no update. */
-void network_gradient(network *net, const minibatch *batch, const activations *kept);
-
-typedef struct training {
-    double rate, decay; /* of AdamW */
-    double averaging;   /* the share by which the averages move in one update */
-} training;
-
-/* One update. `kept` has room for BATCH examples. */
-void network_update(network *net, const minibatch *batch, training how, const activations *kept,
-                    pool *workers);
+/* From the gradient in the outputs to that in the first layer's outputs, for 2 examples or more. */
+void network_backward(const network *net, const float *weights, const pass *work, int32_t count);
 
 #endif

@@ -8,7 +8,7 @@
 #define POLICY_FORMAT "opsdp-policy"
 
 enum {
-    POLICY_VERSION = 2
+    POLICY_VERSION = 3
 };
 
 /* Appends the file's text. Reading it back gives the same bits, but for the parts of a tile map

@@ -90,7 +90,7 @@ static bool same_episode(const episode *one, const episode *other, const observa
 
 static bool is_logged(const replay_buffer *store, int64_t number)
 {
-    return store->row[store->starts[number]].flags & LOGGED;
+    return replay_buffer_episode(store, number).row->flags & LOGGED;
 }
 
 /* True if the buffer's episodes from `number` on are the log's pieces. `room` is scratch. */
@@ -187,7 +187,7 @@ opsdp_status replay_visit_episodes(const opsdp_learner *learner,
     double *observations = NEW(&scratch, double, size);
     TRY(arena_status(&scratch, error));
     for (int64_t number = 0; number < store->episodes; number++) {
-        int64_t first = store->starts[number];
+        int64_t first = replay_buffer_episode(store, number).first;
         replay_buffer_recall(store, number, &kept);
         for (int64_t step = 0; step <= kept.length; step++)
             replay_buffer_numbers(store, first + step, observations + step * numbers);

@@ -31,11 +31,11 @@ static double share_spent(int64_t now, int64_t before, int64_t ceiling)
     return ceiling > before ? (double)(now - before) / (double)(ceiling - before) : 0;
 }
 
-static double budget_spent(const opsdp_learner *learner)
+static double budget_spent(const opsdp_learner *learner, const sample_totals *totals)
 {
     const budget *ceiling = &learner->ceiling;
-    return fmax(share_spent(learner->totals.episodes, ceiling->episodes_before, ceiling->episodes),
-                share_spent(learner->totals.steps, ceiling->steps_before, ceiling->steps));
+    return fmax(share_spent(totals->episodes, ceiling->episodes_before, ceiling->episodes),
+                share_spent(totals->steps, ceiling->steps_before, ceiling->steps));
 }
 
 /* The share of a budget that is spent when closing candidate `number`, from 0, is due. */
@@ -45,17 +45,18 @@ static double candidate_due_at(const opsdp_learner *learner, int32_t number)
     return 1 - speed.closing_share * (speed.closing_candidates - number) / speed.closing_candidates;
 }
 
-double budget_progress(const opsdp_learner *learner)
+double budget_progress(const opsdp_learner *learner, const sample_totals *totals)
 {
     double last = candidate_due_at(learner, strategy_of(learner).speed.closing_candidates - 1);
-    double steps = (double)(learner->totals.steps - learner->ceiling.steps_before);
-    return fmin(1, fmin(budget_spent(learner) / last, steps / SHORTEST_ANNEALING));
+    double steps = (double)(totals->steps - learner->ceiling.steps_before);
+    return fmin(1, fmin(budget_spent(learner, totals) / last, steps / SHORTEST_ANNEALING));
 }
 
 bool closing_candidate_is_due(const opsdp_learner *learner, int32_t entered)
 {
-    return entered == 0 || (entered < strategy_of(learner).speed.closing_candidates &&
-                            budget_spent(learner) >= candidate_due_at(learner, entered));
+    return entered == 0 ||
+           (entered < strategy_of(learner).speed.closing_candidates &&
+            budget_spent(learner, &learner->totals) >= candidate_due_at(learner, entered));
 }
 
 /* After something new, refit as soon as the refit's own cost allows; else after some growth. */

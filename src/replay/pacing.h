@@ -7,7 +7,7 @@
 
 /* The share of the latest call's budget that is spent, up to its last candidate; 0 without
  * one. A short call counts as the start of one of SHORTEST_ANNEALING steps. */
-double budget_progress(const opsdp_learner *learner);
+double budget_progress(const opsdp_learner *learner, const sample_totals *totals);
 
 /* Episodes to play with an optimistic fit that cost `work`. */
 int64_t exploring_batch(const opsdp_learner *learner, double work);

@@ -1,6 +1,7 @@
 #include "replay/play.h"
 
 #include "policy/policy.h"
+#include "replay/pacing.h"
 
 typedef struct player_orders {
     const batch *request;
@@ -8,6 +9,8 @@ typedef struct player_orders {
     int32_t horizon;             /* as far as it is known */
     int32_t longest, step_limit; /* that any episode may be, and in the job under way */
     buffer episodes;
+    int64_t recorded; /* episodes in those bytes */
+    open_batch *open;
 } player_orders;
 
 /* An episode's bytes: this, its observations, its rewards, and its actions padded to 8 bytes. */
@@ -88,17 +91,62 @@ bool can_play(const opsdp_learner *learner)
     return left.episodes > 0 && left.vector_steps > 0;
 }
 
+static int episode_flags(const batch *request)
+{
+    return request->reward_free ? REWARD_FREE : 0;
+}
+
+/* Lets the planner learn from the steps from `first` on, which stand in the buffer meanwhile. */
+static opsdp_status train_between_legs(opsdp_learner *learner, experience *seen,
+                                       const player_orders *players, int32_t first,
+                                       const sample_totals *totals, opsdp_error *error)
+{
+    const batch *request = players->request;
+    const player *playing = players->open->current.player;
+    for (int32_t copy = 0; copy < playing->used; copy++)
+        TRY(replay_buffer_add_leg(&seen->store, &playing->episodes[copy], first,
+                                  episode_flags(request), error));
+    return request->planner->within->train(learner, seen, request->optimist,
+                                           budget_progress(learner, totals), error);
+}
+
+/* Plays the job's episodes, or those that are open, until they are over or the steps run out. Only
+ * in the second case are they left in play. */
+static opsdp_status play_in_legs(opsdp_learner *learner, experience *seen, player_orders *players,
+                                 sample_job job, int64_t steps, sample_totals *totals,
+                                 opsdp_error *error)
+{
+    episodes_in_play *current = &players->open->current;
+    const plan *optimist = players->request->optimist;
+    int32_t end = players->step_limit = (int32_t)MIN(players->longest, current->steps + steps);
+    job.step_limit = players->longest;
+    for (;;) {
+        int32_t first = current->steps;
+        TRY(legs_play(current, learner->source, &job,
+                      optimist ? MIN(end, first + optimist->leg_steps) : end, totals, error));
+        if (current->steps == end || legs_are_over(current))
+            break;
+        TRY(train_between_legs(learner, seen, players, first, totals, error));
+    }
+    for (int32_t copy = 0; copy < current->player->used; copy++)
+        record(players, NULL, 0, &current->player->episodes[copy], &players->episodes);
+    players->recorded += current->player->used;
+    if (end == players->longest || legs_are_over(current))
+        legs_free(current);
+    return buffer_status(&players->episodes, error);
+}
+
 /* Plays one job after `totals`: as many of the episodes as are sure to fit, or else one in each
  * copy, cut off where the steps run out. */
-static opsdp_status play_some(const opsdp_learner *learner, player_orders *players, int64_t wanted,
-                              allowance left, sample_totals *totals, opsdp_error *error)
+static opsdp_status play_some(opsdp_learner *learner, experience *seen, player_orders *players,
+                              int64_t wanted, allowance left, sample_totals *totals,
+                              opsdp_error *error)
 {
     int64_t copies = environment_copies(learner->world);
     wanted = (wanted + copies - 1) / copies * copies;
     sample_job job = learner_job(
         learner, MIN(wanted, left.whole ? left.whole : MIN(copies, left.episodes)), players);
     job.first_episode = totals->episodes;
-    job.step_limit = players->step_limit = (int32_t)MIN(players->longest, left.vector_steps);
     const plan *optimist = players->request->optimist;
     if (optimist) {
         job.scratch_size = optimist->scratch_size;
@@ -107,12 +155,16 @@ static opsdp_status play_some(const opsdp_learner *learner, player_orders *playe
     job.act = act;
     job.record = record;
     job.take = take;
+    if (players->request->planner->within && job.rollouts <= copies)
+        return play_in_legs(learner, seen, players, job, left.vector_steps, totals, error);
+    job.step_limit = players->step_limit = (int32_t)MIN(players->longest, left.vector_steps);
+    players->recorded += job.rollouts;
     return sample(learner->source, &job, totals, error);
 }
 
 /* The learner cuts an episode that lasts far longer than any that has ended, as it is likely stuck.
  * Under a horizon the cut recedes as the run grows, so that the last steps are seen in the end. And
- * a planner that learns step by step must not spend much of the run on one plan. */
+ * a network takes in new inputs only between episodes, so one must not last much of the run. */
 static int32_t longest_episode(const opsdp_learner *learner, const experience *seen,
                                const planner *maker)
 {
@@ -130,42 +182,118 @@ static int32_t longest_episode(const opsdp_learner *learner, const experience *s
     return (int32_t)longest;
 }
 
-static opsdp_status play_and_store(opsdp_learner *learner, experience *seen, player_orders *players,
-                                   batch *request, opsdp_error *error)
+static opsdp_status play_all(opsdp_learner *learner, experience *seen, player_orders *players,
+                             sample_totals *totals, opsdp_error *error)
 {
-    sample_totals totals = learner->totals;
-    for (int64_t goal = totals.episodes + request->episodes; totals.episodes < goal;) {
-        allowance left = allowance_after(learner, &totals);
+    if (players->open->current.player)
+        return play_some(learner, seen, players, 0, allowance_after(learner, totals), totals,
+                         error);
+    for (int64_t goal = totals->episodes + players->request->episodes; totals->episodes < goal;) {
+        allowance left = allowance_after(learner, totals);
         if (left.episodes <= 0 || left.vector_steps <= 0)
             break;
-        TRY(play_some(learner, players, goal - totals.episodes, left, &totals, error));
+        TRY(play_some(learner, seen, players, goal - totals->episodes, left, totals, error));
     }
-    int64_t count = totals.episodes - learner->totals.episodes;
-    learner->totals = totals;
-    for (char *next = players->episodes.data; count > 0; count--) {
+    return OPSDP_OK;
+}
+
+static opsdp_status store_episodes(const opsdp_learner *learner, experience *seen,
+                                   const player_orders *players, batch *request, opsdp_error *error)
+{
+    char *next = players->episodes.data;
+    for (int64_t count = players->recorded; count > 0; count--) {
         int32_t step_limit = ((const episode_head *)next)->step_limit;
         episode played;
         next = unpack(&players->shape, next, &played);
         bool limited = played.length == step_limit && !played.terminated;
-        int flags = (request->reward_free ? REWARD_FREE : 0) |
+        int flags = episode_flags(request) |
                     (limited && step_limit < learner_horizon(learner) ? INTERRUPTED : 0);
         TRY(replay_buffer_add(&seen->store, &played, flags, error));
         request->novel |= played.marked && !request->planner->counts_pairs;
         if (!limited || step_limit == players->longest)
             moments_add(&request->returns, episode_score(&played, learner->goal));
     }
+    return OPSDP_OK;
+}
+
+/* Episodes stay open only if they are all that the call has begun, so that a longer call ends
+ * between episodes, where a checkpoint holds the whole run. A simulator that is bound to its thread
+ * may keep its state where others can change it unseen. */
+static bool can_stay_open(const opsdp_learner *learner, const experience *seen,
+                          const player_orders *players)
+{
+    const environment *world = learner->world;
+    const open_batch *open = players->open;
+    bool watched = world->lockstep.copies > 0 ? world->lockstep.moves && !learner->ranks
+                                              : !world->simulator.single_thread;
+    return open->current.player && watched && players->recorded == open->current.player->used &&
+           learner->totals.episodes - learner->ceiling.episodes_before <= players->recorded &&
+           players->request->planner->within->can_wait(learner, seen, open->before.steps);
+}
+
+static uint64_t moves_of(const vector_simulator *lockstep)
+{
+    return lockstep->moves ? lockstep->moves(lockstep->context) : 0;
+}
+
+static void leave_open(const opsdp_learner *learner, experience *seen, const player_orders *players,
+                       batch *request)
+{
+    open_batch *open = players->open;
+    opsdp_policy *policy = request->policy ? policy_share(request->policy) : NULL;
+    opsdp_policy_free(open->request.policy);
+    open->request =
+        (batch){.policy = policy, .reward_free = request->reward_free, .debut = request->debut};
+    open->longest = players->longest;
+    open->rows = seen->store.rows;
+    open->moves = moves_of(&learner->world->lockstep);
+    seen->open_rows = open->rows - open->before.rows;
+    request->returns = (moments){0};
+}
+
+void open_batch_close(experience *seen, open_batch *open)
+{
+    legs_free(&open->current);
+    opsdp_policy_free(open->request.policy);
+    *open = (open_batch){0};
+    seen->open_rows = 0;
+}
+
+bool open_batch_goes_on(const opsdp_learner *learner, experience *seen, open_batch *open)
+{
+    if (open->current.player &&
+        (open->rows != seen->store.rows || open->moves != moves_of(&learner->world->lockstep)))
+        open_batch_close(seen, open);
+    return open->current.player != NULL;
+}
+
+opsdp_status play_batch(opsdp_learner *learner, experience *seen, open_batch *open, batch *request,
+                        opsdp_error *error)
+{
+    buffer_mark start = replay_buffer_mark(&seen->store);
+    if (!open->current.player) {
+        open->before = start;
+        open->longest = longest_episode(learner, seen, request->planner);
+    }
+    player_orders players = {request, observation_shape_of(learner->world), seen->time.horizon,
+                             .longest = open->longest, .open = open};
+    sample_totals totals = learner->totals;
+    opsdp_status status = play_all(learner, seen, &players, &totals, error);
+    if (request->planner->within)
+        request->planner->within->end_batch(seen, status == OPSDP_OK);
+    replay_buffer_rewind(&seen->store, status == OPSDP_OK ? &open->before : &start);
+    if (status == OPSDP_OK) {
+        learner->totals = totals;
+        status = store_episodes(learner, seen, &players, request, error);
+    }
+    buffer_free(&players.episodes);
+    if (status == OPSDP_OK && can_stay_open(learner, seen, &players))
+        leave_open(learner, seen, &players, request);
+    else
+        open_batch_close(seen, open);
+    TRY(status);
     bool untried = false;
     TRY(experience_update(learner, seen, &untried, error));
     request->novel |= untried && request->planner->counts_pairs;
     return OPSDP_OK;
-}
-
-opsdp_status play_batch(opsdp_learner *learner, experience *seen, batch *request,
-                        opsdp_error *error)
-{
-    player_orders players = {request, observation_shape_of(learner->world), seen->time.horizon,
-                             .longest = longest_episode(learner, seen, request->planner)};
-    opsdp_status status = play_and_store(learner, seen, &players, request, error);
-    buffer_free(&players.episodes);
-    return status;
 }

@@ -56,7 +56,7 @@ opsdp_status replay_plan(opsdp_learner *learner, plan_purpose purpose, bool from
                             bonus_scale(learner, &random),
                             chosen.trace,
                             .skip_truncated = learner->options.follow < 0,
-                            .progress = budget_progress(learner),
+                            .progress = budget_progress(learner, &learner->totals),
                             .reward_free_share =
                                 ((replay_state *)learner->state)->reward_free_share,
                             .from_log = from_log};
@@ -75,11 +75,11 @@ static opsdp_status play(opsdp_learner *learner, batch *request, opsdp_error *er
     request->planner = strategy_of(learner).planner;
     request->episodes = MIN(request->episodes, episodes_before_stop(learner));
     int64_t before = learner->totals.steps;
-    TRY(play_batch(learner, &replay->seen, request, error));
+    TRY(play_batch(learner, &replay->seen, &replay->open, request, error));
     reward_free_note(learner, learner->totals.steps - before, request->reward_free);
     const replay_buffer *store = &replay->seen.store;
     if (learner->world->horizon_unknown && !is_endless(learner->goal) && store->steps > 0 &&
-        store->ends.longest_ended == 0)
+        store->ends.longest_ended == 0 && replay->seen.open_rows == 0)
         return BAD_INPUT(error,
                          "no episode has ended by itself within %d steps: give a horizon, the most "
                          "steps in an episode, or say that the task is continuing",
@@ -104,7 +104,8 @@ static opsdp_status explore(opsdp_learner *learner, opsdp_error *error)
         TRY(replay_plan(learner, FOR_ACTING, false, &fit, error));
         request = (batch){.policy = fit.policy, .deviation_period = 1};
     } else if (can_plan(learner)) {
-        request.reward_free = replay->reward_free_owed > 0;
+        request.reward_free = replay->seen.open_rows > 0 ? replay->open.request.reward_free
+                                                         : replay->reward_free_owed > 0;
         TRY(replay_plan(learner, request.reward_free ? FOR_COVERING : FOR_EXPLORING, false, &fit,
                         error));
         request.optimist = &fit;
@@ -118,36 +119,52 @@ static opsdp_status explore(opsdp_learner *learner, opsdp_error *error)
     return OPSDP_OK;
 }
 
-/* Fits a greedy policy, and enters it with the returns of an evaluation. A network's evaluation
- * that the budget cuts short is still due in the next call. */
-static opsdp_status enter_greedy(opsdp_learner *learner, opsdp_error *error)
+/* Plays a policy, and credits it with the returns. A network's debut that the budget cuts short is
+ * still due in the next call. */
+static opsdp_status evaluate(opsdp_learner *learner, opsdp_policy *policy, bool debut,
+                             int64_t episodes, opsdp_error *error)
 {
     replay_state *replay = learner->state;
+    int64_t before = learner->totals.episodes;
+    batch request = {.policy = policy_share(policy), .episodes = episodes, .debut = debut};
+    opsdp_status status = play(learner, &request, error);
+    if (status == OPSDP_OK)
+        selection_credit(&learner->selection, policy, request.returns, debut);
+    opsdp_policy_free(request.policy);
+    TRY(status);
+    if (!debut) {
+        replay->retried = true;
+    } else if (request.returns.count > 0 || !replay->seen.learned) {
+        replay->entered_at = before;
+        replay->explored = replay->retried = false;
+    }
+    learner_note_returns(learner, request.returns);
+    return OPSDP_OK;
+}
+
+static opsdp_status enter_greedy(opsdp_learner *learner, opsdp_error *error)
+{
     SCOPED_PLAN(fit);
     TRY(replay_plan(learner, FOR_ACTING, false, &fit, error));
-    int64_t before = learner->totals.episodes;
-    batch request = {.policy = fit.policy, .episodes = evaluation_batch(learner)};
-    TRY(play(learner, &request, error));
-    selection_enter(&learner->selection, (candidate){policy_share(fit.policy), request.returns});
-    if (request.returns.count > 0 || !replay->seen.learned)
-        replay->entered_at = before;
-    replay->explored = replay->retried = false;
+    TRY(evaluate(learner, fit.policy, true, evaluation_batch(learner), error));
     learner->rounds++;
-    learner_note_returns(learner, request.returns);
     note_value(learner, fit.start_value);
     return OPSDP_OK;
 }
 
 /* Gives a candidate another evaluation, so that luck does not keep it ahead. */
-static opsdp_status retry(opsdp_learner *learner, candidate *challenger, int64_t episodes,
+static opsdp_status retry(opsdp_learner *learner, const candidate *challenger, int64_t episodes,
                           opsdp_error *error)
 {
-    batch request = {.policy = challenger->policy, .episodes = episodes};
-    TRY(play(learner, &request, error));
-    moments_merge(&challenger->returns, &request.returns);
-    ((replay_state *)learner->state)->retried = true;
-    learner_note_returns(learner, request.returns);
-    return OPSDP_OK;
+    return evaluate(learner, challenger->policy, false, episodes, error);
+}
+
+/* Plays on in the episodes that an earlier call left open. */
+static opsdp_status play_on(opsdp_learner *learner, opsdp_error *error)
+{
+    const batch *open = &((replay_state *)learner->state)->open.request;
+    return open->policy ? evaluate(learner, open->policy, open->debut, 0, error)
+                        : explore(learner, error);
 }
 
 /* Built features are known to be approximate, and others need to be found out only once. */
@@ -235,45 +252,31 @@ opsdp_status replay_review(opsdp_learner *learner, bool *done, opsdp_error *erro
 }
 
 /* The best policy, if its returns so far meet the target and more would soon settle the matter. */
-static candidate *near_target(opsdp_learner *learner)
+static const candidate *near_target(const opsdp_learner *learner)
 {
-    candidate *winner = (candidate *)selection_winner(&learner->selection);
+    const candidate *winner = selection_winner(&learner->selection);
     bool near = winner && winner->returns.count > 0 && winner->returns.mean >= learner->target &&
                 winner->returns.count < MOST_FOR_TARGET;
     return near ? winner : NULL;
 }
 
-/* An older network that leads the newest, if it is due another evaluation. A first call tests it
- * in closing. A later call may be too short for that, and a lucky one would then lead for ever. */
-static candidate *lingering_leader(opsdp_learner *learner)
-{
-    const replay_state *replay = learner->state;
-    policy_selection *selection = &learner->selection;
-    if (!replay->seen.learned || replay->retried || learner->ceiling.steps_before == 0 ||
-        selection->count < 2 || !can_play(learner) || episodes_before_stop(learner) <= 0)
-        return NULL;
-    candidate *winner = (candidate *)selection_winner(selection);
-    return winner == &selection->candidates[selection->count - 1] ? NULL : winner;
-}
-
 static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
 {
-    const replay_state *replay = learner->state;
+    replay_state *replay = learner->state;
+    if (can_play(learner) && open_batch_goes_on(learner, &replay->seen, &replay->open))
+        return play_on(learner, error);
     bool reviewed;
     TRY(replay_review(learner, &reviewed, error));
     if (reviewed)
         return OPSDP_OK;
-    candidate *leader = lingering_leader(learner);
-    if (leader)
-        return retry(learner, leader, evaluation_batch(learner), error);
     if (is_closing(learner) || !can_play(learner))
         return close_run(learner, error);
-    candidate *hopeful = near_target(learner);
+    const candidate *hopeful = near_target(learner);
     if (hopeful)
         return retry(learner, hopeful, (int64_t)ceil(hopeful->returns.count / 2), error);
-    if (strategy_of(learner).retries && learner->selection.count > 1 && !replay->retried)
-        return retry(learner, selection_challenger(&learner->selection), evaluation_batch(learner),
-                     error);
+    const candidate *doubtful = replay->retried ? NULL : selection_doubtful(&learner->selection);
+    if (doubtful)
+        return retry(learner, doubtful, evaluation_batch(learner), error);
     if (can_plan(learner) && evaluation_is_due(learner))
         return enter_greedy(learner, error);
     return explore(learner, error);

@@ -2,10 +2,11 @@
 #ifndef OPSDP_REPLAY_REPLAY_H
 #define OPSDP_REPLAY_REPLAY_H
 
-#include "replay/planners/planner.h"
+#include "replay/play.h"
 
 typedef struct replay_state {
     experience seen;
+    open_batch open;
     bool novel;               /* the latest exploring batch met something new */
     bool explored;            /* since the latest candidate */
     bool retried;             /* likewise */

@@ -25,6 +25,7 @@ opsdp_status replay_create(opsdp_learner *learner, opsdp_error *error)
 void replay_destroy(opsdp_learner *learner)
 {
     experience *seen = &((replay_state *)learner->state)->seen;
+    open_batch_close(seen, &((replay_state *)learner->state)->open);
     if (seen->own)
         strategy_of(learner).planner->release(seen);
     transitions_free(&seen->log);
@@ -92,9 +93,10 @@ static bool describe_coverage(const opsdp_learner *learner, json_t *report)
     if (!distinct ||
         (seen->log.layer && transitions_coverage(&seen->log, distinct, NULL) != OPSDP_OK))
         return false;
-    for (int64_t row = 0; !seen->log.layer && row < seen->store.rows; row++)
-        if (!(seen->store.row[row].flags & FINAL_ROW))
-            distinct[seen->store.row[row].step]++;
+    row_window all = replay_buffer_window(&seen->store, 0, seen->log.layer ? 0 : seen->store.rows);
+    for (int32_t i = 0; i < all.count; i++)
+        if (!(all.row[i].flags & FINAL_ROW))
+            distinct[all.row[i].step]++;
     for (int32_t step = 0; learner->map && step < learner_horizon(learner); step++)
         distinct[step] = MIN(distinct[step], feature_dimension(learner->map));
     return report_coverage(report, distinct, learner_horizon(learner));
@@ -109,7 +111,7 @@ static bool describe_choices(const opsdp_learner *learner, json_t *report)
         (seen->learned ? &learned_features : feature_kind_of(&learner->world->features))->name;
     int64_t reward_free = 0;
     for (int64_t number = 0; number < seen->store.episodes; number++)
-        reward_free += (seen->store.row[seen->store.starts[number]].flags & REWARD_FREE) != 0;
+        reward_free += (replay_buffer_episode(&seen->store, number).row->flags & REWARD_FREE) != 0;
     json_t *fields = json_pack(
         "{s:f, s:s, s:s, s:b, s:I, s:I, s:o}", "follow", chosen.trace, "features", features,
         "planner", chosen.planner->name, "clock_found", seen->clock_found, "reward_free_episodes",
@@ -117,7 +119,7 @@ static bool describe_choices(const opsdp_learner *learner, json_t *report)
         "log_coverage", seen->store.logged_steps ? json_real(replay->coverage) : json_null());
     bool whole = fields && json_object_update(report, fields) == 0;
     json_decref(fields);
-    return whole && (!chosen.planner->describe || chosen.planner->describe(seen, report));
+    return whole && (!chosen.planner->describe || chosen.planner->describe(learner, seen, report));
 }
 
 bool replay_describe(const opsdp_learner *learner, json_t *report)

@@ -42,12 +42,25 @@ typedef struct episode {
     int64_t number;       /* in the whole run; it names the episode's random stream */
     int32_t length;       /* steps taken so far */
     bool terminated;      /* if so, there is no observation after the last step */
+    bool over;            /* the problem has terminated it, or cut it off */
     bool marked;          /* false at first; the acting function's to set */
     int32_t held_until;   /* 0 at first; likewise */
     double *observations; /* [length + 1] */
     int32_t *actions;
     double *rewards;
 } episode;
+
+/* A view of the steps from `first` on. */
+static inline episode episode_from(const observation_shape *shape, const episode *played,
+                                   int32_t first)
+{
+    episode rest = *played;
+    rest.length -= first;
+    rest.observations = observation_at(shape, played->observations, first);
+    rest.actions += first;
+    rest.rewards += first;
+    return rest;
+}
 
 /* The sum of the rewards from `step` on. */
 static inline double episode_return(const episode *played, int32_t step)

@@ -38,9 +38,9 @@ player *player_create(arena *owner, const sampler *source, const sample_job *job
         episodes[copy].actions = own_block(owner, steps, sizeof(int32_t));
         episodes[copy].rewards = own_block(owner, steps, sizeof(double));
     }
+    self->streams = own_block(owner, copies, sizeof(random_stream));
     if (source->world->lockstep.copies == 0)
         return self;
-    self->streams = NEW(owner, random_stream, copies);
     self->seeds = NEW(owner, uint64_t, copies);
     self->actions = NEW(owner, int32_t, copies);
     self->outcomes = NEW(owner, int32_t, copies);
@@ -107,6 +107,7 @@ static inline const char *enter_step(episode *played, int32_t action, double rew
     played->actions[played->length] = action;
     played->rewards[played->length++] = reward;
     played->terminated = outcome == OPSDP_TERMINATED;
+    played->over = outcome != OPSDP_CONTINUE;
     if (outcome < OPSDP_CONTINUE || outcome > OPSDP_CUT_OFF)
         return "the simulator's step failed";
     if (reward >= totals->reward_low && reward <= totals->reward_high)
@@ -118,56 +119,74 @@ static inline const char *enter_step(episode *played, int32_t action, double rew
     return NULL;
 }
 
-static random_stream begin(const player *self, episode *played, int64_t number)
+static void begin(player *self, int32_t copy, int64_t number)
 {
+    episode *played = &self->episodes[copy];
     played->number = number;
     played->length = played->held_until = 0;
-    played->terminated = played->marked = false;
-    return random_open(self->source->seed, self->job->purpose, (uint64_t)number);
+    played->terminated = played->over = played->marked = false;
+    self->streams[copy] = random_open(self->source->seed, self->job->purpose, (uint64_t)number);
 }
 
-static opsdp_status play_alone(player *self, int32_t group, int64_t number, sample_totals *totals,
-                               opsdp_error *error)
+static inline opsdp_status observe_alone(player *self, double *observation, opsdp_error *error)
+{
+    const opsdp_simulator *simulator = &self->source->world->simulator;
+    const episode *played = self->episodes;
+    if (played->terminated)
+        return OPSDP_OK;
+    simulator->observe(simulator->context, self->state, observation);
+    if (simulator->available)
+        simulator->available(simulator->context, self->state,
+                             observation_mask(&self->shape, observation));
+    const char *flaw = observation_flaw(self, observation);
+    if (flaw)
+        return fault(self, played, played->length - 1, flaw, error);
+    return --self->countdown == 0 && should_stop(self) ? watch_stop(error) : OPSDP_OK;
+}
+
+static opsdp_status start_alone(player *self, int64_t number, opsdp_error *error)
+{
+    const opsdp_simulator *simulator = &self->source->world->simulator;
+    episode *played = self->episodes;
+    begin(self, 0, number);
+    opsdp_outcome outcome =
+        simulator->reset(simulator->context, self->state, &self->streams->public);
+    if (outcome != OPSDP_CONTINUE && outcome != OPSDP_TERMINATED && outcome != OPSDP_CUT_OFF)
+        return fault(self, played, -1, "the simulator's reset failed", error);
+    played->terminated = outcome == OPSDP_TERMINATED;
+    played->over = outcome != OPSDP_CONTINUE;
+    return observe_alone(self, played->observations, error);
+}
+
+static opsdp_status advance_alone(player *self, int32_t group, int32_t until, sample_totals *totals,
+                                  opsdp_error *error)
 {
     const opsdp_simulator *simulator = &self->source->world->simulator;
     const sample_job *job = self->job;
     episode *played = self->episodes;
-    random_stream random = begin(self, played, number);
-    opsdp_outcome outcome = simulator->reset(simulator->context, self->state, &random.public);
-    if (outcome != OPSDP_CONTINUE && outcome != OPSDP_TERMINATED && outcome != OPSDP_CUT_OFF)
-        return fault(self, played, -1, "the simulator's reset failed", error);
-    played->terminated = outcome == OPSDP_TERMINATED;
-    for (double *observation = played->observations; !played->terminated;
-         observation = observation_at(&self->shape, observation, 1)) {
-        simulator->observe(simulator->context, self->state, observation);
-        if (simulator->available)
-            simulator->available(simulator->context, self->state,
-                                 observation_mask(&self->shape, observation));
-        const char *flaw = observation_flaw(self, observation);
-        if (flaw)
-            return fault(self, played, played->length - 1, flaw, error);
-        if (--self->countdown == 0 && should_stop(self))
-            return watch_stop(error);
-        if (outcome == OPSDP_CUT_OFF || played->length == job->step_limit)
-            break;
-        int32_t action = job->act(job->context, self->scratch, group, played, observation, &random);
+    random_stream *random = self->streams;
+    int32_t before = played->length;
+    double *observation = observation_at(&self->shape, played->observations, before);
+    while (!played->over && played->length < until) {
+        int32_t action = job->act(job->context, self->scratch, group, played, observation, random);
         double reward = 0;
-        outcome = simulator->step(simulator->context, self->state, action, &random.public, &reward);
-        flaw = enter_step(played, action, reward, (int32_t)outcome, totals);
+        opsdp_outcome outcome =
+            simulator->step(simulator->context, self->state, action, &random->public, &reward);
+        const char *flaw = enter_step(played, action, reward, (int32_t)outcome, totals);
         if (flaw)
             return fault(self, played, played->length - 1, flaw, error);
+        observation = observation_at(&self->shape, observation, 1);
+        TRY(observe_alone(self, observation, error));
     }
-    totals->steps += played->length;
+    totals->steps += played->length - before;
     return OPSDP_OK;
 }
 
-/* Takes in what a copy showed, and picks its next action: -1 once its episode is over. */
-static opsdp_status advance_copy(player *self, int32_t group, int32_t copy, opsdp_error *error)
+/* Takes in what a copy showed. */
+static opsdp_status observe_copy(player *self, int32_t copy, opsdp_error *error)
 {
     const observation_shape *shape = &self->shape;
-    const sample_job *job = self->job;
-    episode *played = &self->episodes[copy];
-    self->actions[copy] = -1;
+    const episode *played = &self->episodes[copy];
     if (played->terminated)
         return OPSDP_OK;
     double *observation = observation_at(shape, played->observations, played->length);
@@ -176,56 +195,82 @@ static opsdp_status advance_copy(player *self, int32_t group, int32_t copy, opsd
     memcpy(observation + shape->numbers, self->masks + (int64_t)copy * shape->actions,
            shape->actions);
     const char *flaw = observation_flaw(self, observation);
-    if (flaw)
-        return fault(self, played, played->length - 1, flaw, error);
-    if (self->outcomes[copy] == OPSDP_CONTINUE && played->length < job->step_limit)
-        self->actions[copy] =
-            job->act(job->context, self->scratch, group, played, observation, &self->streams[copy]);
+    return flaw ? fault(self, played, played->length - 1, flaw, error) : OPSDP_OK;
+}
+
+static opsdp_status start_in_lockstep(player *self, int64_t first, opsdp_error *error)
+{
+    const vector_simulator *lockstep = &self->source->world->lockstep;
+    for (int32_t copy = 0; copy < lockstep->copies; copy++) {
+        begin(self, copy, first + copy);
+        self->seeds[copy] = random_bits(&self->streams[copy]);
+        self->actions[copy] = -1;
+    }
+    memset(self->masks, true, (size_t)lockstep->copies * self->shape.actions);
+    if (!lockstep->reset(lockstep->context, self->seeds, self->observations, self->masks))
+        return fault(self, self->episodes, -1, "the simulator's reset failed", error);
+    for (int32_t copy = 0; copy < self->used; copy++)
+        TRY(observe_copy(self, copy, error));
     return OPSDP_OK;
 }
 
-/* Plays one episode in each of the first `used` copies. */
-static opsdp_status play_in_lockstep(player *self, int32_t group, int64_t first, int32_t used,
-                                     sample_totals *totals, opsdp_error *error)
+/* Picks each copy's action, which is -1 unless it plays on. Returns the first that does, or NULL.
+ */
+static const episode *choose_in_lockstep(player *self, int32_t group, int32_t until)
+{
+    const sample_job *job = self->job;
+    const episode *running = NULL;
+    for (int32_t copy = self->used - 1; copy >= 0; copy--) {
+        episode *played = &self->episodes[copy];
+        self->actions[copy] = -1;
+        if (played->over || played->length >= until)
+            continue;
+        running = played;
+        self->actions[copy] =
+            job->act(job->context, self->scratch, group, played,
+                     observation_at(&self->shape, played->observations, played->length),
+                     &self->streams[copy]);
+    }
+    return running;
+}
+
+static opsdp_status advance_in_lockstep(player *self, int32_t group, int32_t until,
+                                        sample_totals *totals, opsdp_error *error)
 {
     const vector_simulator *lockstep = &self->source->world->lockstep;
-    size_t mask_bytes = (size_t)lockstep->copies * self->shape.actions;
-    for (int32_t copy = 0; copy < lockstep->copies; copy++) {
-        self->streams[copy] = begin(self, &self->episodes[copy], first + copy);
-        self->seeds[copy] = random_bits(&self->streams[copy]);
-        self->outcomes[copy] = OPSDP_CONTINUE;
-        self->actions[copy] = copy < used ? 0 : -1;
-    }
-    memset(self->masks, true, mask_bytes);
-    if (!lockstep->reset(lockstep->context, self->seeds, self->observations, self->masks))
-        return fault(self, self->episodes, -1, "the simulator's reset failed", error);
-    for (;;) {
-        const episode *running = NULL;
-        for (int32_t copy = used - 1; copy >= 0; copy--) {
-            if (self->actions[copy] >= 0)
-                TRY(advance_copy(self, group, copy, error));
-            if (self->actions[copy] >= 0)
-                running = &self->episodes[copy];
-        }
-        if (!running)
-            return OPSDP_OK;
+    for (const episode *running; (running = choose_in_lockstep(self, group, until));) {
         if (--self->countdown == 0 && should_stop(self))
             return watch_stop(error);
-        memset(self->masks, true, mask_bytes);
+        memset(self->masks, true, (size_t)lockstep->copies * self->shape.actions);
         if (!lockstep->step(lockstep->context, self->actions, self->observations, self->masks,
                             self->rewards, self->outcomes))
             return fault(self, running, running->length, "the simulator's step failed", error);
         totals->steps += lockstep->copies;
-        for (int32_t copy = 0; copy < used; copy++) {
+        for (int32_t copy = 0; copy < self->used; copy++) {
             episode *played = &self->episodes[copy];
-            const char *flaw = self->actions[copy] < 0
-                                   ? NULL
-                                   : enter_step(played, self->actions[copy], self->rewards[copy],
-                                                self->outcomes[copy], totals);
+            if (self->actions[copy] < 0)
+                continue;
+            const char *flaw = enter_step(played, self->actions[copy], self->rewards[copy],
+                                          self->outcomes[copy], totals);
             if (flaw)
                 return fault(self, played, played->length - 1, flaw, error);
+            TRY(observe_copy(self, copy, error));
         }
     }
+    return OPSDP_OK;
+}
+
+opsdp_status player_start(player *self, int64_t first, int32_t used, opsdp_error *error)
+{
+    self->used = used;
+    return self->seeds ? start_in_lockstep(self, first, error) : start_alone(self, first, error);
+}
+
+opsdp_status player_advance(player *self, int32_t group, int32_t until, sample_totals *totals,
+                            opsdp_error *error)
+{
+    return self->seeds ? advance_in_lockstep(self, group, until, totals, error)
+                       : advance_alone(self, group, until, totals, error);
 }
 
 opsdp_status player_run(player *self, int32_t group, int64_t first, int64_t count, buffer *out,
@@ -234,14 +279,11 @@ opsdp_status player_run(player *self, int32_t group, int64_t first, int64_t coun
     const sample_job *job = self->job;
     int32_t copies = environment_copies(self->source->world);
     for (int64_t done = 0; done < count; done += copies) {
-        int32_t used = (int32_t)MIN(copies, count - done);
-        if (self->streams)
-            TRY(play_in_lockstep(self, group, first + done, used, totals, error));
-        else
-            TRY(play_alone(self, group, first + done, totals, error));
-        for (int32_t copy = 0; copy < used; copy++)
+        TRY(player_start(self, first + done, (int32_t)MIN(copies, count - done), error));
+        TRY(player_advance(self, group, job->step_limit, totals, error));
+        for (int32_t copy = 0; copy < self->used; copy++)
             job->record(job->context, self->scratch, group, &self->episodes[copy], out);
-        totals->episodes += used;
+        totals->episodes += self->used;
     }
     return buffer_status(out, error);
 }

@@ -13,6 +13,7 @@ typedef struct player {
     void *scratch, *state;
 
     episode *episodes; /* one for each copy */
+    int32_t used;      /* copies that play */
     random_stream *streams;
     uint64_t *seeds;
     int32_t *actions, *outcomes;
@@ -28,6 +29,13 @@ player *player_create(arena *owner, const sampler *source, const sample_job *job
 
 /* Bytes that player_create takes. */
 double player_memory(const sampler *source, const sample_job *job);
+
+/* Begins episodes first .. first + used - 1 of the run, one in each copy. */
+opsdp_status player_start(player *self, int64_t first, int32_t used, opsdp_error *error);
+
+/* Plays on until each is over, or has `until` steps. It counts the steps, but not the episodes. */
+opsdp_status player_advance(player *self, int32_t group, int32_t until, sample_totals *totals,
+                            opsdp_error *error);
 
 /* Plays episodes first .. first + count - 1 of the run, and records each. */
 opsdp_status player_run(player *self, int32_t group, int64_t first, int64_t count, buffer *out,

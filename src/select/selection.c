@@ -93,10 +93,20 @@ const candidate *selection_winner(const policy_selection *selection)
     return &selection->candidates[swinging ? extreme(selection, -1, 1) : leader(selection)];
 }
 
-candidate *selection_challenger(policy_selection *selection)
+const candidate *selection_challenger(const policy_selection *selection)
 {
     bool swinging = selection->rule >= HIGHEST_LOWER_BOUND;
     return &selection->candidates[swinging ? extreme(selection, 1, 1) : leader(selection)];
+}
+
+const candidate *selection_doubtful(const policy_selection *selection)
+{
+    if (selection->count < 2 || selection->rule < HIGHEST_LOWER_BOUND)
+        return NULL;
+    if (selection->rule == HIGHEST_LOWER_BOUND)
+        return selection_challenger(selection);
+    int32_t winner = likely_leader(selection);
+    return winner + 1 < selection->count ? &selection->candidates[winner] : NULL;
 }
 
 static void drop(policy_selection *selection, int32_t place)
@@ -118,6 +128,18 @@ void selection_enter(policy_selection *selection, candidate newcomer)
     selection->candidates[selection->count++] = newcomer;
     if (selection->rule == HIGHEST_MEAN && selection->count > 1)
         drop(selection, selection->candidates[0].returns.mean < newcomer.returns.mean ? 0 : 1);
+}
+
+void selection_credit(policy_selection *selection, opsdp_policy *policy, moments returns,
+                      bool debut)
+{
+    for (int32_t i = 0; i < selection->count; i++)
+        if (selection->candidates[i].policy == policy) {
+            moments_merge(&selection->candidates[i].returns, &returns);
+            return;
+        }
+    if (debut)
+        selection_enter(selection, (candidate){policy_share(policy), returns});
 }
 
 void selection_free(policy_selection *selection)

@@ -37,11 +37,18 @@ typedef struct policy_selection {
 /* Takes over the reference to the policy, and drops candidates that are out of the running. */
 void selection_enter(policy_selection *selection, candidate newcomer);
 
+/* Adds returns to a policy's. If it is no candidate, a `debut` enters it. */
+void selection_credit(policy_selection *selection, opsdp_policy *policy, moments returns,
+                      bool debut);
+
 /* NULL if there is no candidate. */
 const candidate *selection_winner(const policy_selection *selection);
 
 /* The candidate that might be the best, as far as the returns tell: the one to play again. */
-candidate *selection_challenger(policy_selection *selection);
+const candidate *selection_challenger(const policy_selection *selection);
+
+/* The candidate to evaluate again after each newcomer, since its place may be luck; or NULL. */
+const candidate *selection_doubtful(const policy_selection *selection);
 
 void selection_free(policy_selection *selection);
 opsdp_status selection_serialise(policy_selection *selection, const environment *world,

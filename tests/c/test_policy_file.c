@@ -159,9 +159,7 @@ static void assert_round_trip(const opsdp_policy *policy)
     }
     assert_int_equal(copy->reach, policy->reach);
     if (map->learned) {
-        const learned_map *net = map->learned;
-        assert_same(net, copy->features->learned, first, (1 + net->input_count) * net->units);
-        assert_same(net, copy->features->learned, second, (1 + net->units) * net->units);
+        assert_same(map->learned, copy->features->learned, weights, map->learned->net.size);
     } else if (feature_is_built(&map->spec)) {
         assert_same(map, copy->features, frequency, map->spec.inputs * map->width);
         assert_same(map, copy->features, phase, map->width);
@@ -228,7 +226,7 @@ TEST(a_file_cut_anywhere_is_called_cut_short)
 TEST(bad_content_is_refused_by_its_cause)
 {
     static const char *const edits[][4] = {
-        {"one-hot", "\"version\": 1", "\"version\": 3", "newer format"},
+        {"one-hot", "\"version\": 1", "\"version\": 4", "newer format"},
         {"one-hot", "opsdp-policy", "other", "not a policy file"},
         {"one-hot", "{", "step,idstate\n", "not a policy file"},
         {"one-hot", "\"horizon\": 4", "\"horizon\": 100001", "100000"},

@@ -152,7 +152,8 @@ TEST(greedy_sweeps_widen_the_gap_and_keep_the_best_value)
     learner->source = &(sampler){learner->world, .workers = &workers};
     learner->ceiling = (budget){0};
     experience *seen = &((replay_state *)learner->state)->seen;
-    assert_ok(play_batch(learner, seen, &(batch){&lsvi_planner, .episodes = 20000}, &last_error));
+    assert_ok(play_batch(learner, seen, &(open_batch){0},
+                         &(batch){&lsvi_planner, .episodes = 20000}, &last_error));
     double widened = 0;
     for (int sweep = 13; sweep <= 24; sweep++)
         widened += 5 * (1 - pow(0.9, sweep)) / 12;

@@ -19,7 +19,7 @@ class Lockstep(Player):
     """An environment of the vector whose episode is over plays on unheeded until all are reset."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any], codec: Codec, watch: Watch) -> None:
-        super().__init__(env.num_envs, codec, watch)
+        super().__init__([env], env.num_envs, codec, watch)
         self._env, self._remote = env, _wrappers.remote(env)
         self._seeded_apart = isinstance(env.unwrapped, SyncVectorEnv | AsyncVectorEnv)
         declared = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)

@@ -15,6 +15,7 @@ from .._native._watch import Watch
 from . import _legacy, _masks, _randomness, _wrappers
 from ._codec import Codec
 from ._masks import MASK_KEY, MASKS_KEY
+from ._tripwire import Tripwire
 
 # Many environments hand their seed to code that takes a C int.
 SEED_BITS = 2**31 - 1
@@ -38,7 +39,7 @@ class ShortHorizonError(Error):
 class Player:
     """The buffers, with a row for each episode that is played at a time."""
 
-    def __init__(self, count: int, codec: Codec, watch: Watch) -> None:
+    def __init__(self, envs: list[Any], count: int, codec: Codec, watch: Watch) -> None:
         rows = codec.actions.count if codec.kind == Kind.GENERAL else 1
         numbers = 1 if codec.kind == Kind.ONE_HOT else rows * codec.size
         self._codec, self._watch = codec, watch
@@ -66,8 +67,10 @@ class Player:
             mask_bytes=self._masks.nbytes,
             reset=watch.callback(self._reset),
             step=watch.callback(self._step),
+            count_moves=watch.callback(self._count_moves),
             **{name: array.ctypes.data for name, array in arrays.items()},
         )
+        self._tripwire = Tripwire(envs)
         self._resets = 0
         self._audit: tuple[int, _randomness.Audit] | None = None
 
@@ -83,6 +86,10 @@ class Player:
     def let_next_call_start_again(self) -> None:
         """Makes ShortHorizonError welcome in the next call into C."""
         self._call_that_may_start_again = self._watch.calls + 1
+
+    def _count_moves(self) -> bool:
+        self._shared.moves = self._tripwire.trips()
+        return True
 
     def _flags(self, observation: Any, in_info: Any, from_method: Any) -> bytes | None:
         """The actions that every mask allows, or None if there is no mask."""
@@ -119,7 +126,7 @@ class OneAtATime(Player):
     """
 
     def __init__(self, envs: list[Any], codec: Codec, watch: Watch, limit: int | None) -> None:
-        super().__init__(1, codec, watch)
+        super().__init__(envs, 1, codec, watch)
         self._members = [(env, _legacy.resetter(env), _masks.method(env)) for env in envs]
         self.has_method = any(method for _, _, method in self._members)
         self._env, _, self._method = self._members[0]

@@ -117,7 +117,8 @@ class SharedBuffers(ctypes.Structure):
     _fields_ = (
         *_fields(c_int64, "count observation_bytes mask_bytes"),
         *_fields(c_void_p, "seeds actions observations masks rewards outcomes"),
-        *_fields(Callback, "reset step"),
+        *_fields(Callback, "reset step count_moves"),
+        ("moves", c_uint64),
     )
 
 

@@ -59,8 +59,10 @@ double reward_sparseness(const replay_buffer *store, uint64_t seed)
     random_stream random = random_open(seed, RANDOM_REWARDS, (uint64_t)store->episodes);
     double same = 0, pairs = 0;
     for (int32_t i = 0; i < SAMENESS_SAMPLES && store->rows > 0; i++) {
-        const buffer_row *one = &store->row[random_below(&random, store->rows)];
-        const buffer_row *other = &store->row[random_below(&random, store->rows)];
+        const buffer_row *one =
+            replay_buffer_window(store, random_below(&random, store->rows), 1).row;
+        const buffer_row *other =
+            replay_buffer_window(store, random_below(&random, store->rows), 1).row;
         if ((one->flags | other->flags) & FINAL_ROW)
             continue;
         same += one->reward == other->reward;

@@ -1,16 +1,17 @@
-/* The neural planner's variables: keeping them in step with the buffer, and storing them. */
+#include "replay/planners/neural_state.h"
+
 #include <stdlib.h>
 
-#include "replay/planners/neural.h"
+#include "network/layers/lanes.h"
 
 void neural_release(experience *seen)
 {
     neural_state *state = seen->own;
     encoder_free(&state->code);
-    network_free(&state->net);
-    visits_free(&state->visits);
-    free(state->cells);
-    free(state->workspace);
+    trainer_free(&state->learned);
+    trainer_free(&state->before_batch);
+    novelty_free(&state->novelty);
+    arena_free(&state->room.memory);
     free(state);
     seen->own = NULL;
 }
@@ -18,13 +19,10 @@ void neural_release(experience *seen)
 static opsdp_status create(const opsdp_learner *learner, experience *seen, opsdp_error *error)
 {
     const environment *world = learner->world;
-    neural_state *state = seen->own = malloc(sizeof *state);
+    neural_state *state = seen->own = calloc(1, sizeof *state);
     if (!state)
         return NO_MEMORY(error);
-    *state = (neural_state){.scale = {1, 1},
-                            .visits.seed = learner->options.seed,
-                            .counted = -1,
-                            .actions = world->features.actions};
+    state->novelty.visits.seed = learner->options.seed;
     opsdp_status status = encoder_open(&state->code, &world->features, world->simulator.entries,
                                        world->simulator.entry_count, error);
     if (status != OPSDP_OK)
@@ -32,101 +30,12 @@ static opsdp_status create(const opsdp_learner *learner, experience *seen, opsdp
     return status;
 }
 
-static opsdp_status note_rows(encoder *code, const replay_buffer *store, int64_t rows,
-                              opsdp_error *error)
+recipe neural_recipe(const opsdp_learner *learner, const experience *seen)
 {
-    double numbers[MAX_WIDTH];
-    while (code->noted < rows) {
-        replay_buffer_numbers(store, code->noted, numbers);
-        TRY(encoder_note(code, numbers, error));
-    }
-    return OPSDP_OK;
-}
-
-/* Long horizons are discounted, and their ends matter little, unless the step has proved to. Where
- * all episodes have one short length, the return itself can be learned. */
-static void decide_time(const opsdp_learner *learner, const experience *seen, neural_state *state)
-{
-    time_model time = seen->time;
-    bool brief = is_brief(time);
-    int32_t first_end = seen->store.ends.first_termination;
-    bool sees_step = brief || time.layered || (time.clock_ends && !time.stationary);
-    bool fixed = sees_step && (first_end == 0 || first_end == time.horizon);
-    state->reach = sees_step ? time.horizon : 0;
-    state->discount =
-        fixed && brief && learner->goal.discount == 0 ? 1 : approximate_discount(learner->goal);
-    state->offset = fixed ? seen->store.rewards.mean : 0;
-    if (state->net.updates == 0 && !sees_step && first_end == 0)
-        state->level[REWARD_HEAD] = seen->store.rewards.mean / (1 - state->discount);
-}
-
-static input_row encode_row(const encoder *code, const replay_buffer *store, int64_t row,
-                            active_input *active)
-{
-    double numbers[MAX_WIDTH];
-    replay_buffer_numbers(store, row, numbers);
-    return (input_row){active, encode_observation(code, numbers, active)};
-}
-
-/* Sizes the cells by the spread of the rows that the inputs were scaled to. */
-static void fit_cells(neural_state *state, const replay_buffer *store, active_input *active)
-{
-    moments axes[AXES] = {{0}};
-    int64_t samples = MIN(state->scaled_at, SPREAD_SAMPLES);
-    double variance = 0;
-    for (int64_t i = 0; i < samples; i++) {
-        float projections[AXES];
-        visits_project(&state->visits,
-                       encode_row(&state->code, store, i * state->scaled_at / samples, active),
-                       projections);
-        for (int k = 0; k < AXES; k++)
-            moments_add(&axes[k], projections[k]);
-    }
-    for (int k = 0; samples > 0 && k < AXES; k++)
-        variance += axes[k].squares / (double)(samples * AXES);
-    state->visits.gain = variance > 0 ? 1 / sqrt(variance) : 1;
-}
-
-static opsdp_status count_visits(neural_state *state, const replay_buffer *store,
-                                 opsdp_error *error)
-{
-    SCRATCH(scratch);
-    active_input *active = NEW(&scratch, active_input, encoder_most_active(&state->code));
-    TRY(arena_status(&scratch, error));
-    TRY(visits_extend(&state->visits, state->code.input_count, error));
-    if (!RESERVE(state->cells, state->cell_capacity, store->rows))
-        return NO_MEMORY(error);
-    if (state->counted < 0) {
-        TRY(visits_clear(&state->visits, state->scaled_at, state->actions, error));
-        fit_cells(state, store, active);
-        state->counted = state->paid_steps = 0;
-    }
-    for (int64_t row = state->counted; row < store->rows; row++) {
-        const buffer_row *here = &store->row[row];
-        state->cells[row] =
-            visits_locate(&state->visits, encode_row(&state->code, store, row, active));
-        state->paid_steps += here->step > 0 && here[-1].reward != 0;
-        if (here->step > 0)
-            visits_add(&state->visits, &state->cells[row - 1], here[-1].action,
-                       state->cells[row].at[0] +
-                           (uint32_t)hash_bytes(0, &here[-1].reward, sizeof(double)));
-    }
-    state->counted = store->rows;
-    return OPSDP_OK;
-}
-
-static opsdp_status size_network(const opsdp_learner *learner, neural_state *state, int32_t units,
-                                 opsdp_error *error)
-{
-    network *net = &state->net;
-    int32_t inputs = state->code.input_count;
-    random_stream random = random_open(learner->options.seed, RANDOM_FEATURES, (uint64_t)inputs);
-    if (!net->weights)
-        *net = (network){.units = units, .outputs = head_at(state, HEADS)};
-    if (!net->weights || net->inputs != inputs)
-        TRY(network_grow(net, inputs, encoder_is_grid(&state->code) ? GRID_GAIN : 1, &random,
-                         error));
-    return net->units < units ? network_widen(net, &random, error) : OPSDP_OK;
+    const neural_state *state = seen->own;
+    return recipe_choose(&(recipe_facts){&seen->store, seen->time, learner->goal,
+                                         learner->options.follow,
+                                         state ? encoder_coded_entries(&state->code) : 0});
 }
 
 opsdp_status neural_prepare(opsdp_learner *learner, experience *seen, opsdp_error *error)
@@ -135,49 +44,55 @@ opsdp_status neural_prepare(opsdp_learner *learner, experience *seen, opsdp_erro
     if (!seen->own)
         TRY(create(learner, seen, error));
     neural_state *state = seen->own;
-    bool rescale = (double)store->rows >= RESCALING_GROWTH * (double)state->scaled_at;
-    TRY(note_rows(&state->code, store, store->rows, error));
-    TRY(encoder_settle(&state->code, &rescale, error));
-    if (rescale) {
-        state->scaled_at = store->rows;
-        state->counted = -1;
-    }
-    decide_time(learner, seen, state);
-    TRY(encoder_set_clock(&state->code, state->reach,
-                          seen->time.layered ? CLOCK_INPUTS : MARKED_STEPS, error));
-    int32_t units = (double)store->steps < WIDE_NETWORK_STEPS ? FEWEST_UNITS : MOST_UNITS;
-    TRY(size_network(learner, state, units, error));
-    return count_visits(state, store, error);
+    TRY(encoder_note_rows(&state->code, store, store->rows - seen->open_rows, error));
+    state->how = neural_recipe(learner, seen);
+    TRY(encoder_settle(&state->code, &state->how, error));
+    TRY(trainer_fit_inputs(&state->learned, &state->how, state->code.input_count,
+                           store->shape.actions, learner->options.seed, error));
+    return novelty_update(&state->novelty, &state->code, store, error);
+}
+
+static opsdp_status serialise_statistics(trainer *learned, int64_t format, archive *file)
+{
+    for (int signal = 0; signal < SIGNALS; signal++)
+        TRY(archive_reals(file, &learned->statistics[signal].level, 1));
+    for (int signal = 0; signal < SIGNALS; signal++)
+        TRY(archive_reals(file, &learned->statistics[signal].scale, 1));
+    if (format == 2) /* the offset, which follows from the buffer */
+        TRY(archive_reals(file, &(double){0}, 1));
+    return archive_reals(file, &learned->noise, 1);
 }
 
 opsdp_status neural_serialise(opsdp_learner *learner, experience *seen, archive *file)
 {
     /* A state that a failed allocation left half made is not worth storing. */
     neural_state *state = seen->own;
-    bool begun = state && state->net.weights && state->net.inputs == state->code.input_count;
+    bool begun = state && state->learned.critic.weights &&
+                 state->learned.critic.net.inputs == state->code.input_count;
     TRY(archive_flag(file, &begun));
     if (!begun)
         return OPSDP_OK;
     if (!state) /* as it is when reading */
         TRY(create(learner, seen, file->error));
     state = seen->own;
+    trainer *learned = &state->learned;
     int64_t noted = state->code.noted;
     TRY(archive_long(file, &noted, 0, seen->store.rows));
-    TRY(archive_long(file, &state->scaled_at, 0, noted));
-    TRY(archive_count(file, &state->rounds));
+    TRY(archive_long(file, &state->code.scaled_at, 0, noted));
+    TRY(archive_count(file, &learned->rounds));
     TRY(archive_count(file, &state->tested_at));
     TRY(archive_flag(file, &state->linear));
-    TRY(archive_reals(file, state->level, HEADS));
-    TRY(archive_reals(file, state->scale, HEADS));
-    TRY(archive_reals(file, &state->offset, 1));
-    TRY(archive_reals(file, &state->noise, 1));
-    TRY(note_rows(&state->code, &seen->store, noted, file->error));
-    TRY(encoder_serialise(&state->code, file));
-    int32_t units = state->net.units;
-    TRY(archive_int(file, &units, FEWEST_UNITS, MOST_UNITS));
-    if (units % FEWEST_UNITS != 0)
+    TRY(serialise_statistics(learned, learner->format, file));
+    TRY(encoder_note_rows(&state->code, &seen->store, noted, file->error));
+    if (noted > 0 && !(replay_buffer_window(&seen->store, noted - 1, 1).row->flags & FINAL_ROW))
         return archive_damaged(file);
-    TRY(archive_expect(file, state->code.input_count, sizeof(float) * units));
-    TRY(size_network(learner, state, units, file->error));
-    return network_serialise(&state->net, file);
+    TRY(encoder_serialise(&state->code, file));
+    recipe stored = {.units = learned->critic.net.layers->outputs};
+    TRY(archive_int(file, &stored.units, UNIT_GROUP, MAX_NETWORK_WIDTH));
+    if (stored.units % UNIT_GROUP != 0)
+        return archive_damaged(file);
+    TRY(archive_expect(file, state->code.input_count + stored.units, sizeof(float) * stored.units));
+    TRY(trainer_fit_inputs(learned, &stored, state->code.input_count, seen->store.shape.actions, 0,
+                           file->error));
+    return parameters_serialise(&learned->critic, learner->format, file);
 }

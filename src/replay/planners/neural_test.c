@@ -1,7 +1,11 @@
 /* The misfit test on a frozen copy of the learned features: is r + discount * V(x') linear in them?
  * Where observations never repeat, a fit on the same features shows a hidden clock. */
 #include "policy/policy.h"
-#include "replay/planners/neural.h"
+#include "replay/planners/neural_state.h"
+
+enum {
+    HALF_RUN = 32 /* consecutive rows that go to the same half of the test */
+};
 
 /* The latest episodes, under a frozen policy. Arrays have an entry for each row. */
 typedef struct frozen_rows {
@@ -9,7 +13,8 @@ typedef struct frozen_rows {
     opsdp_policy *policy;
     feature_map *plain; /* takes phi as given features */
     state_table states;
-    int64_t first_episode, offset, count;
+    int64_t first_episode;
+    row_window latest;
     int32_t *state; /* -1 for an episode's final row */
     double *best;   /* V */
     double *glance; /* one number that moves when the observation does */
@@ -28,7 +33,7 @@ static void frozen_free(frozen_rows *rows)
 static double glance(const neural_state *state, const double *observation, active_input *active)
 {
     float projections[AXES];
-    visits_project(&state->visits,
+    visits_project(&state->novelty.visits,
                    (input_row){active, encode_observation(&state->code, observation, active)},
                    projections);
     return projections[0];
@@ -39,26 +44,26 @@ static opsdp_status freeze(opsdp_learner *learner, const experience *seen, froze
 {
     const replay_buffer *store = &seen->store;
     const neural_state *state = seen->own;
-    int32_t actions = store->shape.actions, units = state->net.units;
+    TRY(neural_policy(learner, state, &rows->policy, error));
+    int32_t actions = store->shape.actions, units = rows->policy->features->width - 1;
     rows->states =
         states_open((observation_shape){sizeof(double) * (units + 1), units + 1, actions, false});
     rows->first_episode = latest_episodes(store, NETWORK_SAMPLES);
-    rows->offset = store->starts[rows->first_episode];
-    rows->count = store->rows - rows->offset;
-    rows->state = NEW(&rows->memory, int32_t, rows->count);
+    rows->latest = replay_buffer_window(
+        store, replay_buffer_episode(store, rows->first_episode).first, store->rows);
+    rows->state = NEW(&rows->memory, int32_t, rows->latest.count);
     active_input *active = NEW(&rows->memory, active_input, encoder_most_active(&state->code));
-    rows->best = NEW(&rows->memory, double, rows->count);
-    rows->glance = NEW(&rows->memory, double, rows->count);
+    rows->best = NEW(&rows->memory, double, rows->latest.count);
+    rows->glance = NEW(&rows->memory, double, rows->latest.count);
     TRY(arena_status(&rows->memory, error));
-    TRY(neural_policy(learner, seen->own, &rows->policy, error));
     TRY(feature_map_create(&(feature_spec){OPSDP_PER_ACTION, actions, 0, units + 1, NULL}, 0,
                            &rows->plain, error));
-    double numbers[MAX_WIDTH], phi[MOST_UNITS + 1];
-    float narrow[MOST_UNITS + 1];
-    for (int64_t i = 0; i < rows->count; i++) {
-        const buffer_row *row = &store->row[rows->offset + i];
-        const bool *mask = replay_buffer_mask(store, rows->offset + i);
-        replay_buffer_numbers(store, rows->offset + i, numbers);
+    double numbers[MAX_WIDTH], phi[MAX_NETWORK_WIDTH + 1];
+    float narrow[MAX_NETWORK_WIDTH + 1];
+    for (int64_t i = 0; i < rows->latest.count; i++) {
+        const buffer_row *row = &rows->latest.row[i];
+        const bool *mask = replay_buffer_mask(store, rows->latest.first + i);
+        replay_buffer_numbers(store, rows->latest.first + i, numbers);
         feature_row_at(rows->policy->features, numbers, MIN(row->step, rows->policy->reach - 1), 0,
                        narrow);
         rows->best[i] = -INFINITY;
@@ -77,17 +82,16 @@ static opsdp_status freeze(opsdp_learner *learner, const experience *seen, froze
     return OPSDP_OK;
 }
 
-static opsdp_status open_test(opsdp_learner *learner, const replay_buffer *store, frozen_rows *rows,
-                              opsdp_error *error)
+static opsdp_status open_test(opsdp_learner *learner, frozen_rows *rows, opsdp_error *error)
 {
-    misfit_sample *samples = NEW(&rows->memory, misfit_sample, rows->count);
-    rows->targets = NEW(&rows->memory, double, rows->count);
+    misfit_sample *samples = NEW(&rows->memory, misfit_sample, rows->latest.count);
+    rows->targets = NEW(&rows->memory, double, rows->latest.count);
     TRY(arena_status(&rows->memory, error));
     int64_t count = 0;
-    for (int64_t i = 0; i < rows->count; i++)
+    for (int64_t i = 0; i < rows->latest.count; i++)
         if (rows->state[i] >= 0)
             samples[count++] = (misfit_sample){
-                rows->state[i], 0, (int16_t)store->row[rows->offset + i].action, i / TILE % 2};
+                rows->state[i], 0, (int16_t)rows->latest.row[i].action, i / HALF_RUN % 2};
     TRY(states_describe(&rows->states, rows->plain, learner->source->workers, error));
     misfit_rules rules = learner_misfit_rules(learner, TESTS_IN_LAYER, RETURN_NOISE);
     return misfit_open(&rows->memory, &rules, &rows->states, samples, count, &rows->test, error);
@@ -96,13 +100,15 @@ static opsdp_status open_test(opsdp_learner *learner, const replay_buffer *store
 static opsdp_status test_linearity(experience *seen, frozen_rows *rows, opsdp_error *error)
 {
     neural_state *state = seen->own;
-    for (int64_t i = 0, count = 0; i < rows->count; i++) {
-        const buffer_row *row = &seen->store.row[rows->offset + i];
+    const recipe *how = &state->how;
+    popart units = state->learned.statistics[REWARD];
+    for (int64_t i = 0, count = 0; i < rows->latest.count; i++) {
+        const buffer_row *row = &rows->latest.row[i];
         if (rows->state[i] < 0)
             continue;
-        double later = nothing_follows(state, row + 1) ? 0 : state->discount * rows->best[i + 1];
-        rows->targets[count++] = (row->reward - state->offset + later - state->level[REWARD_HEAD]) /
-                                 state->scale[REWARD_HEAD];
+        double later = nothing_follows(how, row + 1) ? 0 : how->discount * rows->best[i + 1];
+        rows->targets[count++] =
+            units.scale > 0 ? (row->reward - how->offset + later - units.level) / units.scale : 0;
     }
     misfit result;
     TRY(misfit_fit(&rows->test, rows->targets, error));
@@ -117,18 +123,18 @@ static opsdp_status test_linearity(experience *seen, frozen_rows *rows, opsdp_er
 static opsdp_status test_residuals_for_clock(experience *seen, frozen_rows *rows, bool moves,
                                              opsdp_error *error)
 {
-    const buffer_row *row = seen->store.row + rows->offset;
-    int32_t *group = NEW(&rows->memory, int32_t, rows->count);
-    double *residuals = NEW(&rows->memory, double, rows->count);
+    const buffer_row *row = rows->latest.row;
+    int32_t *group = NEW(&rows->memory, int32_t, rows->latest.count);
+    double *residuals = NEW(&rows->memory, double, rows->latest.count);
     TRY(arena_status(&rows->memory, error));
     moments outcomes = {0}, left = {0};
-    for (int64_t i = 0, count = 0; i < rows->count; i++)
+    for (int64_t i = 0, count = 0; i < rows->latest.count; i++)
         if (rows->state[i] >= 0)
             moments_add(&outcomes,
                         rows->targets[count++] = moves ? rows->glance[i + 1] - rows->glance[i]
                                                        : row[i].reward - row->reward);
     TRY(misfit_fit(&rows->test, rows->targets, error));
-    for (int64_t i = 0, count = 0; i < rows->count; i++) {
+    for (int64_t i = 0, count = 0; i < rows->latest.count; i++) {
         group[i] = rows->state[i] < 0 ? -1 : row[i].action;
         if (group[i] >= 0)
             moments_add(&left, residuals[i] = rows->test.residuals[count++]);
@@ -149,12 +155,11 @@ opsdp_status neural_test(opsdp_learner *learner, experience *seen, int32_t *misf
     if (!seen->own)
         return OPSDP_OK;
     TRY(neural_prepare(learner, seen, error));
-    const neural_state *state = seen->own;
     __attribute__((cleanup(frozen_free))) frozen_rows rows = {0};
     TRY(freeze(learner, seen, &rows, error));
-    if (rows.count < (int64_t)SAMPLES_FOR_WEIGHT * (state->net.units + 1) * state->actions)
+    if (rows.latest.count < SAMPLES_FOR_WEIGHT * feature_dimension(rows.policy->features))
         return OPSDP_OK;
-    TRY(open_test(learner, &seen->store, &rows, error));
+    TRY(open_test(learner, &rows, error));
     TRY(test_linearity(seen, &rows, error));
     bool repeats = states_count(&rows.states) < CONTINUOUS_SHARE * (double)rows.test.count;
     if (seen->time.layered || repeats || is_endless(learner->goal))

@@ -12,11 +12,6 @@ static bool is_long_and_dense(const opsdp_learner *learner, const experience *se
            learner->world->features.kind != OPSDP_ONE_HOT;
 }
 
-double approximate_discount(objective goal)
-{
-    return goal.discount > 0 ? goal.discount : 1 - 1 / REACH;
-}
-
 /* A state of one digit has no parts to generalise over, and a small table is filled soon enough. */
 bool features_should_be_learned(const opsdp_learner *learner, const experience *seen)
 {
@@ -47,17 +42,13 @@ strategy planner_choose(const opsdp_learner *learner, const experience *seen)
     const feature_spec *spec = &learner->world->features;
     strategy chosen = {&lsvi_planner, .speed = FITTING_PACE};
     if (learner->selection.rule == HIGHEST_LOWER_BOUND) {
-        chosen.approximate = chosen.retries = true;
+        chosen.approximate = true;
         chosen.redraws = feature_is_built(spec);
         chosen.trace = APPROXIMATE_TRACE;
         chosen.speed = chosen.redraws ? BUILT_PACE : MISFITTING_PACE;
     }
     if (seen->learned)
-        chosen = (strategy){&neural_q_planner, .approximate = true,
-                            .trace = is_brief(seen->time)        ? BRIEF_TRACE
-                                     : is_endless(learner->goal) ? ENDLESS_TRACE
-                                                                 : NETWORK_TRACE,
-                            .speed = NETWORK_PACE};
+        chosen = (strategy){&neural_q_planner, .approximate = true, .speed = NETWORK_PACE};
     else if (spec->kind == OPSDP_ONE_HOT)
         chosen.planner = &tabular_planner;
     else if (chosen.approximate && is_long_and_dense(learner, seen))

@@ -10,9 +10,10 @@
 /* All that planners work from. */
 typedef struct experience {
     replay_buffer store;
-    bool clock_found; /* rewards, moves or endings depend on the step */
-    bool learned;     /* the features are learned */
-    void *own;        /* what the planner keeps from one plan to the next, or NULL */
+    bool clock_found;  /* rewards, moves or endings depend on the step */
+    bool learned;      /* the features are learned */
+    void *own;         /* what the planner keeps from one plan to the next, or NULL */
+    int64_t open_rows; /* at the buffer's end, of episodes that may yet go on */
 
     /* These follow from the above; see experience_update. */
     time_model time;
@@ -58,6 +59,8 @@ typedef struct plan {
     double start_value;   /* the mean V of first states, in the problem's units */
     double work;          /* the plan's cost, in visits to a pair of a table */
     opsdp_policy *policy; /* if for acting */
+    int32_t leg_steps;    /* for a planner that trains within episodes: the steps in between */
+    plan_request request; /* likewise: what it was made for */
     double
         coverage; /* from a log: the share of its steps at which data support the policy's action */
 } plan;
@@ -65,6 +68,20 @@ typedef struct plan {
 #define SCOPED_PLAN(name) __attribute__((cleanup(plan_free))) plan name = {0}
 
 void plan_free(plan *made);
+
+/* What a planner provides if it trains within episodes. */
+typedef struct within_episodes {
+    /* Learns from the legs that the buffer has gained, and brings the plan up to date. */
+    opsdp_status (*train)(opsdp_learner *learner, experience *seen, plan *made, double progress,
+                          opsdp_error *error);
+
+    /* Unless the batch is `kept`, this undoes that training. */
+    void (*end_batch)(experience *seen, bool kept);
+
+    /* False if the planner must have the open episodes, since the buffer has only `settled_steps`
+     * without them. */
+    bool (*can_wait)(const opsdp_learner *learner, const experience *seen, int64_t settled_steps);
+} within_episodes;
 
 typedef struct planner {
     const char *name;
@@ -82,10 +99,11 @@ typedef struct planner {
 
     bool counts_pairs; /* something is new if a pair is, whether or not its episode was marked */
     bool reads_table;
+    const within_episodes *within; /* or NULL */
 
     /* For a planner that keeps something in `own`; otherwise NULL. */
     opsdp_status (*serialise)(opsdp_learner *learner, experience *seen, archive *file);
-    bool (*describe)(const experience *seen, json_t *report);
+    bool (*describe)(const opsdp_learner *learner, const experience *seen, json_t *report);
     void (*release)(experience *seen);
 } planner;
 
@@ -98,7 +116,6 @@ typedef struct strategy {
      * followed, and successive fits swing, so that only evaluation can tell the best. */
     bool approximate;
     bool redraws; /* the features are drawn anew for each plan, and need no misfit test */
-    bool retries; /* fits swing so widely that older candidates are worth evaluating again */
     double trace;
     pace speed;
 } strategy;
@@ -108,15 +125,6 @@ strategy planner_choose(const opsdp_learner *learner, const experience *seen);
 
 /* True if the problem is to have learned features, by its kind, the options or the data so far. */
 bool features_should_be_learned(const opsdp_learner *learner, const experience *seen);
-
-/* True if episodes are so short that a network sees the step, and learns the return itself. */
-static inline bool is_brief(time_model time)
-{
-    return time.horizon <= LONG_HORIZON && !time.stationary;
-}
-
-/* The discount of a plan that ignores the step, where values only approximate. */
-double approximate_discount(objective goal);
 
 /* True if a long horizon has shown hardly a state twice, so that given features cannot be exact. */
 bool states_are_continuous(const opsdp_learner *learner, const experience *seen);

@@ -1,13 +1,11 @@
 /* opsdp/embed.h, through public headers alone. */
-#include <pthread.h>
-
 #include "opsdp/embed.h"
 #include "support/testing.h"
+#include "support/thread_ranks.h"
 
 enum {
     COUNT = 3,
     LENGTH = 4,
-    RANKS = 2,
     EPISODES = 90
 };
 
@@ -75,10 +73,10 @@ TEST(a_vector_is_learned_and_its_policy_kept_in_memory)
     int32_t places[COUNT];
     opsdp_simulator shape = {OPSDP_SIMULATOR_VERSION, LENGTH, 3, OPSDP_ONE_HOT,
                              .states = LENGTH + 2};
-    opsdp_vector vector = {0, COUNT, places, reset_all, step_all};
+    opsdp_vector vector = {0, COUNT, places, reset_all, .step = step_all};
     opsdp_problem *problem;
     assert_refused(opsdp_problem_create_vector(&shape, &vector, &problem, &last_error), "size");
-    vector.size = sizeof vector;
+    vector.size = offsetof(opsdp_vector, moves); /* as an earlier release had it */
     assert_ok(opsdp_problem_create_vector(&shape, &vector, &problem, &last_error));
     assert_null(opsdp_problem_simulator(problem));
     opsdp_learner *learner = learner_of(problem);
@@ -139,34 +137,13 @@ TEST(each_listed_problem_opens_with_a_simulator_of_its_shape)
     assert_true(count >= 6);
 }
 
-/* Threads stand in for processes. */
-typedef struct meeting {
-    pthread_barrier_t barrier;
-    const void *brought[RANKS];
-} meeting;
-
 typedef struct member {
-    meeting *room;
-    opsdp_ranks ranks;
     const opsdp_problem *problem;
     opsdp_learner *learner;
     opsdp_estimate value;
     opsdp_status learned, agreed;
     opsdp_error error;
 } member;
-
-static bool gather(void *context, const void *mine, const int64_t *sizes, void *all)
-{
-    member *self = context;
-    self->room->brought[self->ranks.rank] = mine;
-    pthread_barrier_wait(&self->room->barrier);
-    char *next = all;
-    for (int rank = 0; rank < RANKS; next += sizes[rank++])
-        if (sizes[rank] > 0)
-            memcpy(next, self->room->brought[rank], (size_t)sizes[rank]);
-    pthread_barrier_wait(&self->room->barrier);
-    return true;
-}
 
 static opsdp_status learn_and_evaluate(member *self, const opsdp_ranks *ranks)
 {
@@ -181,16 +158,14 @@ static opsdp_status learn_and_evaluate(member *self, const opsdp_ranks *ranks)
     return status;
 }
 
-static void *run_rank(void *context)
+static void run_rank(void *context, const opsdp_ranks *ranks)
 {
-    member *self = context;
-    opsdp_learner_join(self->learner, &self->ranks);
-    self->learned = learn_and_evaluate(self, &self->ranks);
-    bool fails = self->ranks.rank == 1;
+    member *self = (member *)context + ranks->rank;
+    opsdp_learner_join(self->learner, ranks);
+    self->learned = learn_and_evaluate(self, ranks);
+    bool fails = ranks->rank == 1;
     self->error = fails ? (opsdp_error){"the disk is full"} : (opsdp_error){""};
-    self->agreed =
-        opsdp_ranks_agree(&self->ranks, fails ? OPSDP_IO_FAILED : OPSDP_OK, &self->error);
-    return NULL;
+    self->agreed = opsdp_ranks_agree(ranks, fails ? OPSDP_IO_FAILED : OPSDP_OK, &self->error);
 }
 
 TEST(ranks_give_the_bits_of_one_process)
@@ -199,16 +174,10 @@ TEST(ranks_give_the_bits_of_one_process)
     assert_ok(opsdp_problem_open("riverswim", NULL, &problem, &last_error));
     member alone = {.problem = problem, .learner = learner_of(problem)}, members[RANKS];
     assert_ok(learn_and_evaluate(&alone, NULL));
-    meeting room;
-    pthread_t threads[RANKS];
-    pthread_barrier_init(&room.barrier, NULL, RANKS);
+    for (int rank = 0; rank < RANKS; rank++)
+        members[rank] = (member){.problem = problem, .learner = learner_of(problem)};
+    run_on_ranks(run_rank, members);
     for (int rank = 0; rank < RANKS; rank++) {
-        members[rank] = (member){
-            &room, {rank, RANKS, &members[rank], gather}, problem, .learner = learner_of(problem)};
-        assert_int_equal(pthread_create(&threads[rank], NULL, run_rank, &members[rank]), 0);
-    }
-    for (int rank = 0; rank < RANKS; rank++) {
-        pthread_join(threads[rank], NULL);
         assert_ok(members[rank].learned);
         assert_same_policy(members[rank].learner, alone.learner);
         assert_memory_equal(&members[rank].value, &alone.value, sizeof alone.value);
@@ -216,7 +185,6 @@ TEST(ranks_give_the_bits_of_one_process)
         assert_string_equal(members[rank].error.message, "the disk is full");
         opsdp_learner_free(members[rank].learner);
     }
-    pthread_barrier_destroy(&room.barrier);
     opsdp_learner_free(alone.learner);
     opsdp_problem_free(problem);
 }

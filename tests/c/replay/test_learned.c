@@ -4,7 +4,7 @@
 
 #include "opsdp/episodes.h"
 #include "policy/policy.h"
-#include "replay/planners/neural.h"
+#include "replay/planners/neural_state.h"
 #include "replay/replay.h"
 
 static void count_inputs(const encoder *code, int32_t entry, int32_t measurements,
@@ -18,11 +18,19 @@ static void count_inputs(const encoder *code, int32_t entry, int32_t measurement
             found[0], found[1]);
 }
 
+static recipe recipe_for(int32_t coded_entries)
+{
+    return recipe_choose(&(recipe_facts){.store = &(replay_buffer){.rows = 0},
+                                         .time = {.horizon = 1000},
+                                         .coded_entries = coded_entries});
+}
+
 TEST(each_entry_gets_the_inputs_of_its_kind)
 {
     const feature_spec spec = {OPSDP_LEARNED, 2, 0, 6, NULL};
     const opsdp_entry entries[6] = {[4] = {40, true}};
     encoder code;
+    const recipe how = recipe_for(0);
     assert_ok(encoder_open(&code, &spec, entries, 6, &last_error));
     for (int i = 0; i < 200; i++) {
         /* a constant, a flag, a count, a measurement, a code, and a count that outgrows its codes
@@ -31,7 +39,7 @@ TEST(each_entry_gets_the_inputs_of_its_kind)
                                 i % 40 - 3, i < 100 ? i % 3 : i};
         assert_ok(encoder_note(&code, observation, &last_error));
         if (i % 50 == 49)
-            assert_ok(encoder_settle(&code, &(bool){true}, &last_error));
+            assert_ok(encoder_settle(&code, &how, &last_error));
     }
     const int32_t expected[][2] = {{0, 0}, {0, 1}, {1, 3}, {1, 0}, {1, 39}, {1, 0}};
     for (int32_t entry = 0; entry < 6; entry++)
@@ -51,20 +59,41 @@ TEST(each_entry_gets_the_inputs_of_its_kind)
     encoder_free(&code);
 }
 
+/* Cell 0 is on in one step of 100, and each of the next `busy` in one of 4. The rest stay 0. */
+static recipe note_cells(encoder *code, int32_t busy)
+{
+    enum {
+        CELLS = 40
+    };
+    static const feature_spec spec = {OPSDP_LEARNED, 2, 0, CELLS, NULL};
+    assert_ok(encoder_open(code, &spec, NULL, 0, &last_error));
+    for (int i = 0; i < 1000; i++) {
+        double cells[CELLS] = {i % 100 == 99};
+        for (int32_t k = 1; k <= busy; k++)
+            cells[k] = i % 4 == 3;
+        assert_ok(encoder_note(code, cells, &last_error));
+    }
+    recipe how = recipe_for(encoder_coded_entries(code));
+    assert_ok(encoder_settle(code, &how, &last_error));
+    assert_int_equal(code->input_count, 1 + busy);
+    return how;
+}
+
 TEST(a_grid_scales_down_the_cells_that_are_often_on)
 {
-    const feature_spec spec = {OPSDP_LEARNED, 2, 0, GRID_ENTRIES, NULL};
     encoder code;
-    assert_ok(encoder_open(&code, &spec, NULL, 0, &last_error));
-    for (int i = 0; i < 1000; i++) {
-        double cells[GRID_ENTRIES] = {i % 100 == 99, i % 4 == 3};
-        assert_ok(encoder_note(&code, cells, &last_error));
-        if (i % 250 == 249)
-            assert_ok(encoder_settle(&code, &(bool){true}, &last_error));
-    }
-    assert_int_equal(code.input_count, 2);
+    recipe how = note_cells(&code, 39);
+    assert_true(how.grid);
     assert_near(code.inputs[0].scale, 1, 1e-12);
-    assert_near(pow(code.inputs[1].scale, 2) / 4, RARE_CELL, 1e-12);
+    assert_near(pow(code.inputs[1].scale, 2) / 4, how.rare_cell, 1e-12);
+    encoder_free(&code);
+}
+
+TEST(entries_that_never_change_make_no_grid)
+{
+    encoder code;
+    assert_false(note_cells(&code, 1).grid);
+    assert_near(code.inputs[1].scale, 1, 1e-12);
     encoder_free(&code);
 }
 
@@ -156,8 +185,8 @@ static void assert_choice(uint64_t noise, opsdp_feature_choice choice, opsdp_fea
         double values[2];
         assert_ok(opsdp_policy_values(policy, &(double){40000 + 201 * floor((double)noise / 2)},
                                       step, NULL, values, &last_error));
-        assert_near(values[1], 5 * (3 - step), 0.7 * (3 - step));
-        assert_near(values[1] - values[0], 5, 1.5);
+        assert_near(values[1], 5 * (3 - step), 0.7);
+        assert_near(values[0], 5 * (2 - step), 0.7);
     }
     opsdp_policy_free(policy);
     opsdp_learner_free(learner);
@@ -171,9 +200,9 @@ TEST(features_are_learned_where_states_do_not_repeat_and_values_are_true)
     assert_choice(200, OPSDP_KEEP_FEATURES, OPSDP_ONE_HOT, 7.5);
 }
 
-static const network *network_of(const opsdp_learner *learner)
+static const parameters *network_of(const opsdp_learner *learner)
 {
-    return &((neural_state *)((replay_state *)learner->state)->seen.own)->net;
+    return &((neural_state *)((replay_state *)learner->state)->seen.own)->learned.critic;
 }
 
 TEST(weights_that_are_not_finite_never_reach_a_policy)
@@ -203,7 +232,7 @@ TEST(the_network_widens_with_its_data_and_a_checkpoint_holds_it)
     opsdp_problem *problem;
     assert_ok(opsdp_problem_create(&simulator, &problem, &last_error));
     opsdp_learner *learner = run_learn(problem, NULL, 30), *resumed;
-    assert_int_equal(network_of(learner)->units, FEWEST_UNITS);
+    assert_int_equal(network_of(learner)->net.layers->outputs, 64);
     experience *seen = &((replay_state *)learner->state)->seen;
     episode one = {.length = 1,
                    .terminated = true,
@@ -211,21 +240,22 @@ TEST(the_network_widens_with_its_data_and_a_checkpoint_holds_it)
                    .actions = &(int32_t){0},
                    .rewards = &(double){0}};
     memset(observation_mask(&seen->store.shape, one.observations), true, 2);
-    while ((double)seen->store.steps < WIDE_NETWORK_STEPS)
+    while (neural_recipe(learner, seen).units == 64)
         assert_ok(replay_buffer_add(&seen->store, &one, LOGGED, &last_error));
     assert_ok(neural_prepare(learner, seen, &last_error));
     assert_ok(opsdp_learner_save(learner, temporary_path("run"), &last_error));
     assert_ok(opsdp_learner_create(problem, NULL, &resumed, &last_error));
     assert_ok(opsdp_learner_resume(resumed, temporary_path("run"), &last_error));
-    assert_int_equal(network_of(resumed)->units, MOST_UNITS);
+    assert_int_equal(network_of(resumed)->net.layers->outputs, 128);
     assert_memory_equal(network_of(resumed)->weights, network_of(learner)->weights,
-                        sizeof(float) * network_size(network_of(learner)));
+                        sizeof(float) * network_of(learner)->net.size);
     opsdp_learner_free(resumed);
     opsdp_learner_free(learner);
     opsdp_problem_free(problem);
 }
 
-/* Action 0 costs 1. The log never tries action 1, which a fit without caution would put at 0. */
+/* Action 0 earns about -1 in half of the states, and -3 in the rest. The log never tries action 1,
+ * which a fit without caution would put at 0, or at the mean of the others. */
 TEST(a_policy_from_a_log_keeps_to_it_with_any_features)
 {
     enum {
@@ -238,7 +268,7 @@ TEST(a_policy_from_a_log_keeps_to_it_with_any_features)
         lengths[i] = terminated[i] = true;
         observations[i][0][0] = sin(i);
         observations[i][0][1] = 1;
-        rewards[i] = -1 + 0.1 * cos(7 * i);
+        rewards[i] = -2 + copysign(1, sin(i)) + 0.1 * cos(7 * i);
     }
     opsdp_episodes log = {sizeof log,     STEPS, lengths, terminated,
                           **observations, NULL,  actions, rewards};
@@ -303,16 +333,62 @@ TEST(later_learning_overturns_a_short_log)
     opsdp_problem_free(problem);
 }
 
+/* Action 1 pays `size` in a state whose first digit is 1, and action 0 in the others. */
+static opsdp_outcome guess_for_little(void *context, void *state, int32_t action,
+                                      opsdp_random *random, double *reward)
+{
+    double size = ((const double *)context)[1];
+    opsdp_outcome outcome = guess(context, state, action, random, reward);
+    *reward *= size / 5;
+    return outcome;
+}
+
+TEST(rewards_of_any_size_are_learned)
+{
+    struct {
+        uint64_t noise;
+        double size;
+    } context = {1, 0};
+    opsdp_problem *digits = open_digits(&context.noise), *problem;
+    opsdp_simulator simulator = problem_environment(digits)->simulator;
+    simulator.step = guess_for_little;
+    assert_ok(opsdp_problem_create(&simulator, &problem, &last_error));
+    opsdp_options options = opsdp_defaults();
+    options.feature_choice = OPSDP_LEARN_FEATURES;
+    const double sizes[] = {1e-30, 1e-300, 1e30};
+    for (int k = 0; k < 3; k++) {
+        context.size = 0; /* so that the network first learns that nothing pays */
+        opsdp_learner *learner = run_learn(problem, &options, k == 0 ? 100 : 1);
+        context.size = sizes[k];
+        assert_ok(opsdp_learn(learner, 250, 0, &last_error));
+        opsdp_policy *policy;
+        assert_ok(opsdp_learner_policy(learner, &policy, &last_error));
+        for (int32_t digit = 0; digit < 2; digit++) {
+            double values[2], state = 40000 * digit;
+            assert_int_equal(opsdp_policy_act(policy, &state, 2, NULL), digit);
+            assert_ok(opsdp_policy_values(policy, &state, 2, NULL, values, &last_error));
+            if (k > 0) /* otherwise the buffer also holds the steps that paid nothing */
+                assert_near(values[digit] / sizes[k], 1, 0.15);
+        }
+        opsdp_policy_free(policy);
+        opsdp_learner_free(learner);
+    }
+    opsdp_problem_free(problem);
+    opsdp_problem_free(digits);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_entry_gets_the_inputs_of_its_kind),
         cmocka_unit_test(a_grid_scales_down_the_cells_that_are_often_on),
+        cmocka_unit_test(entries_that_never_change_make_no_grid),
         cmocka_unit_test(the_buffer_widens_its_numbers_and_loses_none),
         cmocka_unit_test(features_are_learned_where_states_do_not_repeat_and_values_are_true),
         cmocka_unit_test(weights_that_are_not_finite_never_reach_a_policy),
         cmocka_unit_test(the_network_widens_with_its_data_and_a_checkpoint_holds_it),
         cmocka_unit_test(a_policy_from_a_log_keeps_to_it_with_any_features),
+        cmocka_unit_test(rewards_of_any_size_are_learned),
         cmocka_unit_test(later_learning_overturns_a_short_log)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,199 +1,249 @@
 /* The network against a plain one in double precision, and its gradient against finite differences.
  */
+#include "support/plain_network.h"
 #include "support/testing.h"
 
 #include "core/linalg.h"
-#include "network/network.h"
+#include "network/layers/product.h"
 
 enum {
     INPUTS = 40,
-    OUTPUTS = 3
+    OUTPUTS = 3,
+    EXAMPLES = 10
 };
 
 typedef struct problem {
-    network net;
-    active_input active[BATCH][INPUTS];
-    input_row rows[BATCH];
-    double targets[BATCH][OUTPUTS];
     arena memory;
-    activations kept;
-    double *weights;
+    parameters own;
+    active_input active[EXAMPLES][INPUTS];
+    input_row rows[EXAMPLES];
+    double targets[EXAMPLES][OUTPUTS];
+    pass work;
+    plain_network plain;
 } problem;
 
-static void plain_layer(const double *layer, const double *in, int ins, double *out, int outs,
-                        bool hidden)
+static const double *plain_outputs(problem *given, int row)
 {
-    double mean = 0, variance = 0;
-    for (int j = 0; j < outs; j++) {
-        out[j] = layer[j];
-        for (int i = 0; i < ins; i++)
-            out[j] += in[i] * layer[(1 + i) * outs + j];
-        mean += out[j] / outs;
-    }
-    for (int j = 0; j < outs; j++)
-        variance += pow(out[j] - mean, 2) / outs;
-    for (int j = 0; hidden && j < outs; j++)
-        out[j] = fmax(0, (out[j] - mean) / sqrt(variance + VARIANCE_FLOOR));
+    memset(given->plain.values[0], 0, sizeof given->plain.values[0]);
+    for (int i = 0; i < given->rows[row].count; i++)
+        given->plain.values[0][given->active[row][i].index] = given->active[row][i].value;
+    return plain_forward(&given->plain);
 }
 
-/* Only the first few examples of each tile have a loss, which keeps the reference quick. */
-static bool counts(int example)
-{
-    return example % TILE < 2;
-}
-
-static double plain_loss(const problem *work)
+static double plain_loss(problem *given)
 {
     double loss = 0;
-    int units = work->net.units;
-    for (int row = 0; row < BATCH; row++) {
-        double in[INPUTS] = {0}, first[MOST_UNITS], second[MOST_UNITS], out[OUTPUTS];
-        if (!counts(row))
-            continue;
-        for (int i = 0; i < work->rows[row].count; i++)
-            in[work->active[row][i].index] = work->active[row][i].value;
-        plain_layer(work->weights + first_layer_at(&work->net), in, INPUTS, first, units, true);
-        plain_layer(work->weights + second_layer_at(), first, units, second, units, true);
-        plain_layer(work->weights + output_layer_at(&work->net), second, units, out, OUTPUTS,
-                    false);
+    for (int row = 0; row < EXAMPLES; row++) {
+        const double *outputs = plain_outputs(given, row);
         for (int j = 0; j < OUTPUTS; j++)
-            loss += pow(out[j] - work->targets[row][j], 2) / 2;
+            loss += pow(outputs[j] - given->targets[row][j], 2) / 2;
     }
     return loss;
 }
 
-static void slope(const void *context, int32_t example, const float *outputs, float *errors)
+static void loss_gradient(const void *context, int32_t first, int32_t count, const float *outputs,
+                          float *gradient)
 {
-    for (int j = 0; counts(example) && j < OUTPUTS; j++)
-        errors[j] = (float)(outputs[j] - ((const problem *)context)->targets[example][j]);
+    for (int i = 0; i < count * OUTPUTS; i++)
+        gradient[i] =
+            (float)(outputs[i] -
+                    ((const problem *)context)->targets[first + i / OUTPUTS][i % OUTPUTS]);
 }
 
-static void draw(problem *work, int units, double density)
+static void draw(problem *given, int units, double density)
 {
     random_stream random = random_open(1, RANDOM_PROBLEM, 0);
-    *work = (problem){.net = {.units = units, .outputs = OUTPUTS}};
-    assert_ok(network_grow(&work->net, INPUTS / 2, 1, &random, &last_error));
-    assert_ok(network_grow(&work->net, INPUTS, 1, &random, &last_error));
-    for (int i = 0; i < (1 + units) * OUTPUTS; i++)
-        work->net.weights[output_layer_at(&work->net) + i] = (float)(0.1 * random_normal(&random));
-    for (int row = 0; row < BATCH; row++) {
-        work->rows[row].active = work->active[row];
+    *given = (problem){0};
+    network net = two_layer_network(INPUTS, units, OUTPUTS);
+    assert_ok(parameters_grow(&given->own, &net, &random, &last_error));
+    for (int64_t i = net.layers[net.count - 1].at; i < net.size; i++)
+        given->own.weights[i] = (float)(0.1 * random_normal(&random));
+    for (int row = 0; row < EXAMPLES; row++) {
+        given->rows[row].active = given->active[row];
         for (int i = 0; i < INPUTS; i++)
             if (random_uniform(&random) < density)
-                work->active[row][work->rows[row].count++] =
+                given->active[row][given->rows[row].count++] =
                     (active_input){i, (float)random_normal(&random)};
         for (int j = 0; j < OUTPUTS; j++)
-            work->targets[row][j] = random_normal(&random);
+            given->targets[row][j] = random_normal(&random);
     }
-    work->kept = activations_in(&work->net, BATCH,
-                                NEW(&work->memory, char, activations_size(&work->net, BATCH)));
-    work->weights = NEW(&work->memory, double, network_size(&work->net));
-    for (int64_t i = 0; i < network_size(&work->net); i++)
-        work->weights[i] = work->net.weights[i];
+    given->work = pass_create(&given->memory, &net, EXAMPLES);
+    given->plain = plain_copy(&given->memory, &given->own);
 }
 
-static void release(problem *work)
+static void update(problem *given, step_sizes sizes)
 {
-    network_free(&work->net);
-    arena_free(&work->memory);
+    SERIAL_BLAS();
+    watch caller = {0};
+    SCOPED_POOL(workers, 2, &caller);
+    network_update(&given->own, &(minibatch){given->rows, EXAMPLES, loss_gradient, given}, sizes,
+                   &given->work, &workers);
+}
+
+static void release(problem *given)
+{
+    parameters_free(&given->own);
+    arena_free(&given->memory);
 }
 
 static void check_gradient(int units, double density)
 {
-    static problem work;
-    SERIAL_BLAS();
-    draw(&work, units, density);
-    network_gradient(&work.net, &(minibatch){work.rows, slope, &work}, &work.kept);
-    int64_t starts[] = {second_layer_at(), output_layer_at(&work.net), first_layer_at(&work.net)};
-    int widths[] = {units, OUTPUTS, units}, heights[] = {units, units, INPUTS}, sizable = 0;
-    for (int layer = 0; layer < 3; layer++)
-        for (int row = 0; row <= heights[layer];
-             row += heights[layer] / 20) { /* row 0 is the bias */
-            int64_t i = starts[layer] + (int64_t)row * widths[layer] + 7 * row % widths[layer];
-            double weight = work.weights[i], step = 1e-7;
-            work.weights[i] = weight + step;
-            double above = plain_loss(&work);
-            work.weights[i] = weight - step;
-            double expected = (above - plain_loss(&work)) / (2 * step);
-            work.weights[i] = weight;
-            assert_near(work.net.slopes[i], expected, 1e-4 * (1 + fabs(expected)));
+    static problem given;
+    draw(&given, units, density);
+    update(&given, (step_sizes){0});
+    int sizable = 0;
+    for (const layer *one = given.own.net.layers; one < given.own.net.layers + given.own.net.count;
+         one++)
+        for (int row = 0; row < layer_rows(one); row += one->inputs / 10) { /* row 0 is the bias */
+            int64_t i = one->at + (int64_t)row * one->outputs + 7 * row % one->outputs;
+            double weight = given.plain.weights[i], step = 1e-7;
+            given.plain.weights[i] = weight + step;
+            double above = plain_loss(&given);
+            given.plain.weights[i] = weight - step;
+            double expected = (above - plain_loss(&given)) / (2 * step);
+            given.plain.weights[i] = weight;
+            assert_near(given.own.gradient[i], expected, 1e-4 * (1 + fabs(expected)));
             sizable += fabs(expected) > 0.01;
         }
-    assert_true(sizable > 40);
-    release(&work);
+    assert_true(sizable > 20);
+    release(&given);
 }
 
 TEST(gradients_match_finite_differences_on_dense_and_on_sparse_inputs)
 {
-    for (int units = FEWEST_UNITS; units <= MOST_UNITS; units *= 2) {
+    for (int units = 64; units <= 128; units *= 2) {
         check_gradient(units, 1);
         check_gradient(units, 0.2);
     }
 }
 
-/* Adam's first step moves each weight by the rate, against its slope. The second needs the
- * transposed copy of the weights to have followed. */
-TEST(an_update_is_a_step_of_adamw)
+TEST(updates_are_steps_of_adamw)
 {
-    static problem work;
-    SERIAL_BLAS();
-    const int units = MOST_UNITS;
-    draw(&work, units, 0.2);
-    network *net = &work.net;
-    minibatch batch = {work.rows, slope, &work};
-    int64_t size = network_size(net);
-    float *slopes = NEW(&work.memory, float, size);
-    network_gradient(net, &batch, &work.kept);
-    memcpy(slopes, net->slopes, sizeof *slopes * size);
-    memset(net->slopes, 0, sizeof *slopes * size);
-    watch caller = {0};
-    SCOPED_POOL(workers, 2, &caller);
-    network_update(net, &batch, (training){0.01, 0.5, 0.1}, &work.kept, &workers);
-    for (int64_t i = 0; i < size; i++)
-        if (fabsf(slopes[i]) > 1e-2)
-            assert_near(net->weights[i], work.weights[i] * (1 - 0.005) - copysign(0.01, slopes[i]),
-                        1e-5);
-    for (int i = 0; i < units * units; i++)
-        assert_true(
-            net->transposed[i] ==
-            net->weights[second_layer_at() + units + (int64_t)(i % units) * units + i / units]);
-    release(&work);
+    static problem given;
+    draw(&given, 64, 1);
+    const step_sizes sizes = {0.001, 0.5, 0.1};
+    for (int turn = 0; turn < 5; turn++) {
+        update(&given, sizes);
+        for (int row = 0; row < EXAMPLES; row++) {
+            const double *outputs = plain_outputs(&given, row);
+            double gradient[PLAIN_WIDTH];
+            for (int j = 0; j < OUTPUTS; j++)
+                gradient[j] = outputs[j] - given.targets[row][j];
+            plain_backward(&given.plain, gradient);
+        }
+        plain_step(&given.plain, sizes);
+    }
+    plain_assert_near(&given.plain, &given.own, 5e-5);
+    release(&given);
+}
+
+TEST(one_example_alone_and_more_inputs_change_no_output)
+{
+    static problem given;
+    draw(&given, 64, 0.5);
+    network wider = two_layer_network(INPUTS + 7, 64, OUTPUTS);
+    random_stream random = random_open(2, RANDOM_PROBLEM, 0);
+    assert_ok(parameters_grow(&given.own, &wider, &random, &last_error));
+    for (int row = 0; row < EXAMPLES; row++) {
+        const double *expected = plain_outputs(&given, row);
+        float inputs[INPUTS + 7] = {0}, outputs[OUTPUTS];
+        for (int i = 0; i < INPUTS; i++)
+            inputs[i] = (float)given.plain.values[0][i];
+        for (int sparse = 0; sparse < 2; sparse++) {
+            network_apply(&wider, given.own.weights, inputs, sparse ? &given.rows[row] : NULL,
+                          outputs);
+            for (int j = 0; j < OUTPUTS; j++)
+                assert_near(outputs[j], expected[j], 1e-5);
+        }
+    }
+    release(&given);
 }
 
 TEST(widening_keeps_the_outputs_and_lets_twin_units_part)
 {
-    static problem work;
-    SERIAL_BLAS();
-    draw(&work, FEWEST_UNITS, 0.2);
-    network *net = &work.net;
-    memcpy(net->averages, net->weights, sizeof(float) * network_size(net));
-    network_forward(net, net->weights, work.rows, TILE, &work.kept);
+    static problem given;
+    draw(&given, 64, 0.2);
+    parameters *own = &given.own;
+    memcpy(own->averages, own->weights, sizeof(float) * own->net.size);
     random_stream random = random_open(2, RANDOM_PROBLEM, 0);
-    assert_ok(network_widen(net, &random, &last_error));
-    assert_int_equal(net->units, MOST_UNITS);
-    activations wide =
-        activations_in(net, BATCH, NEW(&work.memory, char, activations_size(net, BATCH)));
-    for (int averaged = 0; averaged < 2; averaged++) {
-        network_forward(net, averaged ? net->averages : net->weights, work.rows, TILE, &wide);
-        for (int i = 0; i < TILE * OUTPUTS; i++)
-            assert_near(wide.outputs[i], work.kept.outputs[i], 1e-3);
+    assert_ok(parameters_widen(own, &random, &last_error));
+    assert_int_equal(own->net.layers->outputs, 128);
+    for (int k = 0; k < 2 * EXAMPLES; k++) {
+        const double *expected = plain_outputs(&given, k / 2);
+        float outputs[OUTPUTS];
+        network_apply(&own->net, k % 2 ? own->averages : own->weights, NULL, &given.rows[k / 2],
+                      outputs);
+        for (int j = 0; j < OUTPUTS; j++)
+            assert_near(outputs[j], expected[j], 1e-3);
     }
-    network_gradient(net, &(minibatch){work.rows, slope, &work}, &wide);
-    for (int layer = 0; layer < 2; layer++) {
-        const float *bias = net->slopes + (layer ? second_layer_at() : first_layer_at(net));
+    given.work = pass_create(&given.memory, &own->net, EXAMPLES);
+    update(&given, (step_sizes){0});
+    for (int k = 0; k <= 2; k += 2) {
+        const float *bias = own->gradient + own->net.layers[k].at;
         int parted = 0;
-        for (int j = 0; j < FEWEST_UNITS; j++)
-            parted += fabsf(bias[j] - bias[j + FEWEST_UNITS]) > 0.1 * fabsf(bias[j]);
-        assert_true(parted > FEWEST_UNITS / 2);
+        for (int j = 0; j < 64; j++)
+            parted += fabsf(bias[j] - bias[j + 64]) > 0.1 * fabsf(bias[j]);
+        assert_true(parted > 32);
     }
-    release(&work);
+    release(&given);
+}
+
+static float entry_of(factor matrix, int64_t row, int64_t column)
+{
+    return matrix.transposed ? matrix.values[column * matrix.stride + row]
+                             : matrix.values[row * matrix.stride + column];
+}
+
+/* Each array has just its size, so that a sanitizer sees any step past its end. */
+static factor random_factor(arena *memory, int rows, int columns, random_stream *random)
+{
+    bool transposed = random_below(random, 2);
+    float *values = NEW(memory, float, (int64_t)rows *columns);
+    for (int i = 0; i < rows * columns; i++)
+        values[i] = (float)(random_below(random, 9) - 4);
+    return (factor){values, MAX(1, transposed ? rows : columns), transposed};
+}
+
+static void assert_product(const product *work)
+{
+    for (int i = 0; i < work->rows * work->columns; i++) {
+        float sum = work->bias ? work->bias[i % work->columns] : 0;
+        for (int k = 0; k < work->inner; k++)
+            sum += entry_of(work->left, i / work->columns, k) *
+                   entry_of(work->right, k, i % work->columns);
+        assert_near(work->result[i], sum, 0);
+        work->result[i] = NAN;
+    }
+}
+
+/* Small whole numbers make every sum exact. */
+TEST(products_of_any_shape_are_exact)
+{
+    SERIAL_BLAS();
+    random_stream random = random_open(3, RANDOM_PROBLEM, 0);
+    for (int trial = 0; trial < 200; trial++) {
+        SCRATCH(memory);
+        int rows = 1 + (int)random_below(&random, 20), columns = 1 + (int)random_below(&random, 40);
+        int inner = (int)random_below(&random, trial % 10 ? 30 : 600);
+        product work = {.rows = rows, .columns = columns, .inner = inner};
+        work.left = random_factor(&memory, rows, inner, &random);
+        work.right = random_factor(&memory, inner, columns, &random);
+        work.bias = trial % 2 ? random_factor(&memory, 1, columns, &random).values : NULL;
+        work.result = NEW(&memory, float, (int64_t)rows *columns);
+        multiply_by_blas(&work);
+        assert_product(&work);
+        if (multiply_in_registers(&work))
+            assert_product(&work);
+    }
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(gradients_match_finite_differences_on_dense_and_on_sparse_inputs),
+        cmocka_unit_test(updates_are_steps_of_adamw),
+        cmocka_unit_test(one_example_alone_and_more_inputs_change_no_output),
         cmocka_unit_test(widening_keeps_the_outputs_and_lets_twin_units_part),
-        cmocka_unit_test(an_update_is_a_step_of_adamw)};
+        cmocka_unit_test(products_of_any_shape_are_exact)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

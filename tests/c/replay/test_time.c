@@ -98,19 +98,18 @@ TEST(each_objective_has_its_own_policy_with_any_features)
     const opsdp_features kinds[] = {OPSDP_ONE_HOT, OPSDP_PER_ACTION, OPSDP_FOURIER, OPSDP_LEARNED};
     for (int k = 0; k < 4; k++) {
         orchard rules = {0};
+        int64_t episodes = kinds[k] == OPSDP_LEARNED ? 250 : 120;
         opsdp_options options = opsdp_defaults();
-        finish(learn(&rules, 8, kinds[k], options, 120), 4.5 + 4.5 + 1 + 1, false);
+        finish(learn(&rules, 8, kinds[k], options, episodes), 4.5 + 4.5 + 1 + 1, false);
         options.continuing = true;
-        finish(learn(&rules, 8, kinds[k], options, 120), (4.5 + 4.5) / 8, false);
+        finish(learn(&rules, 8, kinds[k], options, episodes), (4.5 + 4.5) / 8, false);
         options.discount = 0.5;
-        outcome run = learn(&rules, 8, kinds[k], options, 120);
+        outcome run = learn(&rules, 8, kinds[k], options, episodes);
         double observation[3], values[2];
         look(&rules, &(tree){0}, observation);
         assert_ok(opsdp_policy_values(run.policy, observation, 5, NULL, values, &last_error));
-        double slack =
-            kinds[k] == OPSDP_LEARNED ? 0.4 : 0.15; /* its traces follow poor actions too */
-        assert_near(values[1], 2, slack);
-        assert_near(values[0], 0.5 * (0.5 * (4.5 + 0.5 * 2)), slack);
+        assert_near(values[1], 2, 0.15);
+        assert_near(values[0], 0.5 * (0.5 * (4.5 + 0.5 * 2)), 0.15);
         finish(run, 2 - pow(0.5, 7), false);
     }
 }

@@ -9,7 +9,7 @@ enum {
 };
 
 /* States are two digits, of which the second has 3 values. */
-static void fill_network(learned_map *net, int64_t states, random_stream *random)
+static void fill_network(model *net, int64_t states, random_stream *random)
 {
     if (net->layout.radices) {
         net->layout.radices[0] = states / 3;
@@ -20,10 +20,8 @@ static void fill_network(learned_map *net, int64_t states, random_stream *random
         net->inputs[i] =
             (network_input){i % (net->layout.count + 1), i % 2,
                             i % 2 ? i % 3 : random_normal(random), random_normal(random)};
-    for (int32_t i = 0; i < (1 + RANDOM_INPUTS) * RANDOM_UNITS; i++)
-        net->first[i] = (float)random_normal(random);
-    for (int32_t i = 0; i < (1 + RANDOM_UNITS) * RANDOM_UNITS; i++)
-        net->second[i] = (float)random_normal(random);
+    for (int64_t i = 0; i < net->net.size; i++)
+        net->weights[i] = (float)random_normal(random);
 }
 
 static void fill_map(feature_map *map, random_stream *random)
@@ -83,9 +81,14 @@ opsdp_policy *random_policy(const feature_spec *spec, int32_t horizon, random_st
 {
     feature_map *map;
     int32_t entries = entries_are_digits(spec) ? 2 : spec->inputs;
-    assert_ok(spec->kind == OPSDP_LEARNED ? learned_map_create(spec, entries, RANDOM_INPUTS,
-                                                               RANDOM_UNITS, &map, &last_error)
-                                          : feature_map_create(spec, 37, &map, &last_error));
+    network net = {.inputs = RANDOM_INPUTS};
+    for (int32_t i = 0; i < 3; i++) {
+        network_add(&net, &dense_layer, RANDOM_UNITS + i);
+        network_add(&net, &norm_layer, 0);
+    }
+    assert_ok(spec->kind == OPSDP_LEARNED
+                  ? learned_map_create(spec, entries, &net, &map, &last_error)
+                  : feature_map_create(spec, 37, &map, &last_error));
     opsdp_policy *policy = spec->kind == OPSDP_ONE_HOT ? random_listed(map, horizon, random)
                                                        : random_dense(map, horizon, random);
     feature_map_release(map);

@@ -1,4 +1,4 @@
-#include "features/c_header.h"
+#include "text/c_header.h"
 
 #include <inttypes.h>
 #include <string.h>

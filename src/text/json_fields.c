@@ -1,4 +1,4 @@
-#include "features/json_fields.h"
+#include "text/json_fields.h"
 
 #include <inttypes.h>
 #include <math.h>

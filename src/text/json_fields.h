@@ -1,6 +1,6 @@
 /* Reading and writing the numbers of a policy file. Messages name the field. */
-#ifndef OPSDP_FEATURES_JSON_FIELDS_H
-#define OPSDP_FEATURES_JSON_FIELDS_H
+#ifndef OPSDP_TEXT_JSON_FIELDS_H
+#define OPSDP_TEXT_JSON_FIELDS_H
 
 #include <jansson.h>
 #include <stdint.h>

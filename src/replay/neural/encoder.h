@@ -4,12 +4,17 @@
  * is a code, with an indicator for each value but its most common. Counts are coded as well as
  * measured, since the data cannot tell whether their order matters. In a grid, which is many coded
  * entries, the codes stand alone, so that most inputs are 0. Inputs are only ever added. */
-#ifndef OPSDP_FEATURES_ENCODER_H
-#define OPSDP_FEATURES_ENCODER_H
+#ifndef OPSDP_REPLAY_NEURAL_ENCODER_H
+#define OPSDP_REPLAY_NEURAL_ENCODER_H
 
-#include "core/archive.h"
 #include "features/learned_map.h"
-#include "network/units.h"
+#include "replay/neural/recipe.h"
+
+/* Both are part of the checkpoint's format. */
+enum {
+    MOST_CODES = 16,  /* an entry with more values than this is a measurement */
+    CLOCK_INPUTS = 33 /* the step, and an indicator for each of the last 32 */
+};
 
 typedef struct entry_code {
     double value;
@@ -32,9 +37,10 @@ typedef struct encoder {
     const feature_spec *spec;
     entry_layout layout;
     entry_record *entries;
-    double *common; /* [entries]: the value that has no indicator */
-    double *silent; /* [entries]: the value that leaves all the entry's inputs 0, or NaN */
-    int64_t noted;  /* observations */
+    double *common;    /* [entries]: the value that has no indicator */
+    double *silent;    /* [entries]: the value that leaves all the entry's inputs 0, or NaN */
+    int64_t noted;     /* observations */
+    int64_t scaled_at; /* those of them that had been noted when the inputs were last scaled */
 
     network_input *inputs;
     size_t input_capacity;
@@ -49,16 +55,17 @@ void encoder_free(encoder *code);
 /* Takes in one more observation. A failure changes nothing. */
 opsdp_status encoder_note(encoder *code, const double *observation, opsdp_error *error);
 
-bool encoder_is_grid(const encoder *code);
+/* The same for the buffer's rows, until `rows` have been noted. */
+opsdp_status encoder_note_rows(encoder *code, const replay_buffer *store, int64_t rows,
+                               opsdp_error *error);
 
-/* Adds the inputs that the observations call for. It sets the centers and scales afresh if *rescale
- * is set, and sets that itself if earlier observations' inputs change. A failure changes nothing.
- */
-opsdp_status encoder_settle(encoder *code, bool *rescale, opsdp_error *error);
+/* The entries that have shown more than one value, but few. */
+int32_t encoder_coded_entries(const encoder *code);
 
-/* Shows the step to the network, as a measurement over `horizon` steps and an indicator for each of
- * the last `marked`. A horizon of 0 hides it. */
-opsdp_status encoder_set_clock(encoder *code, int32_t horizon, int32_t marked, opsdp_error *error);
+/* Adds the inputs that the observations call for, and shows or hides the step. It scales the inputs
+ * afresh if the observations have doubled, or if earlier ones' inputs change. A failure changes
+ * nothing. */
+opsdp_status encoder_settle(encoder *code, const recipe *how, opsdp_error *error);
 
 /* Room for the inputs of one observation and its step. */
 int32_t encoder_most_active(const encoder *code);
@@ -66,6 +73,10 @@ int32_t encoder_most_active(const encoder *code);
 /* Each writes the active inputs, and returns their number. */
 int32_t encode_observation(const encoder *code, const double *observation, active_input *active);
 int32_t encode_step(const encoder *code, int32_t step, active_input *active);
+
+/* The inputs of a row of the buffer, without its step. */
+input_row encode_row(const encoder *code, const replay_buffer *store, int64_t id,
+                     active_input *active);
 
 /* The inputs. Reading needs an encoder that has noted the same observations, and never settled. */
 opsdp_status encoder_serialise(encoder *code, archive *file);

@@ -1,10 +1,9 @@
-#include "features/encoder.h"
+#include "replay/neural/encoder.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 #include "core/limits.h"
-#include "core/params.h"
 #include "core/vector.h"
 
 /* Room that codes leave for every entry's measurement, and for the clock. */
@@ -22,13 +21,10 @@ opsdp_status encoder_open(encoder *code, const feature_spec *spec, const opsdp_e
         count = 1;
     }
     int32_t size = digits ? count : spec->inputs;
-    *code = (encoder){.spec = spec, .layout.count = size, .clock_at = -1};
+    *code = (encoder){.spec = spec, .clock_at = -1};
+    code->layout = layout_create(&code->memory, size, digits);
     code->common = NEW(&code->memory, double, size);
     code->silent = NEW(&code->memory, double, size);
-    if (digits) {
-        code->layout.radices = NEW(&code->memory, int64_t, size);
-        code->layout.strides = NEW(&code->memory, int64_t, size);
-    }
     code->entries = NEW(&code->memory, entry_record, size);
     TRY(arena_status(&code->memory, error));
     for (int32_t i = 0; i < size; i++) {
@@ -106,6 +102,17 @@ opsdp_status encoder_note(encoder *code, const double *observation, opsdp_error 
     return OPSDP_OK;
 }
 
+opsdp_status encoder_note_rows(encoder *code, const replay_buffer *store, int64_t rows,
+                               opsdp_error *error)
+{
+    double numbers[MAX_WIDTH];
+    while (code->noted < rows) {
+        replay_buffer_numbers(store, code->noted, numbers);
+        TRY(encoder_note(code, numbers, error));
+    }
+    return OPSDP_OK;
+}
+
 static int32_t add_input(encoder *code, network_input input)
 {
     code->inputs[code->input_count] = input;
@@ -120,18 +127,19 @@ static double most_common(const entry_record *entry)
     return best->value;
 }
 
-static double indicator_scale(const entry_record *entry)
+static double indicator_scale(const entry_record *entry, const recipe *how)
 {
-    return entry->measured ? 0 : entry->input >= 0 && !entry->categorical ? COUNT_CODE_SCALE : 1;
+    return entry->measured ? 0 : entry->input >= 0 && !entry->categorical ? how->code_scale : 1;
 }
 
-static void rescale_input(const encoder *code, bool grid, network_input *input)
+static void rescale_input(const encoder *code, const recipe *how, network_input *input)
 {
     const entry_record *entry = &code->entries[input->entry];
     if (input->indicator) {
-        const entry_code *own = grid ? find_code(entry, input->center) : NULL;
+        const entry_code *own = how->grid ? find_code(entry, input->center) : NULL;
         double share = own ? (double)own->count / (double)code->noted : 0;
-        input->scale = indicator_scale(entry) * sqrt(RARE_CELL / fmax(share, RARE_CELL));
+        input->scale =
+            indicator_scale(entry, how) * sqrt(how->rare_cell / fmax(share, how->rare_cell));
         return;
     }
     double count = (double)code->noted, shift = entry->sum / count;
@@ -140,13 +148,13 @@ static void rescale_input(const encoder *code, bool grid, network_input *input)
     input->scale = deviation > 1e-12 * fabs(entry->origin) + 1e-140 ? 1 / deviation : 0;
 }
 
-static void settle_entry(encoder *code, int32_t i, bool grid, bool *rescale)
+static void settle_entry(encoder *code, int32_t i, const recipe *how, bool *rescale)
 {
     entry_record *entry = &code->entries[i];
     if (entry->code_count > 0 && isnan(code->common[i]))
         code->common[i] = most_common(entry);
     bool crowded = code->input_count + entry->code_count > MOST_INDICATORS;
-    if (entry->input < 0 && (entry->measured || crowded || (entry->code_count > 2 && !grid))) {
+    if (entry->input < 0 && (entry->measured || crowded || (entry->code_count > 2 && !how->grid))) {
         entry->input = add_input(code, (network_input){i, false, 0, 0});
         *rescale = true;
     }
@@ -157,51 +165,52 @@ static void settle_entry(encoder *code, int32_t i, bool grid, bool *rescale)
     for (entry_code *one = entry->codes; !crowded && one < entry->codes + entry->code_count; one++)
         if (one->input < 0 && one->value != code->common[i])
             one->input =
-                add_input(code, (network_input){i, true, one->value, indicator_scale(entry)});
+                add_input(code, (network_input){i, true, one->value, indicator_scale(entry, how)});
     code->silent[i] = entry->input < 0 ? code->common[i] : NAN;
 }
 
-bool encoder_is_grid(const encoder *code)
+int32_t encoder_coded_entries(const encoder *code)
 {
     int32_t coded = 0;
     for (int32_t i = 0; i < code->layout.count; i++)
-        coded += !code->entries[i].measured;
-    return coded >= GRID_ENTRIES;
+        coded += code->entries[i].code_count > 1;
+    return coded;
 }
 
-opsdp_status encoder_settle(encoder *code, bool *rescale, opsdp_error *error)
+/* The step is a measurement over the horizon, with an indicator for each of the marked steps. */
+static void settle_clock(encoder *code, const recipe *how)
 {
-    int64_t room = code->input_count;
-    for (int32_t i = 0; i < code->layout.count; i++)
-        room += 1 + code->entries[i].code_count;
-    bool grid = encoder_is_grid(code);
-    if (!RESERVE(code->inputs, code->input_capacity, room))
-        return NO_MEMORY(error);
-    for (int32_t i = 0; code->noted > 0 && i < code->layout.count; i++)
-        settle_entry(code, i, grid, rescale);
-    for (int32_t k = 0; *rescale && k < code->input_count; k++)
-        if (code->inputs[k].entry < code->layout.count)
-            rescale_input(code, grid, &code->inputs[k]);
-    return OPSDP_OK;
-}
-
-opsdp_status encoder_set_clock(encoder *code, int32_t horizon, int32_t marked, opsdp_error *error)
-{
+    int32_t horizon = how->horizon, step = code->layout.count;
     if (code->clock_at < 0 && horizon == 0)
-        return OPSDP_OK;
+        return;
     if (code->clock_at < 0) {
-        if (!RESERVE(code->inputs, code->input_capacity, code->input_count + CLOCK_INPUTS))
-            return NO_MEMORY(error);
         code->clock_at = code->input_count;
         code->input_count += CLOCK_INPUTS;
     }
     network_input *inputs = code->inputs + code->clock_at;
-    int32_t step = code->layout.count;
     inputs[0] =
         (network_input){step, false, (horizon - 1) / 2.0, horizon > 1 ? sqrt(12) / horizon : 0};
     for (int32_t k = 1; k < CLOCK_INPUTS; k++)
         inputs[k] = (network_input){step, true, horizon - k,
-                                    k <= MIN(horizon, marked) ? CLOCK_CODE_SCALE : 0};
+                                    k <= MIN(horizon, how->marked_steps) ? how->code_scale : 0};
+}
+
+opsdp_status encoder_settle(encoder *code, const recipe *how, opsdp_error *error)
+{
+    int64_t room = code->input_count + CLOCK_INPUTS;
+    for (int32_t i = 0; i < code->layout.count; i++)
+        room += 1 + code->entries[i].code_count;
+    if (!RESERVE(code->inputs, code->input_capacity, room))
+        return NO_MEMORY(error);
+    bool rescale = code->noted >= 2 * code->scaled_at; /* each time disturbs the network */
+    for (int32_t i = 0; code->noted > 0 && i < code->layout.count; i++)
+        settle_entry(code, i, how, &rescale);
+    for (int32_t k = 0; rescale && k < code->input_count; k++)
+        if (code->inputs[k].entry < code->layout.count)
+            rescale_input(code, how, &code->inputs[k]);
+    if (rescale)
+        code->scaled_at = code->noted;
+    settle_clock(code, how);
     return OPSDP_OK;
 }
 
@@ -274,6 +283,14 @@ int32_t encode_step(const encoder *code, int32_t step, active_input *active)
         return 1;
     active[1] = activate(code, code->clock_at + 1 + last - step, step);
     return 2;
+}
+
+input_row encode_row(const encoder *code, const replay_buffer *store, int64_t id,
+                     active_input *active)
+{
+    double numbers[MAX_WIDTH];
+    replay_buffer_numbers(store, id, numbers);
+    return (input_row){active, encode_observation(code, numbers, active)};
 }
 
 /* Ties an input that was read to its entry or code. False if it has none, or shares it. */

@@ -5,14 +5,15 @@
  * pair's novelty is a mean of their roots, in which the exact cell weighs more the more that
  * observations repeat. Counts live in a hashed table, so lookups cost the same however much has
  * been seen. */
-#ifndef OPSDP_REGRESSION_VISITS_H
-#define OPSDP_REGRESSION_VISITS_H
+#ifndef OPSDP_REPLAY_NEURAL_VISITS_H
+#define OPSDP_REPLAY_NEURAL_VISITS_H
 
 #include "core/memory.h"
-#include "core/params.h"
-#include "network/units.h"
+#include "network/layers/layer.h"
 
 enum {
+    GRIDS = 6,     /* of cells, each finer than the last */
+    GRID_AXES = 4, /* random projections for each */
     RESOLUTIONS = 1 + GRIDS,
     AXES = GRIDS * GRID_AXES
 };
@@ -59,6 +60,12 @@ static inline int32_t visits_at(const visit_counts *visits, const visit_cells *c
                                 int resolution, int32_t action)
 {
     return visits->counts[cells->at[resolution] + (uint32_t)action];
+}
+
+static inline void visits_prefetch(const visit_counts *visits, const visit_cells *cells)
+{
+    for (int resolution = 0; resolution < RESOLUTIONS; resolution++)
+        __builtin_prefetch(visits->counts + cells->at[resolution]);
 }
 
 static inline bool visits_outcome_varies(const visit_counts *visits, const visit_cells *cells,

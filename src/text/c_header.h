@@ -1,6 +1,6 @@
 /* Writing the text of an exported C header. */
-#ifndef OPSDP_FEATURES_C_HEADER_H
-#define OPSDP_FEATURES_C_HEADER_H
+#ifndef OPSDP_TEXT_C_HEADER_H
+#define OPSDP_TEXT_C_HEADER_H
 
 #include <stdint.h>
 

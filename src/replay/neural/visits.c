@@ -1,4 +1,4 @@
-#include "regression/visits.h"
+#include "replay/neural/visits.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -6,6 +6,19 @@
 
 #include "core/hash.h"
 #include "core/random.h"
+
+/* The table of counts is large enough that cells seldom share a slot. */
+enum {
+    SLOTS_FOR_ROW = 32,
+    FEWEST_SLOTS = 1 << 16,
+    MOST_SLOTS = 1 << 24
+};
+
+/* In deviations of a projection. Coarse cells serve many dimensions, and fine ones few. */
+static const double CELL_WIDTHS[GRIDS] = {4, 2.8, 2, 1.4, 1, 0.6};
+
+/* Novelty counts only the very observation once 1 / this of the steps have been repeats. */
+static const double EXACT_GAIN = 1.5;
 
 void visits_free(visit_counts *visits)
 {

@@ -1,0 +1,42 @@
+#include "model/model.h"
+
+entry_layout layout_create(arena *owner, int32_t count, bool digits)
+{
+    return (entry_layout){count, digits ? NEW(owner, int64_t, count) : NULL,
+                          digits ? NEW(owner, int64_t, count) : NULL};
+}
+
+void layout_set_strides(entry_layout *layout)
+{
+    int64_t stride = 1;
+    for (int32_t i = layout->count - 1; i >= 0; i--) {
+        layout->strides[i] = stride;
+        stride *= layout->radices[i];
+    }
+}
+
+model *model_create(arena *owner, int32_t entries, bool digits, const network *net)
+{
+    model *made = NEW(owner, model, 1);
+    if (made)
+        *made = (model){layout_create(owner, entries, digits), *net,
+                        NEW(owner, network_input, net->inputs), NEW(owner, float, net->size)};
+    return made;
+}
+
+void model_forward(const model *frozen, const double *given, int32_t step, float *outputs)
+{
+    const network *net = &frozen->net;
+    float inputs[MAX(1, net->inputs)];
+    int32_t entry = frozen->layout.count;
+    double number = step;
+    for (int32_t i = 0; i < net->inputs; i++) {
+        if (frozen->inputs[i].entry != entry) {
+            entry = frozen->inputs[i].entry;
+            number =
+                entry == frozen->layout.count ? step : layout_entry(&frozen->layout, given, entry);
+        }
+        inputs[i] = input_value(&frozen->inputs[i], number);
+    }
+    network_apply(net, frozen->weights, inputs, NULL, outputs);
+}

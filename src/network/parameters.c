@@ -1,0 +1,169 @@
+#include "network/parameters.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "core/limits.h"
+
+enum {
+    LINE = 16, /* floats in a cache line */
+    STORED_ARRAYS = 4
+};
+
+network two_layer_network(int32_t inputs, int32_t units, int32_t outputs)
+{
+    network net = {.inputs = inputs};
+    for (int hidden = 0; hidden < 2; hidden++) {
+        network_add(&net, &dense_layer, units);
+        network_add(&net, &norm_layer, units);
+    }
+    network_add(&net, &dense_layer, outputs);
+    return net;
+}
+
+static float *stored_array(const parameters *own, int k)
+{
+    return (float *[STORED_ARRAYS]){own->weights, own->averages, own->means, own->squares}[k];
+}
+
+/* Gives parameters that have only their network their arrays, all 0. */
+static opsdp_status allocate(parameters *own, opsdp_error *error)
+{
+    int64_t size = (own->net.size + LINE - 1) / LINE * LINE;
+    int64_t count = (STORED_ARRAYS + 1) * size + LINE;
+    TRY(limit_check_memory("the network", sizeof(float) * (double)count, error));
+    float *next = NEW(&own->memory, float, count);
+    TRY(arena_status(&own->memory, error));
+    next += LINE - (uintptr_t)next / sizeof *next % LINE;
+    float **arrays[] = {&own->weights, &own->averages, &own->means, &own->squares, &own->gradient};
+    for (int k = 0; k <= STORED_ARRAYS; k++)
+        *arrays[k] = next + k * size;
+    return OPSDP_OK;
+}
+
+opsdp_status parameters_grow(parameters *own, const network *net, random_stream *random,
+                             opsdp_error *error)
+{
+    parameters grown = {.net = *net, .updates = own->updates};
+    TRY(allocate(&grown, error));
+    for (int32_t i = 0; i < net->count; i++) {
+        const layer *now = &net->layers[i], *old = &own->net.layers[i];
+        int64_t kept = own->weights ? layer_size(old) : 0;
+        for (int k = 0; kept > 0 && k < STORED_ARRAYS; k++)
+            memcpy(stored_array(&grown, k) + now->at, stored_array(own, k) + old->at,
+                   sizeof(float) * kept);
+        double range = (i + 1 < net->count) / sqrt(MAX(now->inputs, 1));
+        for (int64_t k = now->at + kept; k < now->at + layer_size(now); k++)
+            grown.weights[k] = grown.averages[k] =
+                (float)(range * (2 * random_uniform(random) - 1));
+    }
+    parameters_free(own);
+    *own = grown;
+    return OPSDP_OK;
+}
+
+static void copy_parameter(const parameters *own, int64_t from, parameters *wide, int64_t to,
+                           float share)
+{
+    wide->weights[to] = share * own->weights[from];
+    wide->averages[to] = share * own->averages[from];
+    wide->means[to] = own->means[from];
+    wide->squares[to] = own->squares[from];
+}
+
+/* Twin inputs share a weight at random, so that training drives them apart. */
+static void widen_layer(const parameters *own, int32_t index, parameters *wide,
+                        random_stream *random)
+{
+    const layer *old = &own->net.layers[index], *now = &wide->net.layers[index];
+    bool twins = now->inputs > old->inputs;
+    /* Normalising undoes this factor, which keeps a hidden weight as large as it was. */
+    float total = twins ? (float)now->outputs / (float)old->outputs : 1;
+    for (int64_t row = 0; row < layer_rows(old); row++)
+        for (int32_t j = 0; j < now->outputs; j++) {
+            int64_t from = old->at + row * old->outputs + j % old->outputs;
+            int64_t to = now->at + row * now->outputs + j;
+            float share = twins && row > 0 ? total * (float)random_uniform(random) : total;
+            copy_parameter(own, from, wide, to, share);
+            if (twins && row > 0)
+                copy_parameter(own, from, wide, to + (int64_t)old->inputs * now->outputs,
+                               total - share);
+        }
+}
+
+/* Each unit gets a twin with the same value, which leaves its layer's mean and variance as they
+ * were (Net2Net). */
+opsdp_status parameters_widen(parameters *own, random_stream *random, opsdp_error *error)
+{
+    const network *net = &own->net;
+    parameters wide = {
+        .net = two_layer_network(net->inputs, 2 * net->layers->outputs, network_outputs(net)),
+        .updates = own->updates};
+    TRY(allocate(&wide, error));
+    for (int32_t i = 0; i < net->count; i++)
+        widen_layer(own, i, &wide, random);
+    parameters_free(own);
+    *own = wide;
+    return OPSDP_OK;
+}
+
+opsdp_status parameters_copy(parameters *to, const parameters *from, opsdp_error *error)
+{
+    if (!to->weights || to->net.size != from->net.size) {
+        parameters room = {.net = from->net};
+        TRY(allocate(&room, error));
+        parameters_free(to);
+        *to = room;
+    }
+    to->net = from->net;
+    to->updates = from->updates;
+    for (int k = 0; k < STORED_ARRAYS; k++)
+        memcpy(stored_array(to, k), stored_array(from, k), sizeof(float) * from->net.size);
+    return OPSDP_OK;
+}
+
+void parameters_free(parameters *own)
+{
+    arena_free(&own->memory);
+    *own = (parameters){0};
+}
+
+bool parameters_are_finite(const parameters *own)
+{
+    const float largest = 1e9F; /* that a policy file may hold */
+    int fine = 1;
+    for (int64_t i = 0; i < own->net.size; i++)
+        fine &= (fabsf(own->weights[i]) <= largest) & (fabsf(own->averages[i]) <= largest) &
+                (own->squares[i] < INFINITY);
+    return fine;
+}
+
+void parameters_rescale(parameters *own, int32_t first, int32_t count, float ratio, float shift)
+{
+    const layer *last = &own->net.layers[own->net.count - 1];
+    for (int k = 0; k < 2; k++) {
+        float *weights = stored_array(own, k) + last->at + first;
+        for (int64_t row = 0; row < layer_rows(last); row++)
+            for (int32_t j = 0; j < count; j++)
+                weights[row * last->outputs + j] *= ratio;
+        weights[0] += shift;
+    }
+}
+
+/* Format 2 held the first layer last, on a multiple of its units. */
+static opsdp_status read_format_2(const network *net, float *array, archive *file)
+{
+    int64_t first = layer_size(net->layers), units = net->layers[0].outputs;
+    TRY(archive_bytes(file, array + first, sizeof(float) * (net->size - first)));
+    TRY(archive_bytes(file, array, sizeof(float) * ((units - net->size % units) % units)));
+    return archive_bytes(file, array, sizeof(float) * first);
+}
+
+opsdp_status parameters_serialise(parameters *own, int64_t format, archive *file)
+{
+    TRY(archive_count(file, &own->updates));
+    for (int k = 0; k < STORED_ARRAYS; k++)
+        TRY(format == 2 ? read_format_2(&own->net, stored_array(own, k), file)
+                        : archive_bytes(file, stored_array(own, k), sizeof(float) * own->net.size));
+    return !archive_reading(file) || parameters_are_finite(own) ? OPSDP_OK : archive_damaged(file);
+}

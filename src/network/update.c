@@ -1,0 +1,99 @@
+#include "network/update.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "core/vector.h"
+
+enum {
+    AVERAGING_PERIOD = 4 /* updates between moves of the averages */
+};
+
+/* Adam's usual constants: 1 - beta_1, 1 - beta_2 and epsilon. */
+static const float MEAN_SHARE = 0.1F, SQUARE_SHARE = 0.001F, ADAM_FLOOR = 1e-8F;
+
+/* Added to every gradient, so that the moments of an idle weight never become subnormal, and slow.
+ */
+static const float LEAST_GRADIENT = 1e-15F;
+
+typedef struct adam_step {
+    float size;      /* the learning rate, with Adam's corrections for its start */
+    float decay;     /* the share that each weight loses */
+    float averaging; /* the share by which the average moves; 0 leaves it unread */
+} adam_step;
+
+KERNEL_BODY void adam_body(adam_step step, int64_t count, const float *restrict gradient,
+                           float *restrict means, float *restrict squares, float *restrict weights,
+                           float *restrict averages)
+{
+    for (int64_t i = 0; i < count; i++) {
+        float slope = gradient[i] + LEAST_GRADIENT;
+        means[i] += MEAN_SHARE * (slope - means[i]);
+        squares[i] += SQUARE_SHARE * (slope * slope - squares[i]);
+        weights[i] -=
+            step.size * means[i] / (sqrtf(squares[i]) + ADAM_FLOOR) + step.decay * weights[i];
+    }
+    for (int64_t i = 0; step.averaging > 0 && i < count; i++)
+        averages[i] += step.averaging * (weights[i] - averages[i]);
+}
+
+KERNEL(adam_update, adam_body,
+       (adam_step step, int64_t count, const float *gradient, float *means, float *squares,
+        float *weights, float *averages),
+       (step, count, gradient, means, squares, weights, averages))
+
+typedef struct update {
+    parameters *own;
+    const minibatch *batch;
+    pass work;
+    adam_step step;
+} update;
+
+static void pass_examples(void *context, int64_t part, int32_t worker)
+{
+    (void)worker;
+    const update *job = context;
+    const network *net = &job->own->net;
+    const minibatch *batch = job->batch;
+    int32_t count = batch->count / BATCH_PARTS, first = (int32_t)part * count;
+    pass work = pass_from(&job->work, net, first);
+    pass_load(&work, net, batch->rows + first, count, work.sparse != NULL);
+    const float *outputs = network_forward(net, job->own->weights, &work, count);
+    memset(work.gradients[net->count], 0, sizeof(float) * count * network_outputs(net));
+    batch->loss_gradient(batch->context, first, count, outputs, work.gradients[net->count]);
+    network_backward(net, job->own->weights, &work, count);
+}
+
+static void step_weights(void *context, int64_t part, int32_t worker)
+{
+    (void)worker;
+    const update *job = context;
+    const parameters *own = job->own;
+    for (int32_t i = 0; i < own->net.count; i++) {
+        const layer *one = &own->net.layers[i];
+        int32_t first = (int32_t)((layer_rows(one) * part + 1) / BATCH_PARTS);
+        int32_t end = (int32_t)((layer_rows(one) * (part + 1) + 1) / BATCH_PARTS);
+        if (first >= end)
+            continue;
+        layer_pass at_layer =
+            pass_at_layer(&job->work, &own->net, own->weights, i, job->batch->count);
+        one->kind->weight_gradient(&at_layer, first, end, own->gradient + one->at);
+        int64_t at = one->at + (int64_t)first * one->outputs;
+        adam_update(job->step, (int64_t)(end - first) * one->outputs, own->gradient + at,
+                    own->means + at, own->squares + at, own->weights + at, own->averages + at);
+    }
+}
+
+void network_update(parameters *own, const minibatch *batch, step_sizes sizes, const pass *work,
+                    pool *workers)
+{
+    double done = (double)++own->updates;
+    double correction = sqrt(1 - pow(1 - SQUARE_SHARE, done)) / (1 - pow(1 - MEAN_SHARE, done));
+    bool averages = own->updates % AVERAGING_PERIOD == 0;
+    update job = {own, batch, *work,
+                  .step = {(float)(sizes.rate * correction), (float)(sizes.rate * sizes.decay),
+                           averages ? (float)(AVERAGING_PERIOD * sizes.averaging) : 0}};
+    job.work.sparse = rows_are_sparse(&own->net, batch->rows, batch->count) ? batch->rows : NULL;
+    pool_run(workers, BATCH_PARTS, pass_examples, &job);
+    pool_run(workers, BATCH_PARTS, step_weights, &job);
+}

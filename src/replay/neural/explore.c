@@ -1,0 +1,91 @@
+#include "replay/neural/explore.h"
+
+#include <float.h>
+#include <string.h>
+
+#include "core/hash.h"
+#include "core/params.h"
+#include "model/heads/joint.h"
+#include "sample/sampler.h"
+
+size_t explorer_scratch_size(const explorer *self)
+{
+    return sizeof(active_input) * (size_t)encoder_most_active(self->code);
+}
+
+/* An episode that has come back to the very same observation, with no reward on the way, is in a
+ * loop. This counts the actions that it has tried there, but for those whose outcome is known to
+ * vary, which may be worth repeating. */
+static void count_loops(const explorer *self, const episode *so_far, const double *observation,
+                        const visit_cells *cells, uint16_t *tried)
+{
+    const observation_shape *shape = &self->shape;
+    for (int32_t past = so_far->length - 1;
+         past >= MAX(0, so_far->length - RECENT_STEPS) && !(so_far->rewards[past] > 0); past--) {
+        int32_t action = so_far->actions[past];
+        if (memcmp(observation_at(shape, so_far->observations, past), observation,
+                   sizeof(double) * shape->numbers) == 0)
+            tried[action] += !visits_outcome_varies(self->visits, cells, action);
+    }
+}
+
+/* Scores whose highest is a Boltzmann draw from the rewards' values, or is the most novel action.
+ */
+static void score_actions(const explorer *self, const float *outputs, const visit_cells *cells,
+                          random_stream *random, float *scores)
+{
+    int32_t actions = self->shape.actions;
+    const snapshot *weights = &self->weights;
+    outputs += (int64_t)self->signal * joint_outputs(actions);
+    if (self->signal == NOVELTY)
+        visits_novelty(self->visits, cells, actions, scores);
+    for (int32_t action = 0; action < actions; action++)
+        if (self->signal == NOVELTY)
+            scores[action] += (float)weights->novelty.scale * joint_value(outputs, action);
+        else
+            scores[action] =
+                joint_value(outputs, action) - (float)(self->how.temperature * weights->residual *
+                                                       log(-log(DBL_MIN + random_uniform(random))));
+}
+
+/* The best of the actions least tried in a loop. */
+static int32_t best_action(const explorer *self, active_input *active, const episode *so_far,
+                           const double *observation, random_stream *random)
+{
+    input_row row = {active, encode_observation(self->code, observation, active)};
+    visit_cells cells = visits_locate(self->visits, row);
+    row.count += encode_step(self->code, so_far->length, active + row.count);
+    float outputs[SIGNALS * (1 + MAX_ACTIONS)], scores[MAX_ACTIONS];
+    network_apply(&self->weights.net, self->weights.weights, NULL, &row, outputs);
+    score_actions(self, outputs, &cells, random, scores);
+
+    uint16_t tried[MAX_ACTIONS];
+    memset(tried, 0, sizeof *tried * self->shape.actions);
+    if (self->signal == NOVELTY ||
+        hash_bytes(0, &so_far->number, sizeof so_far->number) % self->how.loop_period != 0)
+        count_loops(self, so_far, observation, &cells, tried);
+    const bool *mask = observation_mask(&self->shape, observation);
+    int32_t best = -1;
+    for (int32_t action = 0; action < self->shape.actions; action++)
+        if ((!mask || mask[action]) &&
+            (best < 0 || tried[action] < tried[best] ||
+             (tried[action] == tried[best] && scores[action] > scores[best])))
+            best = action;
+    return best;
+}
+
+/* Temporally extended epsilon-greedy: a random action is held for n steps or more with a chance of
+ * 1 / n. */
+int32_t explorer_act(const explorer *self, void *scratch, episode *so_far,
+                     const double *observation, random_stream *random)
+{
+    const bool *mask = observation_mask(&self->shape, observation);
+    int32_t step = so_far->length;
+    if (step < so_far->held_until && (!mask || mask[so_far->actions[step - 1]]))
+        return so_far->actions[step - 1];
+    if (self->weights.weights && random_uniform(random) >= self->how.epsilon)
+        return best_action(self, scratch, so_far, observation, random);
+    so_far->held_until =
+        step + (int32_t)fmin(1 / (1 - random_uniform(random)), self->how.longest_hold);
+    return uniform_action(mask, self->shape.actions, random);
+}

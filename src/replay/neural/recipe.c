@@ -1,0 +1,93 @@
+#include "replay/neural/recipe.h"
+
+#include "core/params.h"
+#include "replay/neural/encoder.h"
+
+static const recipe USUAL = {
+    .rare_cell = 0.03,
+    .code_scale = 0.3,
+    .marked_steps = 2,
+    .units = 128,
+
+    .trace = 0.8,
+    .fading = 2,
+    .advantage = 0.7,
+    .novelty_discount = 0.95,
+
+    .warm_up = 256,
+    .round_steps = 64,
+    .early_steps = 4096,
+    .windows = 128,
+    .window_rows = 32,
+    .batch = 128,
+    .rate = 1e-3,
+    .decay = 0.15,
+    .noise_decay = 2,
+    .annealing = 0.3,
+    .final_rate = 0.1,
+    .averaging = 0.01,
+    .popart_share = 0.1,
+
+    .log_penalty = 0.5,
+    .log_reuse = 0.25,
+    .log_rounds = 100,
+
+    .temperature = 0.15,
+    .epsilon = 0.05,
+    .longest_hold = 50,
+    .novelty_weight = 2,
+    .loop_period = 4,
+};
+
+/* What the switches compare with. */
+static const int32_t GRID_ENTRIES = 32;
+static const int64_t NARROW_STEPS = 32000;
+static const double RARELY_PAID = 0.04;
+
+recipe recipe_choose(const recipe_facts *facts)
+{
+    recipe how = USUAL;
+    const time_model *time = &facts->time;
+    int32_t first_end = facts->store->ends.first_termination;
+    double mean_reward = facts->store->rewards.mean;
+
+    /* A long horizon is discounted, and its end matters little unless the step has proved to. */
+    bool is_short = time->horizon <= LONG_HORIZON && !time->stationary;
+    if (is_short || time->layered || (time->clock_ends && !time->stationary))
+        how.horizon = time->horizon;
+    if (time->layered)
+        how.marked_steps = CLOCK_INPUTS;
+
+    /* If no episode ends early, a constant in every reward changes no choice, and is taken out.
+     * Short episodes of one length need no discount either. */
+    how.discount = approximate_discount(facts->goal);
+    if (first_end == 0 || first_end == how.horizon) {
+        if (is_short && facts->goal.discount == 0)
+            how.discount = 1;
+        if (how.horizon > 0)
+            how.offset = mean_reward;
+        else
+            how.first_level = mean_reward / (1 - how.discount);
+    }
+
+    /* Where few steps pay, a reward that fails to come is all that corrects an imagined value. */
+    if ((double)facts->store->paid_steps < RARELY_PAID * (double)facts->store->steps)
+        how.fading = 0;
+
+    /* Half the units serve a short run as well, in two thirds of the time. */
+    if (facts->store->steps < NARROW_STEPS)
+        how.units /= 2;
+
+    how.grid = facts->coded_entries >= GRID_ENTRIES;
+    if (facts->follow >= 0)
+        how.trace = facts->follow;
+    return how;
+}
+
+json_t *recipe_describe(const recipe *how)
+{
+    return json_pack("{s:b, s:b, s:i, s:f, s:f, s:f, s:f, s:f, s:f}", "grid", how->grid,
+                     "sees_step", how->horizon > 0, "units", how->units, "discount", how->discount,
+                     "reward_offset", how->offset, "trace", how->trace, "advantage_learning",
+                     how->advantage, "learning_rate", how->rate, "fading", how->fading);
+}

@@ -1,0 +1,66 @@
+/* Every tuned number of the network learner, and the one function that decides its regime. */
+#ifndef OPSDP_REPLAY_NEURAL_RECIPE_H
+#define OPSDP_REPLAY_NEURAL_RECIPE_H
+
+#include <jansson.h>
+
+#include "buffer/time_model.h"
+
+typedef struct recipe {
+    /* Inputs. */
+    bool grid;            /* many entries of few values each, whose indicators then stand alone */
+    double rare_cell;     /* in a grid, an indicator that is on more often is scaled down */
+    double code_scale;    /* of an indicator that stands beside a measurement */
+    int32_t horizon;      /* if the network sees the step; else 0 */
+    int32_t marked_steps; /* the last steps, each of which has an indicator */
+    int32_t units;        /* in each hidden layer */
+
+    /* Targets. */
+    double discount;
+    double offset;      /* a usual reward, which the network need not learn */
+    double first_level; /* the value of every state before any training */
+    double trace;       /* lambda */
+    double fading;      /* of a disappointing return, with the loss of the action that began it */
+    double advantage;   /* advantage learning's alpha */
+    double novelty_discount;
+
+    /* Training. */
+    int32_t warm_up;     /* steps of random play */
+    int32_t round_steps; /* steps that earn a round, and after which play gets a new snapshot */
+    int32_t early_steps; /* the first steps, which earn twice the rounds */
+    int32_t windows, window_rows, batch;
+    double rate, decay;  /* of AdamW */
+    double noise_decay;  /* more decay for each unit of the targets' unexplained variance */
+    double annealing;    /* the last share of a budget, in which the rate falls */
+    double final_rate;   /* as a share of the rate */
+    double averaging;    /* the share by which the policy's weights move in an update */
+    double popart_share; /* the same for the targets' statistics, in a round */
+
+    /* Logs. */
+    double log_penalty; /* in units of the usual residual, and also the penalty's temperature */
+    double log_reuse;   /* of a logged step, as a share of a played one's */
+    int32_t log_rounds; /* on a log, however short */
+
+    /* Exploring. */
+    double temperature; /* in units of the usual residual */
+    double epsilon;     /* the chance that a step starts a random action */
+    int32_t longest_hold;
+    double novelty_weight; /* in the loss, times the square of the reward-free share */
+    int32_t loop_period; /* one episode in this many may sit in a loop, in case waiting is right */
+} recipe;
+
+/* All that the choice may depend on. */
+typedef struct recipe_facts {
+    const replay_buffer *store;
+    time_model time;
+    objective goal;
+    double follow;         /* the user's trace, or below 0 */
+    int32_t coded_entries; /* that have shown more than one value, and few */
+} recipe_facts;
+
+recipe recipe_choose(const recipe_facts *facts);
+
+/* The report's "recipe", or NULL if memory ran out. */
+json_t *recipe_describe(const recipe *how);
+
+#endif
