@@ -11,7 +11,7 @@ import gymnasium as gym
 
 import environments
 
-from .worlds import ClutteredShop, DeepSea, JobShop, LostSales, NoisyLock
+from .worlds import ClutteredShop, ControlSuite, DeepSea, JobShop, LostSales, NoisyLock
 
 Maker = Callable[[int], gym.Env]
 
@@ -52,6 +52,16 @@ def minigrid(name: str) -> Maker:
 
 def minatar(game: str) -> Maker:
     return lambda _: gym.wrappers.TimeLimit(environments.minatar(game), 1000)
+
+
+def control_suite(domain: str, task: str) -> Maker:
+    return lambda _: gym.wrappers.TimeLimit(ControlSuite(domain, task), ControlSuite.STEPS)
+
+
+def inventory(_: int) -> gym.Env:
+    from or_gymnasium.envs.inventory_management import InvManagementLostSalesEnv
+
+    return InvManagementLostSalesEnv()
 
 
 FAMILIES = {
@@ -98,6 +108,21 @@ FAMILIES = {
             *("JobShop", lambda _: JobShop("ta01"), 50_000, -1231, 1),
             figure=lambda env, total, steps: -env.makespan,
         ),
+        Task("Inventory", inventory, 100_000, 480, 200),
+    ],
+    "continuous": [
+        Task("Hopper", registered("Hopper-v5"), 50_000, 3231, 10),
+        Task("Walker2d", registered("Walker2d-v5"), 50_000, 2584, 10),
+        Task("HalfCheetah", registered("HalfCheetah-v5"), 50_000, 6754, 5),
+        Task("Ant", registered("Ant-v5"), 100_000, 3942, 10),
+        Task("BipedalWalker", registered("BipedalWalker-v3"), 50_000, 239, 10),
+        Task("LunarContinuous", registered("LunarLanderContinuous-v3"), 30_000, 202, 30),
+        Task("Reacher", registered("Reacher-v5"), 30_000, -4.2, 100),
+        Task("Pendulum", registered("Pendulum-v1"), 10_000, -150, 100, quick=True),
+        Task("CarContinuous", registered("MountainCarContinuous-v0"), 30_000, 95, 10),
+        Task("WalkerWalk", control_suite("walker", "walk"), 25_000, 934, 10),
+        Task("CheetahRun", control_suite("cheetah", "run"), 25_000, 429, 5),
+        Task("FingerSpin", control_suite("finger", "spin"), 50_000, 979, 5),
     ],
 }
 TASKS = {task.name: task for tasks in FAMILIES.values() for task in tasks}

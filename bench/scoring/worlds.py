@@ -1,5 +1,6 @@
 """The scorecard's environments that no package offers in Gymnasium's form."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -148,6 +149,35 @@ class ClutteredShop(gym.Env):
         demand = int(self.BELOW.searchsorted(self.np_random.random()))
         self.stock, profit = self.trade(self.stock, int(action), demand)
         return self.view(), profit, False, False, {}
+
+
+class ControlSuite(gym.Env):
+    """A task of DeepMind Control, in which a step repeats its action twice."""
+
+    REPEATS, STEPS = 2, 500
+
+    def __init__(self, domain: str, task: str) -> None:
+        os.environ.setdefault("MUJOCO_GL", "disable")
+        from dm_control import suite
+
+        self.world = suite.load(domain, task)
+        size = sum(int(np.prod(part.shape)) for part in self.world.observation_spec().values())
+        self.observation_space = spaces.Box(-np.inf, np.inf, (size,), np.float64)
+        self.action_space = spaces.Box(-1, 1, self.world.action_spec().shape)
+
+    @staticmethod
+    def joined(parts: dict[str, np.ndarray]) -> np.ndarray:
+        return np.concatenate([np.ravel(part) for part in parts.values()])
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> Start:
+        super().reset(seed=seed)
+        self.world.task.random.seed(int(self.np_random.integers(2**32)))
+        return self.joined(self.world.reset().observation), {}
+
+    def step(self, action: np.ndarray) -> Outcome:
+        moments = [self.world.step(action) for _ in range(self.REPEATS)]
+        reward = sum(moment.reward for moment in moments)
+        return self.joined(moments[-1].observation), reward, False, moments[-1].last(), {}
 
 
 class JobShop(gym.Env):

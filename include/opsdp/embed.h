@@ -15,6 +15,13 @@ typedef struct opsdp_shape {
     int64_t states; /* above 0 if an observation is one number, that of a state */
     int32_t width;  /* as in opsdp_simulator, or that of a finite MDP's table of features */
     bool layered;   /* of a problem only */
+
+    /* If an action has parts, `actions` counts a list of them, or is 0 if that would pass 4,096.
+     * The list has every combination of the parts' values, the last running fastest. A real has 5
+     * evenly spaced ones, or 3 if there are several reals, or 1 if its bounds are equal. */
+    const opsdp_part *parts; /* they last as long as the problem or policy */
+    int32_t part_count;
+    int32_t mask_size; /* the flags in a simulator's mask */
 } opsdp_shape;
 
 OPSDP_API void opsdp_problem_shape(const opsdp_problem *problem, opsdp_shape *shape);
@@ -77,6 +84,10 @@ typedef struct opsdp_vector {
      * was last asked for. With it, a short call of opsdp_learn can leave its episodes open for the
      * next call. */
     uint64_t (*moves)(void *context);
+    /* Takes the place of `step` if an action has parts. It gets actions[count][parts], which are
+     * all NaN where `step` would get -1. The masks are then [count][mask_size]. */
+    bool (*step_parts)(void *context, const double *actions, double *observations, bool *masks,
+                       double *rewards, int32_t *outcomes);
 } opsdp_vector;
 
 /* As opsdp_problem_create, but the episodes come from `vector`, and `shape` needs no functions.

@@ -15,6 +15,7 @@ typedef struct opsdp_episodes {
     const bool *masks;          /* a flag for each action, or NULL if all are available */
     const int32_t *actions;     /* counted from 0 */
     const double *rewards;
+    const double *parts; /* in place of `actions`, if they have parts: each one's values */
 } opsdp_episodes;
 
 /* A problem that has the sizes and features of `shape` and cannot be played. Its learner takes

@@ -172,9 +172,15 @@ OPSDP_API opsdp_status opsdp_learner_resume(opsdp_learner *learner, const char *
 /* The action at `step` (from 0; later steps than the horizon act as its last). `observation` is
  * what the simulator's observe() writes, and `mask` may be NULL. A finite MDP numbers its states
  * and actions from 0 in the order of their ids. Returns -1 if the step is negative, the observation
- * is not finite or not a state, or no action is available. */
+ * is not finite or not a state, or no action is available. If actions have parts, it gives the
+ * nearest of their list (see opsdp_shape), or -1 if they have none. */
 OPSDP_API int32_t opsdp_policy_act(const opsdp_policy *policy, const double *observation,
                                    int64_t step, const bool *mask);
+
+/* The same for an action with parts: writes each part's value, and takes the simulator's own mask.
+ * Any other policy's action is one part. Returns false where opsdp_policy_act would refuse. */
+OPSDP_API bool opsdp_policy_act_parts(const opsdp_policy *policy, const double *observation,
+                                      int64_t step, const bool *mask, double *action);
 
 /* Each action's estimated value in the problem's units, and minus infinity where the mask forbids
  * it. Refused if the policy holds no estimate for this observation and step. */

@@ -9,7 +9,7 @@
 #include "status.h"
 
 /* Rises when opsdp_simulator grows. The library accepts every version up to its own. */
-#define OPSDP_SIMULATOR_VERSION 2
+#define OPSDP_SIMULATOR_VERSION 3
 
 /* One episode's random stream. A simulator that draws from nothing else is reproducible on any
  * number of threads or ranks. */
@@ -33,6 +33,22 @@ typedef struct opsdp_entry {
     int64_t values;   /* how many whole values it can take, or 0 if that is not known */
     bool categorical; /* its values are codes, whose order may mean nothing */
 } opsdp_entry;
+
+typedef enum opsdp_part_kind {
+    OPSDP_CODE = 0,  /* a whole number whose order means nothing */
+    OPSDP_WHOLE = 1, /* an ordered whole number */
+    OPSDP_REAL = 2
+} opsdp_part_kind;
+
+/* One part of an action. Both bounds are among its values. */
+typedef struct opsdp_part {
+    opsdp_part_kind kind;
+    double low, high;
+} opsdp_part;
+
+/* The mask of an action with parts has a flag for each value of each part in turn, but none for a
+ * real, or for an ordered whole number with more values than this. */
+#define OPSDP_MOST_MASKED_VALUES 256
 
 typedef enum opsdp_outcome {
     OPSDP_CONTINUE = 0,
@@ -73,6 +89,13 @@ typedef struct opsdp_simulator {
      * too rare. For the other kinds there is one for each of the `width` numbers. */
     int32_t entry_count;
     const opsdp_entry *entries;
+
+    /* From version 3. With parts, which are copied, an action is one value for each. `step_parts`
+     * then takes the place of `step`, `actions` is not read, and the features are learned. */
+    int32_t part_count;
+    const opsdp_part *parts;
+    opsdp_outcome (*step_parts)(void *context, void *state, const double *action,
+                                opsdp_random *random, double *reward);
 } opsdp_simulator;
 
 /* A plug-in defines this function. It gets a zeroed simulator to fill in, and the text after the

@@ -76,8 +76,8 @@ OPSDP_API opsdp_status bridge_problem_from_buffers(shared_buffers *shared,
                                                    const opsdp_simulator *shape,
                                                    opsdp_problem **problem, opsdp_error *error)
 {
-    opsdp_vector vector = {sizeof vector, (int32_t)shared->count, shared, reset_all, step_all,
-                           count_moves};
+    opsdp_vector vector = {sizeof vector, (int32_t)shared->count, shared, reset_all,
+                           step_all,      .moves = count_moves};
     return opsdp_problem_create_vector(shape, &vector, problem, error);
 }
 

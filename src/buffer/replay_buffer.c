@@ -21,6 +21,7 @@ void replay_buffer_free(replay_buffer *store)
 {
     free(store->numbers);
     free(store->masks);
+    free(store->parts);
     free(store->row);
     free(store->starts);
 }
@@ -102,12 +103,16 @@ const char *episode_flaw(const episode *given, const observation_shape *shape,
         for (int32_t action = 0; mask && action < shape->actions; action++)
             if (mask[action] > 1)
                 return "the mask holds something other than true and false";
-        if (mask && !memchr(mask, 1, (size_t)shape->actions))
+        if (!any_action_is_available(shape, (const bool *)mask))
             return "no action is available";
         if (*step == given->length)
             break;
         int32_t action = given->actions[*step];
-        if (action < 0 || action >= shape->actions || (mask && !mask[action]))
+        if (shape->parts &&
+            parts_flaw(shape->parts, (const bool *)mask, episode_parts(shape, given, *step)) >= 0)
+            return "a part of the action is out of its range, not whole, or not available";
+        if (action < 0 || action >= numbered_actions(shape) ||
+            (!shape->parts && mask && !mask[action]))
             return "the action is not one of those available";
         if (!(fabs(given->rewards[*step]) <= MAX_REWARD))
             return "the reward is not finite, or past 1e100";
@@ -138,6 +143,7 @@ opsdp_status replay_buffer_reserve(replay_buffer *store, const episode *played, 
     bool had_masks = store->masks != NULL;
     if (!RESERVE(store->numbers, store->number_capacity, bytes) ||
         !RESERVE(store->row, store->row_capacity, rows) ||
+        !RESERVE(store->parts, store->part_capacity, rows * part_count(shape)) ||
         !RESERVE(store->starts, store->start_capacity, store->episodes + episodes + 1) ||
         (restricts && !RESERVE(store->masks, store->mask_capacity, rows * shape->actions)))
         return NO_MEMORY(error);
@@ -182,6 +188,10 @@ static opsdp_status append(replay_buffer *store, const episode *played, int32_t 
         if (store->masks)
             memcpy(store->masks + row * shape->actions, observation + shape->numbers,
                    (size_t)shape->actions);
+        if (shape->parts)
+            memcpy(store->parts + row * part_count(shape),
+                   episode_parts(shape, played, MIN(step, length - 1)),
+                   sizeof(double) * part_count(shape));
         store->row[row] = step < length
                               ? (buffer_row){played->rewards[step], first + step,
                                              (uint16_t)played->actions[step], (uint8_t)flags}
@@ -221,7 +231,8 @@ episode episode_room(arena *owner, const observation_shape *shape, int32_t lengt
 {
     return (episode){.observations = arena_allocate(owner, (size_t)length + 1, shape->bytes),
                      .actions = NEW(owner, int32_t, length),
-                     .rewards = NEW(owner, double, length)};
+                     .rewards = NEW(owner, double, length),
+                     .parts = NEW(owner, double, length *part_count(shape))};
 }
 
 int replay_buffer_recall(const replay_buffer *store, int64_t number, episode *played)
@@ -243,6 +254,9 @@ int replay_buffer_recall(const replay_buffer *store, int64_t number, episode *pl
             played->rewards[step] = store->row[first + step].reward;
         }
     }
+    if (shape->parts)
+        memcpy(played->parts, replay_buffer_parts(store, first),
+               sizeof(double) * played->length * part_count(shape));
     return store->row[first].flags;
 }
 
@@ -281,6 +295,8 @@ static opsdp_status serialise_episode(const replay_buffer *store, const stored_f
         TRY(serialise_observation(&store->shape, form,
                                   observation_at(&store->shape, played->observations, step), file));
     TRY(archive_bytes(file, played->actions, sizeof *played->actions * played->length));
+    TRY(archive_bytes(file, played->parts,
+                      sizeof *played->parts * played->length * part_count(&store->shape)));
     return archive_bytes(file, played->rewards, sizeof *played->rewards * played->length);
 }
 

@@ -47,9 +47,10 @@ typedef struct replay_buffer {
     int32_t number_size; /* 0 for bits, 1 for bytes, 4 for floats, 8 for doubles */
     char *numbers;       /* [rows][shape.numbers]; each row starts on a byte */
     bool *masks;         /* [rows][actions], or NULL while every action has been available */
+    double *parts;       /* [rows][part_count], or NULL. A final row repeats those before it */
     buffer_row *row;
     int32_t *starts; /* each episode's first row */
-    size_t number_capacity, mask_capacity, row_capacity, start_capacity;
+    size_t number_capacity, mask_capacity, part_capacity, row_capacity, start_capacity;
     int64_t rows, episodes, steps, logged_steps, paid_steps;
 
     episode_ends ends;
@@ -105,6 +106,12 @@ void replay_buffer_numbers(const replay_buffer *store, int64_t row, double *numb
 static inline const bool *replay_buffer_mask(const replay_buffer *store, int64_t row)
 {
     return store->masks ? store->masks + row * store->shape.actions : NULL;
+}
+
+/* The values of the action at a row, if it has parts. */
+static inline const double *replay_buffer_parts(const replay_buffer *store, int64_t row)
+{
+    return store->parts + row * part_count(&store->shape);
 }
 
 static inline int32_t replay_buffer_length(const replay_buffer *store, int64_t number)

@@ -87,6 +87,14 @@ static uint64_t observation_hash(const replay_buffer *store, int64_t row, double
     return hash_bytes(0, numbers, sizeof *numbers * store->shape.numbers);
 }
 
+static uint64_t action_hash(const replay_buffer *store, int64_t row)
+{
+    if (!store->parts)
+        return store->row[row].action;
+    return hash_bytes(0, replay_buffer_parts(store, row),
+                      sizeof(double) * part_count(&store->shape));
+}
+
 opsdp_status test_for_clock(const replay_buffer *store, time_model time, bool *found,
                             opsdp_error *error)
 {
@@ -103,7 +111,8 @@ opsdp_status test_for_clock(const replay_buffer *store, time_model time, bool *f
         const buffer_row *row = &store->row[offset + i];
         uint64_t here = observation_hash(store, offset + i, numbers);
         bool last = row->flags & FINAL_ROW;
-        group[i] = last ? -1 : key_set_add(&pairs, &(uint64_t){here + row->action});
+        group[i] =
+            last ? -1 : key_set_add(&pairs, &(uint64_t){here + action_hash(store, offset + i)});
         if (group[i] < 0 && !last)
             return NO_MEMORY(error);
         rewards[i] = row->reward;

@@ -10,6 +10,8 @@ enum {
     MAX_HORIZON = 100000,
     MAX_ACTIONS = 4096,
     MAX_WIDTH = 8192,
+    MAX_PARTS = 1024,
+    MAX_PART_INPUTS = 8000, /* the values of an action's codes, and its ordered parts */
     MAX_LINE_BYTES = 16 << 20,
     MAX_THREADS = 1024
 };

@@ -29,6 +29,20 @@ void random_refill(random_stream *stream)
     stream->left = 4;
 }
 
+int32_t random_allowed(random_stream *stream, const bool *allowed, int32_t count)
+{
+    if (!allowed)
+        return (int32_t)random_below(stream, count);
+    int32_t available = 0;
+    for (int32_t place = 0; place < count; place++)
+        available += allowed[place];
+    int64_t skip = random_below(stream, available);
+    int32_t place = 0;
+    while (!allowed[place] || skip-- > 0)
+        place++;
+    return place;
+}
+
 /* Box-Muller. */
 double random_normal(random_stream *stream)
 {

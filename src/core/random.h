@@ -16,7 +16,8 @@ typedef enum random_purpose {
     RANDOM_ANALYSIS,
     RANDOM_TRAINING,
     RANDOM_VISITS,
-    RANDOM_REWARDS
+    RANDOM_REWARDS,
+    RANDOM_ACTOR
 } random_purpose;
 
 typedef struct random_stream {
@@ -29,6 +30,9 @@ typedef struct random_stream {
 random_stream random_open(uint64_t seed, random_purpose purpose, uint64_t index);
 void random_refill(random_stream *stream);
 double random_normal(random_stream *stream);
+
+/* Evenly among the places that `allowed` marks, or among all if it is NULL. */
+int32_t random_allowed(random_stream *stream, const bool *allowed, int32_t count);
 
 /* The library's own simulators draw through this, which saves an indirect call. */
 static inline random_stream *random_of(opsdp_random *random)

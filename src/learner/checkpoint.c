@@ -70,6 +70,8 @@ static opsdp_status serialise_map(opsdp_learner *learner, archive *file)
     TRY(archive_flag(file, &fitted));
     if (!fitted)
         return learner->map ? archive_damaged(file) : OPSDP_OK;
+    if (learner->world->parts.count > 0)
+        return archive_damaged(file);
     opsdp_policy *carrier = NULL;
     if (!archive_reading(file))
         TRY(policy_create_blank(learner->map, learner_horizon(learner), &carrier, file->error));

@@ -10,28 +10,40 @@
 #include "run/run.h"
 #include "sample/exchange.h"
 
-static void give_shape(const feature_spec *spec, int32_t horizon, bool layered, opsdp_shape *shape)
+static void give_shape(const feature_spec *spec, const action_parts *parts, int32_t horizon,
+                       bool layered, opsdp_shape *shape)
 {
-    opsdp_shape whole = {shape->size,  horizon,      spec->actions, spec->kind,
-                         spec->states, spec->inputs, layered};
+    opsdp_shape whole = {.size = shape->size,
+                         .horizon = horizon,
+                         .actions = parts->count > 0 ? parts->listed : spec->actions,
+                         .features = spec->kind,
+                         .states = spec->states,
+                         .width = spec->inputs,
+                         .layered = layered,
+                         .parts = parts->given,
+                         .part_count = parts->count,
+                         .mask_size = spec->actions};
     memcpy(shape, &whole, MIN(shape->size, sizeof whole));
 }
 
 void opsdp_problem_shape(const opsdp_problem *problem, opsdp_shape *shape)
 {
     const environment *world = problem_environment(problem);
-    give_shape(&world->features, world->simulator.horizon, world->simulator.layered, shape);
+    give_shape(&world->features, &world->parts, world->simulator.horizon, world->simulator.layered,
+               shape);
 }
 
 void opsdp_policy_shape(const opsdp_policy *policy, opsdp_shape *shape)
 {
-    give_shape(&policy->features->spec, policy->horizon, false, shape);
+    give_shape(&policy->features->spec, policy_parts(policy), policy->horizon, false, shape);
 }
 
 const opsdp_simulator *opsdp_problem_simulator(const opsdp_problem *problem)
 {
     const environment *world = problem_environment(problem);
-    return world->lockstep.copies == 0 && world->simulator.step ? &world->simulator : NULL;
+    return world->lockstep.copies == 0 && (world->simulator.step || world->simulator.step_parts)
+               ? &world->simulator
+               : NULL;
 }
 
 const char *opsdp_builtin(int32_t index, char *usage, size_t size)
@@ -95,7 +107,8 @@ opsdp_status opsdp_problem_create_vector(const opsdp_simulator *shape, const ops
                                 "or an earlier one");
     opsdp_vector own = {0};
     memcpy(&own, vector, vector->size);
-    vector_simulator lockstep = {own.count, own.context, own.reset, own.step, own.moves};
+    vector_simulator lockstep = {own.count, own.context, own.reset,
+                                 own.step,  own.moves,   own.step_parts};
     return problem_from_vector(shape, &lockstep, problem, error);
 }
 

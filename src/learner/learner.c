@@ -24,6 +24,13 @@ static opsdp_status check_mode(const opsdp_learner *learner, opsdp_error *error)
     if (learns && learner->world->features.kind == OPSDP_GENERAL)
         return BAD_INPUT(error, "features are learned from numbers that describe a state, and this "
                                 "problem has a vector for each action: keep its own features");
+    bool fixed = learner->options.feature_choice == OPSDP_KEEP_FEATURES &&
+                 learner->world->features.kind != OPSDP_LEARNED;
+    if (learner->world->parts.count > 0 && (fixed || learner->mode == &paper_mode))
+        return BAD_INPUT(error,
+                         "%s a list of actions, and this problem's have parts. Use replay mode "
+                         "with learned features, or list the actions",
+                         fixed ? "fixed features need" : "paper mode needs");
     if (learner->mode != &paper_mode)
         return OPSDP_OK;
     if (is_endless(learner->goal))
@@ -59,7 +66,7 @@ static opsdp_status set_up(opsdp_learner *learner, const char *checkpoint, opsdp
     }
     TRY(learner->mode->create(learner, error));
     TRY(learner_set_layers(learner, learner->layers, error));
-    if (feature_needs_data(&learner->world->features))
+    if (feature_needs_data(&learner->world->features) || learner->world->parts.count > 0)
         return OPSDP_OK;
     return learner_calibrate(learner, NULL, 0, USUAL_DRAW, error);
 }
@@ -258,10 +265,7 @@ opsdp_status opsdp_learner_policy(const opsdp_learner *learner, opsdp_policy **p
         *policy = policy_share(winner->policy);
         return OPSDP_OK;
     }
-    feature_map *map;
-    TRY(feature_calibrate(&learner->world->features, NULL, 0, USUAL_DRAW, &map, error));
-    opsdp_status status = policy_create_blank(map, learner_horizon(learner), policy, error);
-    feature_map_release(map);
+    opsdp_status status = policy_before_learning(learner->world, policy, error);
     if (status == OPSDP_OK)
         (*policy)->objective = learner->goal;
     return status;

@@ -4,6 +4,7 @@
 
 #include "core/params.h"
 #include "features/map.h"
+#include "model/heads/parts.h"
 #include "opsdp/opsdp.h"
 
 /* Copies of a simulator that move in lockstep, for callers to whom each call is dear: a Python
@@ -18,6 +19,8 @@ typedef struct vector_simulator {
     bool (*step)(void *context, const int32_t *actions, double *observations, bool *masks,
                  double *rewards, int32_t *outcomes);
     uint64_t (*moves)(void *context); /* or NULL; see opsdp_vector */
+    bool (*step_parts)(void *context, const double *actions, double *observations, bool *masks,
+                       double *rewards, int32_t *outcomes);
 } vector_simulator;
 
 /* What a policy is for. With neither field set, it is the sum of an episode's rewards. */
@@ -52,7 +55,8 @@ enum {
 typedef struct environment {
     opsdp_simulator simulator; /* its functions are unused if there are copies */
     vector_simulator lockstep; /* copies is 0 for an ordinary simulator */
-    feature_spec features;
+    feature_spec features;     /* with parts, its `actions` are the flags of a mask */
+    action_parts parts;
     bool horizon_unknown; /* episodes are to end by themselves */
     bool offline;         /* it cannot be played */
     double discount;      /* the problem's own, or 0 */

@@ -14,6 +14,7 @@
 struct opsdp_problem {
     environment world;
     finite_mdp *finite;
+    arena memory;  /* of the parts */
     void *library; /* a plug-in's, from dlopen */
     opsdp_entry entries[];
 };
@@ -38,6 +39,21 @@ static opsdp_status check_entries(const opsdp_simulator *shape, opsdp_error *err
                : BAD_INPUT(error, "the product of the entries' values is not the number of states");
 }
 
+static bool has_parts(const opsdp_simulator *shape)
+{
+    return shape->version >= 3 && shape->part_count != 0;
+}
+
+static opsdp_status check_actions(const opsdp_simulator *shape, opsdp_error *error)
+{
+    if (!has_parts(shape))
+        return limit_check("the number of actions", shape->actions, MAX_ACTIONS, error);
+    if (shape->features == OPSDP_ONE_HOT || shape->features == OPSDP_LEARNED)
+        return OPSDP_OK;
+    return BAD_INPUT(error, "an action with parts needs learned features: declare OPSDP_LEARNED, "
+                            "or OPSDP_ONE_HOT for numbered states");
+}
+
 static opsdp_status check_shape(const opsdp_simulator *shape, opsdp_error *error)
 {
     if (!shape)
@@ -52,13 +68,13 @@ static opsdp_status check_shape(const opsdp_simulator *shape, opsdp_error *error
                          shape->version, OPSDP_SIMULATOR_VERSION);
     if (shape->version < 2 || shape->horizon != 0)
         TRY(limit_check("the horizon", shape->horizon, MAX_HORIZON, error));
-    TRY(limit_check("the number of actions", shape->actions, MAX_ACTIONS, error));
+    TRY(check_actions(shape, error));
     if ((unsigned)shape->features > OPSDP_LEARNED)
         return BAD_INPUT(error, "the simulator's kind of features, %d, is not an opsdp_features",
                          (int)shape->features);
     if (shape->features == OPSDP_ONE_HOT)
         TRY(limit_check("the number of states", shape->states,
-                        MIN(INT64_C(1) << 53, INT64_MAX / shape->actions), error));
+                        MIN(INT64_C(1) << 53, INT64_MAX / MAX(1, shape->actions)), error));
     else
         TRY(limit_check("the dense feature width", shape->width, MAX_WIDTH, error));
     if (shape->rewards_bounded && !(isfinite(shape->reward_low) && isfinite(shape->reward_high) &&
@@ -70,11 +86,35 @@ static opsdp_status check_shape(const opsdp_simulator *shape, opsdp_error *error
     return limit_check_memory("the simulator's state", (double)shape->state_size, error);
 }
 
+static void extend_fingerprint(opsdp_problem *problem, const void *bytes, size_t size)
+{
+    problem->world.fingerprint = hash_bytes(problem->world.fingerprint, bytes, size);
+}
+
+static opsdp_status adopt_parts(opsdp_problem *made, opsdp_error *error)
+{
+    environment *world = &made->world;
+    TRY(parts_create(&made->memory, world->simulator.parts, world->simulator.part_count,
+                     &world->parts, error));
+    world->simulator.parts = world->parts.given;
+    world->features.actions = world->parts.flags;
+    for (int32_t i = 0; i < world->parts.count; i++) {
+        const opsdp_part *part = &world->parts.given[i];
+        extend_fingerprint(made, (double[]){part->kind, part->low, part->high}, 3 * sizeof(double));
+    }
+    return OPSDP_OK;
+}
+
 static opsdp_status make_problem(const opsdp_simulator *given, feature_table *table,
                                  opsdp_problem **problem, opsdp_error *error)
 {
     opsdp_simulator own = {0}, *shape = &own;
-    memcpy(shape, given, given->version < 2 ? offsetof(opsdp_simulator, entry_count) : sizeof own);
+    memcpy(shape, given,
+           given->version < 2   ? offsetof(opsdp_simulator, entry_count)
+           : given->version < 3 ? offsetof(opsdp_simulator, part_count)
+                                : sizeof own);
+    if (shape->part_count != 0)
+        shape->actions = 0;
     size_t entry_bytes = sizeof(opsdp_entry) * (size_t)shape->entry_count;
     opsdp_problem *made = calloc(1, sizeof *made + entry_bytes);
     if (!made)
@@ -97,6 +137,12 @@ static opsdp_status make_problem(const opsdp_simulator *given, feature_table *ta
     made->world.simulator.width = table ? table->width : shape->width;
     made->world.features = spec;
     made->world.fingerprint = hash_bytes(0, sizes, sizeof sizes);
+    opsdp_status status = shape->part_count != 0 ? adopt_parts(made, error) : OPSDP_OK;
+    if (status != OPSDP_OK) {
+        arena_free(&made->memory);
+        free(made);
+        return status;
+    }
     *problem = made;
     return OPSDP_OK;
 }
@@ -105,8 +151,12 @@ opsdp_status opsdp_problem_create(const opsdp_simulator *simulator, opsdp_proble
                                   opsdp_error *error)
 {
     TRY(check_shape(simulator, error));
-    const char *missing = !simulator->reset ? "reset" : !simulator->step ? "step" : "observe";
-    if (!simulator->reset || !simulator->step || !simulator->observe)
+    const char *missing = !simulator->reset                                ? "reset"
+                          : has_parts(simulator) && !simulator->step_parts ? "step_parts"
+                          : !has_parts(simulator) && !simulator->step      ? "step"
+                          : !simulator->observe                            ? "observe"
+                                                                           : NULL;
+    if (missing)
         return BAD_INPUT(error, "the simulator has no %s function", missing);
     return make_problem(simulator, NULL, problem, error);
 }
@@ -125,16 +175,11 @@ opsdp_status problem_from_vector(const opsdp_simulator *shape, const vector_simu
 {
     TRY(check_shape(shape, error));
     TRY(limit_check("the number of copies", lockstep->copies, INT32_MAX, error));
-    if (!lockstep->reset || !lockstep->step)
+    if (!lockstep->reset || (has_parts(shape) ? !lockstep->step_parts : !lockstep->step))
         return BAD_INPUT(error, "the copies need a reset and a step function");
     TRY(make_problem(shape, NULL, problem, error));
     (*problem)->world.lockstep = *lockstep;
     return OPSDP_OK;
-}
-
-static void extend_fingerprint(opsdp_problem *problem, const void *bytes, size_t size)
-{
-    problem->world.fingerprint = hash_bytes(problem->world.fingerprint, bytes, size);
 }
 
 opsdp_status problem_from_finite(finite_mdp *mdp, bool layered, opsdp_problem **problem,
@@ -178,6 +223,7 @@ void opsdp_problem_free(opsdp_problem *problem)
     if (problem->library)
         dlclose(problem->library);
     finite_free(problem->finite);
+    arena_free(&problem->memory);
     free(problem);
 }
 

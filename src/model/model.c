@@ -24,13 +24,11 @@ model *model_create(arena *owner, int32_t entries, bool digits, const network *n
     return made;
 }
 
-void model_forward(const model *frozen, const double *given, int32_t step, float *outputs)
+void model_inputs(const model *frozen, const double *given, int32_t step, float *inputs)
 {
-    const network *net = &frozen->net;
-    float inputs[MAX(1, net->inputs)];
     int32_t entry = frozen->layout.count;
     double number = step;
-    for (int32_t i = 0; i < net->inputs; i++) {
+    for (int32_t i = 0; i < frozen->net.inputs; i++) {
         if (frozen->inputs[i].entry != entry) {
             entry = frozen->inputs[i].entry;
             number =
@@ -38,5 +36,11 @@ void model_forward(const model *frozen, const double *given, int32_t step, float
         }
         inputs[i] = input_value(&frozen->inputs[i], number);
     }
-    network_apply(net, frozen->weights, inputs, NULL, outputs);
+}
+
+void model_forward(const model *frozen, const double *given, int32_t step, float *outputs)
+{
+    float inputs[MAX(1, frozen->net.inputs)];
+    model_inputs(frozen, given, step, inputs);
+    network_apply(&frozen->net, frozen->weights, inputs, NULL, outputs);
 }

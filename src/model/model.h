@@ -58,6 +58,8 @@ typedef struct model {
 /* A model of zeros. Check the arena afterwards. */
 model *model_create(arena *owner, int32_t entries, bool digits, const network *net);
 
+void model_inputs(const model *frozen, const double *given, int32_t step, float *inputs);
+
 /* Writes the last layer's outputs. */
 void model_forward(const model *frozen, const double *given, int32_t step, float *outputs);
 
@@ -67,6 +69,11 @@ void model_forward(const model *frozen, const double *given, int32_t step, float
 void model_write(const model *frozen, json_writer *out);
 opsdp_status model_read(const json_t *fields, int32_t entries, int64_t states, arena *owner,
                         model **made, opsdp_error *error);
+
+/* The same for the field "layers" alone. Reading needs a network that has only its inputs. */
+void layers_write(const network *net, const float *weights, json_writer *out);
+opsdp_status layers_read(const json_t *fields, arena *owner, network *net, float **weights,
+                         opsdp_error *error);
 
 /* Defines $_network(given, step, outputs), which mirrors model_forward operation for operation. */
 void model_export(const model *frozen, c_header *out);

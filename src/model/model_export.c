@@ -54,7 +54,7 @@ static void put_inputs(const model *frozen, c_header *out)
 static void put_call(const network *net, int32_t index, c_header *out)
 {
     static const char *const HIDDEN[] = {"hidden[0]", "hidden[1]"};
-    const layer *one = &net->layers[index];
+    const network_layer *one = &net->layers[index];
     header_put(out, "    $_");
     buffer_printf(out->text, "%s(%s, %d, ", one->kind->name,
                   index == 0 ? "inputs" : HIDDEN[index % 2], one->inputs);
@@ -73,7 +73,7 @@ void model_export(const model *frozen, c_header *out)
             first++;
         if (first == i)
             header_put(out, net->layers[i].kind->c_code);
-        widest = MAX(widest, net->layers[i].outputs);
+        widest = MAX(widest, i > 0 ? net->layers[i].inputs : 1);
     }
     header_put(out, "\n");
     header_define(out, "UNITS", widest);

@@ -2,13 +2,23 @@
 #include "core/limits.h"
 #include "model/model.h"
 
-static void write_layer(const model *frozen, const layer *one, json_writer *out)
+static void write_layer(const float *weights, const network_layer *one, json_writer *out)
 {
     buffer_printf(out->text, "{\"kind\": \"%s\"", one->kind->name);
     for (int64_t row = 0; row < layer_rows(one); row++)
         write_floats(out, row ? ",\n        " : ", \"weights\": [\n        ",
-                     frozen->weights + one->at + row * one->outputs, one->outputs);
+                     weights + one->at + row * one->outputs, one->outputs);
     write_text(out, layer_rows(one) > 0 ? "\n      ]}" : "}");
+}
+
+void layers_write(const network *net, const float *weights, json_writer *out)
+{
+    write_text(out, ",\n    \"layers\": [");
+    for (int32_t i = 0; i < net->count; i++) {
+        write_text(out, i ? ",\n      " : "\n      ");
+        write_layer(weights, &net->layers[i], out);
+    }
+    write_text(out, "\n    ]");
 }
 
 void model_write(const model *frozen, json_writer *out)
@@ -25,12 +35,8 @@ void model_write(const model *frozen, json_writer *out)
         write_doubles(out, i ? ",\n      " : "\n      ",
                       (double[]){input->entry, input->indicator, input->center, input->scale}, 4);
     }
-    write_text(out, "\n    ],\n    \"layers\": [");
-    for (int32_t i = 0; i < frozen->net.count; i++) {
-        write_text(out, i ? ",\n      " : "\n      ");
-        write_layer(frozen, &frozen->net.layers[i], out);
-    }
     write_text(out, "\n    ]");
+    layers_write(&frozen->net, frozen->weights, out);
 }
 
 /* A network's layers, and for each the list in the file that holds its weights. */
@@ -46,9 +52,12 @@ static opsdp_status list_layer(listed_network *found, const layer_kind *kind, co
 {
     const json_t *rows = json_object_get(fields, name);
     int64_t inputs = network_outputs(&found->net);
+    if (found->net.count > 0 && inputs > MAX_NETWORK_WIDTH)
+        return BAD_INPUT(error, "a hidden layer has %d units, past the limit of %d", (int)inputs,
+                         MAX_NETWORK_WIDTH);
     if (kind->weight_gradient) {
         TRY(check_list(rows, name, 1 + inputs, 1 + inputs, error));
-        TRY(check_list(json_array_get(rows, 0), name, 1, MAX_NETWORK_WIDTH, error));
+        TRY(check_list(json_array_get(rows, 0), name, 1, MAX_PART_INPUTS, error));
         outputs = outputs ? outputs : (int64_t)json_array_size(json_array_get(rows, 0));
         for (int64_t i = 0; i <= inputs; i++)
             TRY(check_list(json_array_get(rows, i), name, outputs, outputs, error));
@@ -120,12 +129,23 @@ static opsdp_status read_input(const json_t *list, int32_t entries, network_inpu
 static opsdp_status read_weights(const listed_network *found, float *weights, opsdp_error *error)
 {
     for (int32_t i = 0; i < found->net.count; i++) {
-        const layer *one = &found->net.layers[i];
+        const network_layer *one = &found->net.layers[i];
         for (int64_t row = 0; row < layer_rows(one); row++)
             TRY(read_floats(json_array_get(found->weights[i], row), found->names[i], one->outputs,
                             weights + one->at + row * one->outputs, error));
     }
     return OPSDP_OK;
+}
+
+opsdp_status layers_read(const json_t *fields, arena *owner, network *net, float **weights,
+                         opsdp_error *error)
+{
+    listed_network found = {.net = *net};
+    TRY(list_layers(fields, &found, error));
+    *net = found.net;
+    *weights = NEW(owner, float, net->size);
+    TRY(arena_status(owner, error));
+    return read_weights(&found, *weights, error);
 }
 
 opsdp_status model_read(const json_t *fields, int32_t entries, int64_t states, arena *owner,

@@ -20,8 +20,8 @@ const layer_kind *layer_kind_named(const char *name)
 void network_add(network *net, const layer_kind *kind, int32_t outputs)
 {
     int32_t inputs = network_outputs(net);
-    layer *added = &net->layers[net->count++];
-    *added = (layer){kind, inputs, kind->weight_gradient ? outputs : inputs, net->size};
+    network_layer *added = &net->layers[net->count++];
+    *added = (network_layer){kind, inputs, kind->weight_gradient ? outputs : inputs, net->size};
     net->size += layer_size(added);
 }
 
@@ -77,15 +77,15 @@ void pass_load(pass *work, const network *net, const input_row *rows, int32_t co
         return;
     memset(work->values[0], 0, sizeof(float) * count * net->inputs);
     for (int64_t row = 0; row < count; row++)
-        for (const active_input *input = rows[row].active;
-             input < rows[row].active + rows[row].count; input++)
-            work->values[0][row * net->inputs + input->index] = input->value;
+        for (int32_t i = 0; i < rows[row].count; i++)
+            work->values[0][row * net->inputs + rows[row].active[i].index] =
+                rows[row].active[i].value;
 }
 
 layer_pass pass_at_layer(const pass *work, const network *net, const float *weights, int32_t index,
                          int32_t count)
 {
-    const layer *one = &net->layers[index];
+    const network_layer *one = &net->layers[index];
     return (layer_pass){.inputs = one->inputs,
                         .outputs = one->outputs,
                         .count = count,
@@ -123,4 +123,13 @@ void network_backward(const network *net, const float *weights, const pass *work
         layer_pass step = pass_at_layer(work, net, weights, i, count);
         net->layers[i].kind->backward(&step);
     }
+}
+
+void network_input_gradient(const network *net, const float *weights, const pass *work,
+                            int32_t count, int32_t inputs, float *gradient)
+{
+    layer_pass step = pass_at_layer(work, net, weights, 0, count);
+    step.inputs = inputs;
+    step.in_gradient = gradient;
+    net->layers->kind->backward(&step);
 }

@@ -11,28 +11,28 @@ enum {
     MAX_NETWORK_WIDTH = 1024 /* of a hidden layer */
 };
 
-typedef struct layer {
+typedef struct network_layer {
     const layer_kind *kind;
     int32_t inputs, outputs;
     int64_t at; /* of its weights */
-} layer;
+} network_layer;
 
 /* Starts as {.inputs = n}. */
 typedef struct network {
     int32_t inputs, count;
     int64_t size; /* of the weights */
-    layer layers[MOST_LAYERS];
+    network_layer layers[MOST_LAYERS];
 } network;
 
 /* NULL if there is none of this name. */
 const layer_kind *layer_kind_named(const char *name);
 
-static inline int32_t layer_rows(const layer *one)
+static inline int32_t layer_rows(const network_layer *one)
 {
     return one->kind->weight_gradient ? 1 + one->inputs : 0;
 }
 
-static inline int64_t layer_size(const layer *one)
+static inline int64_t layer_size(const network_layer *one)
 {
     return (int64_t)layer_rows(one) * one->outputs;
 }
@@ -77,5 +77,9 @@ void network_apply(const network *net, const float *weights, float *inputs, cons
 
 /* From the gradient in the outputs to that in the first layer's outputs, for 2 examples or more. */
 void network_backward(const network *net, const float *weights, const pass *work, int32_t count);
+
+/* After that: the gradient in the first `inputs` inputs, for each example. */
+void network_input_gradient(const network *net, const float *weights, const pass *work,
+                            int32_t count, int32_t inputs, float *gradient);
 
 #endif

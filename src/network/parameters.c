@@ -47,7 +47,7 @@ opsdp_status parameters_grow(parameters *own, const network *net, random_stream 
     parameters grown = {.net = *net, .updates = own->updates};
     TRY(allocate(&grown, error));
     for (int32_t i = 0; i < net->count; i++) {
-        const layer *now = &net->layers[i], *old = &own->net.layers[i];
+        const network_layer *now = &net->layers[i], *old = &own->net.layers[i];
         int64_t kept = own->weights ? layer_size(old) : 0;
         for (int k = 0; kept > 0 && k < STORED_ARRAYS; k++)
             memcpy(stored_array(&grown, k) + now->at, stored_array(own, k) + old->at,
@@ -75,7 +75,7 @@ static void copy_parameter(const parameters *own, int64_t from, parameters *wide
 static void widen_layer(const parameters *own, int32_t index, parameters *wide,
                         random_stream *random)
 {
-    const layer *old = &own->net.layers[index], *now = &wide->net.layers[index];
+    const network_layer *old = &own->net.layers[index], *now = &wide->net.layers[index];
     bool twins = now->inputs > old->inputs;
     /* Normalising undoes this factor, which keeps a hidden weight as large as it was. */
     float total = twins ? (float)now->outputs / (float)old->outputs : 1;
@@ -138,9 +138,22 @@ bool parameters_are_finite(const parameters *own)
     return fine;
 }
 
+const float *parameters_run(const parameters *own, pass *work, const input_row *rows, int32_t count)
+{
+    pass_load(work, &own->net, rows, count, rows_are_sparse(&own->net, rows, count));
+    return network_forward(&own->net, own->weights, work, count);
+}
+
+void parameters_features(const parameters *own, const input_row *row, float *features)
+{
+    network body = own->net;
+    body.count--;
+    network_apply(&body, own->averages, NULL, row, features);
+}
+
 void parameters_rescale(parameters *own, int32_t first, int32_t count, float ratio, float shift)
 {
-    const layer *last = &own->net.layers[own->net.count - 1];
+    const network_layer *last = &own->net.layers[own->net.count - 1];
     for (int k = 0; k < 2; k++) {
         float *weights = stored_array(own, k) + last->at + first;
         for (int64_t row = 0; row < layer_rows(last); row++)

@@ -33,6 +33,13 @@ opsdp_status parameters_copy(parameters *to, const parameters *from, opsdp_error
 void parameters_free(parameters *own);
 bool parameters_are_finite(const parameters *own);
 
+/* Takes the rows forward under the weights as they are, and returns the outputs. */
+const float *parameters_run(const parameters *own, pass *work, const input_row *rows,
+                            int32_t count);
+
+/* What the last layer reads for one example, under the averaged weights. */
+void parameters_features(const parameters *own, const input_row *row, float *features);
+
 /* Changes outputs first .. first + count - 1 to `ratio` times what they were, and adds `shift` to
  * the first of them, in the weights and in their averages. */
 void parameters_rescale(parameters *own, int32_t first, int32_t count, float ratio, float shift);

@@ -70,7 +70,7 @@ static void step_weights(void *context, int64_t part, int32_t worker)
     const update *job = context;
     const parameters *own = job->own;
     for (int32_t i = 0; i < own->net.count; i++) {
-        const layer *one = &own->net.layers[i];
+        const network_layer *one = &own->net.layers[i];
         int32_t first = (int32_t)((layer_rows(one) * part + 1) / BATCH_PARTS);
         int32_t end = (int32_t)((layer_rows(one) * (part + 1) + 1) / BATCH_PARTS);
         if (first >= end)

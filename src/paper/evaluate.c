@@ -13,8 +13,7 @@ static int32_t act(const void *context, void *scratch, int32_t group, episode *s
 {
     (void)scratch, (void)group, (void)random;
     const evaluation *work = context;
-    return policy_choose(work->policy, observation, so_far->length,
-                         observation_mask(&work->shape, observation));
+    return act_by_policy(work->policy, &work->shape, so_far, observation);
 }
 
 static void record(const void *context, void *scratch, int32_t group, const episode *played,

@@ -60,7 +60,7 @@ static int32_t act(const void *context, void *scratch, int32_t group, episode *s
     if (so_far->length < request->step && request->rollin_count > 0)
         policy = request->rollins[group];
     return policy ? policy_choose(policy, observation, so_far->length, mask)
-                  : uniform_action(mask, work->states.shape.actions, random);
+                  : random_allowed(random, mask, work->states.shape.actions);
 }
 
 static void record(const void *context, void *scratch, int32_t group, const episode *played,

@@ -9,7 +9,7 @@ static int32_t act(const void *context, void *scratch, int32_t group, episode *s
 {
     (void)scratch, (void)group, (void)so_far;
     const observation_shape *shape = &((const state_table *)context)->shape;
-    return uniform_action(observation_mask(shape, observation), shape->actions, random);
+    return random_allowed(random, observation_mask(shape, observation), shape->actions);
 }
 
 static void record(const void *context, void *scratch, int32_t group, const episode *played,

@@ -25,7 +25,7 @@ static int32_t act(const void *context, void *scratch, int32_t group, episode *s
     const greedy_rule *rule = plans->plans[(int64_t)group * plans->horizon + so_far->length];
     const bool *mask = observation_mask(&plans->shape, observation);
     return rule ? rule_action(rule, plans->map, observation, mask)
-                : uniform_action(mask, plans->shape.actions, random);
+                : random_allowed(random, mask, plans->shape.actions);
 }
 
 opsdp_status rollins_prepare(arena *owner, const opsdp_learner *learner, int32_t layer,

@@ -4,7 +4,7 @@
 
 #include "core/kernels.h"
 #include "core/limits.h"
-#include "policy/policy.h"
+#include "policy/actor_policy.h"
 
 int compare_valued_states(const void *left, const void *right)
 {
@@ -61,18 +61,27 @@ opsdp_status opsdp_policy_values(const opsdp_policy *policy, const double *obser
                                  int64_t step, const bool *mask, double *values, opsdp_error *error)
 {
     const feature_spec *spec = &policy->features->spec;
+    int32_t actions = policy->actor ? policy->actor->parts.listed : spec->actions;
+    if (actions == 0)
+        return BAD_INPUT(error,
+                         "there are too many actions to list their values: the parts' "
+                         "combinations pass the limit of %d",
+                         MAX_ACTIONS);
     if (opsdp_policy_act(policy, observation, step, mask) < 0)
         return BAD_INPUT(error, "the step is negative, the observation is not finite or not a "
                                 "state, or no action is available");
-    if (policy->valued == 0 && policy->units.scale == 0)
+    if (policy->actor ? policy->actor->critic.count == 0
+                      : policy->valued == 0 && policy->units.scale == 0)
         return BAD_INPUT(error, "this policy holds no values: it comes from paper mode, from a "
                                 "file of version 1, or from before any learning");
     int32_t at = (int32_t)MIN(step, policy->reach - 1);
-    if (spec->kind == OPSDP_ONE_HOT)
+    if (policy->actor)
+        actor_values(policy, observation, at, values);
+    else if (spec->kind == OPSDP_ONE_HOT)
         TRY(listed_values(policy, (int64_t)observation[0], at, values, error));
     else
         TRY(dense_values(policy, observation, at, mask, values, error));
-    for (int32_t action = 0; mask && action < spec->actions; action++)
+    for (int32_t action = 0; mask && action < actions; action++)
         if (!mask[action])
             values[action] = -INFINITY;
     return OPSDP_OK;

@@ -6,6 +6,7 @@
 
 #include "core/text.h"
 #include "features/kind.h"
+#include "policy/actor_policy.h"
 #include "policy/export_code.h"
 
 enum {
@@ -59,7 +60,8 @@ static void put_dense(c_header *out, const opsdp_policy *policy)
     header_define(out, "BLOCKS", feature_blocks(map, 0));
     header_define(out, "LAYERS", policy->layers);
     header_doubles(out, "weights", policy->weights, policy->layers * feature_dimension(map));
-    header_put(out, export_texts.arithmetic);
+    header_put(out, export_texts.rounding);
+    header_put(out, export_texts.dot);
     feature_kind_of(&map->spec)->export_c(map, out);
     header_put(out, export_texts.choose_dense);
     if (map->spec.table)
@@ -100,6 +102,20 @@ static void put_ids(c_header *out, const opsdp_policy *policy, const finite_mdp 
     put_names(out, "action_names", mdp->action_names, mdp->actions, export_texts.action_name);
 }
 
+static void put_body(c_header *out, const opsdp_policy *policy, const finite_mdp *mdp)
+{
+    const feature_spec *spec = &policy->features->spec;
+    if (spec->kind == OPSDP_ONE_HOT)
+        put_listed(out, policy);
+    else
+        put_dense(out, policy);
+    if (mdp)
+        put_ids(out, policy, mdp);
+    else
+        header_put(out,
+                   spec->states > 0 ? export_texts.act_on_states : export_texts.act_on_numbers);
+}
+
 opsdp_status policy_export_c(const opsdp_policy *policy, const finite_mdp *mdp, const char *prefix,
                              const char *source, buffer *text, opsdp_error *error)
 {
@@ -113,7 +129,9 @@ opsdp_status policy_export_c(const opsdp_policy *policy, const finite_mdp *mdp, 
     C_LOCALE();
     c_header out = {text, prefix, 0, false};
     const feature_spec *spec = &policy->features->spec;
-    header_put(&out, mdp ? export_texts.about_ids : export_texts.about_observations);
+    header_put(&out, policy->actor ? ABOUT_ACTOR
+                     : mdp         ? export_texts.about_ids
+                                   : export_texts.about_observations);
     header_put(&out, "#ifndef @_EXPORTED_H\n#define @_EXPORTED_H\n\n"
                      "#include <stdbool.h>\n#include <stdint.h>\n\n");
     if (source) {
@@ -123,21 +141,16 @@ opsdp_status policy_export_c(const opsdp_policy *policy, const finite_mdp *mdp, 
     }
     header_define(&out, "HORIZON", policy->horizon);
     header_define(&out, "REACH", policy->reach);
-    header_define(&out, "ACTIONS", spec->actions);
+    header_define(&out, "ACTIONS", policy->actor ? policy->actor->parts.listed : spec->actions);
     if (!mdp)
         header_define(&out, "OBSERVATION_SIZE", feature_observation_size(spec));
     if (spec->states > 0)
         header_define(&out, "STATES", spec->states);
 
-    if (spec->kind == OPSDP_ONE_HOT)
-        put_listed(&out, policy);
+    if (policy->actor)
+        actor_export(policy, &out);
     else
-        put_dense(&out, policy);
-    if (mdp)
-        put_ids(&out, policy, mdp);
-    else
-        header_put(&out,
-                   spec->states > 0 ? export_texts.act_on_states : export_texts.act_on_numbers);
+        put_body(&out, policy, mdp);
     header_put(&out, "\n#endif\n");
     return buffer_status(text, error);
 }

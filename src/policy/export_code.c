@@ -61,7 +61,7 @@ const export_code export_texts = {
 "    return -1;\n"
 "}\n",
 
-.arithmetic =
+.rounding =
 "\n"
 "/* These keep a compiler from fusing a product with a sum, which would round otherwise than opsdp\n"
 " * does, and could break a near tie the other way. */\n"
@@ -75,7 +75,9 @@ const export_code export_texts = {
 "{\n"
 "    volatile double rounded = value;\n"
 "    return rounded;\n"
-"}\n"
+"}\n",
+
+.dot =
 "\n"
 "static inline double $_dot(const float *values, const double *weights)\n"
 "{\n"

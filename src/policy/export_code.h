@@ -6,7 +6,7 @@
 typedef struct export_code {
     const char *about_ids, *about_observations; /* the opening comment */
     const char *find, *choose_listed;           /* for one-hot features */
-    const char *arithmetic, *choose_dense;      /* $_features comes between them */
+    const char *rounding, *dot, *choose_dense;  /* $_features comes before the last */
     const char *state_itself, *state_as_number,
         *state_in_table; /* each defines $_choose_in_state */
     const char *act_on_ids, *act_on_states, *act_on_numbers;

@@ -10,11 +10,14 @@
 #include "core/text.h"
 #include "core/text_input.h"
 #include "features/kind.h"
+#include "policy/actor_policy.h"
 
 /* What a read holds until it ends. */
 typedef struct reader {
     json_t *root;
     int64_t version, horizon;
+    arena memory; /* of the parts */
+    action_parts parts;
     feature_map *map;
     opsdp_policy *policy;
 } reader;
@@ -22,6 +25,7 @@ typedef struct reader {
 static void reader_free(reader *in)
 {
     json_decref(in->root);
+    arena_free(&in->memory);
     feature_map_release(in->map);
     opsdp_policy_free(in->policy);
 }
@@ -119,10 +123,10 @@ static opsdp_status find_table(const json_t *features, const environment *world,
     return OPSDP_OK;
 }
 
-static opsdp_status read_spec(const json_t *root, const environment *world, feature_spec *spec,
+static opsdp_status read_spec(reader *in, const environment *world, feature_spec *spec,
                               opsdp_error *error)
 {
-    const json_t *features = json_object_get(root, "features");
+    const json_t *root = in->root, *features = json_object_get(root, "features");
     const char *name = json_string_value(json_object_get(features, "kind"));
     if (!name)
         return BAD_INPUT(error, "\"features\" is missing, or has no \"kind\"");
@@ -131,7 +135,14 @@ static opsdp_status read_spec(const json_t *root, const environment *world, feat
         return BAD_INPUT(error, "this release does not know features of kind \"%s\"", name);
 
     int64_t actions, states = 0, inputs = 1;
-    TRY(read_field(root, "actions", 1, MAX_ACTIONS, &actions, error));
+    if (in->version >= 3 && json_object_get(root, "parts")) {
+        TRY(actor_read_parts(root, &in->memory, &in->parts, error));
+        actions = in->parts.flags;
+    } else {
+        TRY(read_field(root, "actions", 1, MAX_ACTIONS, &actions, error));
+    }
+    if (in->parts.count > 0 && kind != OPSDP_LEARNED)
+        return BAD_INPUT(error, "a policy with \"parts\" needs learned features");
     bool tabled = json_object_get(features, "table") || json_object_get(features, "states");
     if (kind == OPSDP_ONE_HOT || tabled)
         TRY(read_field(features, "states", 1, INT64_C(1) << 53, &states, error));
@@ -288,9 +299,12 @@ opsdp_status policy_read(const char *text, size_t size, const environment *world
     READER(in);
     feature_spec spec;
     TRY(read_heading(&in, text, size, error));
-    TRY(read_spec(in.root, world, &spec, error));
+    TRY(read_spec(&in, world, &spec, error));
     TRY(feature_kind_of(&spec)->read(json_object_get(in.root, "features"), &spec, &in.map, error));
-    TRY(spec.kind == OPSDP_ONE_HOT ? read_choices(&in, error) : read_weights(&in, error));
+    if (in.parts.count > 0)
+        TRY(actor_read(in.root, in.map, (int32_t)in.horizon, &in.parts, &in.policy, error));
+    else
+        TRY(spec.kind == OPSDP_ONE_HOT ? read_choices(&in, error) : read_weights(&in, error));
     if (in.version >= 2)
         TRY(read_meaning(in.root, in.policy, error));
     if (world)

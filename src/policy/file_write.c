@@ -6,6 +6,7 @@
 #include "core/file.h"
 #include "core/text.h"
 #include "features/kind.h"
+#include "policy/actor_policy.h"
 
 static void put_table(json_writer *out, const feature_table *table)
 {
@@ -105,10 +106,13 @@ opsdp_status policy_write(const opsdp_policy *policy, buffer *text, opsdp_error 
     buffer_printf(text,
                   "{\n  \"format\": \"" POLICY_FORMAT "\",\n  \"version\": %d,\n"
                   "  \"horizon\": %d,\n  \"actions\": %d,\n",
-                  POLICY_VERSION, policy->horizon, map->spec.actions);
+                  POLICY_VERSION, policy->horizon,
+                  policy->actor ? policy->actor->parts.listed : map->spec.actions);
     put_meaning(&out, policy);
     put_features(&out, map);
-    if (map->spec.kind == OPSDP_ONE_HOT)
+    if (policy->actor)
+        actor_write(policy, &out);
+    else if (map->spec.kind == OPSDP_ONE_HOT)
         put_choices(&out, policy);
     else
         put_weights(&out, policy);

@@ -6,6 +6,7 @@
 #include "core/kernels.h"
 #include "core/limits.h"
 #include "features/kind.h"
+#include "policy/actor_policy.h"
 
 /* Moves `shape`, and the arena that holds its arrays, into a policy of its own. */
 static opsdp_status adopt(opsdp_policy *shape, opsdp_policy **policy, opsdp_error *error)
@@ -60,6 +61,24 @@ opsdp_status policy_create_blank(feature_map *features, int32_t horizon, opsdp_p
     if (features->spec.kind == OPSDP_ONE_HOT)
         return policy_create_listed(features, horizon, 0, 0, policy, error);
     return policy_create_dense(features, horizon, 1, policy, error);
+}
+
+opsdp_status policy_before_learning(const environment *world, opsdp_policy **policy,
+                                    opsdp_error *error)
+{
+    if (world->parts.count > 0)
+        return policy_create_blank_actor(world, policy, error);
+    feature_map *map;
+    TRY(feature_calibrate(&world->features, NULL, 0, USUAL_DRAW, &map, error));
+    opsdp_status status = policy_create_blank(map, world->simulator.horizon, policy, error);
+    feature_map_release(map);
+    return status;
+}
+
+const action_parts *policy_parts(const opsdp_policy *policy)
+{
+    static const action_parts none = {0};
+    return policy->actor ? &policy->actor->parts : &none;
 }
 
 opsdp_policy *policy_share(const opsdp_policy *policy)
@@ -162,7 +181,12 @@ int32_t opsdp_policy_act(const opsdp_policy *policy, const double *observation, 
 {
     if (step < 0 || !feature_observation_valid(&policy->features->spec, observation))
         return -1;
-    return policy_choose(policy, observation, (int32_t)MIN(step, policy->horizon - 1), mask);
+    int32_t at = (int32_t)MIN(step, policy->horizon - 1);
+    if (!policy->actor)
+        return policy_choose(policy, observation, at, mask);
+    double action[MAX_PARTS];
+    actor_choose(policy, observation, at, NULL, action);
+    return parts_nearest_listed(&policy->actor->parts, action, mask);
 }
 
 void opsdp_policy_objective(const opsdp_policy *policy, bool *continuing, double *discount)
@@ -194,6 +218,11 @@ opsdp_status policy_check_fits(const opsdp_policy *policy, const environment *wo
     if (!kinds_agree(own, other))
         return BAD_INPUT(error, "the policy was made for %s features, and this problem has %s ones",
                          feature_kind_of(own)->title, feature_kind_of(other)->title);
+    const action_parts *parts = policy_parts(policy);
+    TRY(same("actions whose count of parts is", parts->count, world->parts.count, error));
+    if (parts_difference(parts, &world->parts) >= 0)
+        return BAD_INPUT(error, "the policy was made for another kind or range in part %d",
+                         parts_difference(parts, &world->parts));
     TRY(same("an action count of", own->actions, other->actions, error));
     TRY(same("features over a state count of", own->states, other->states, error));
     TRY(same("features of width", own->inputs, other->inputs, error));

@@ -41,6 +41,8 @@ struct opsdp_policy {
     double *weights; /* [layers][feature_dimension] */
     score_units units;
 
+    struct actor_policy *actor; /* if actions have parts; there are then no layers of weights */
+
     /* One-hot features. Only the greedy actions are kept, since the weights would take horizon *
      * pairs numbers. A state that is not listed takes its first available action. If a mask
      * forbids a run's action, the first available one in the state's ranking is taken. */
@@ -66,6 +68,14 @@ opsdp_status policy_reserve_values(opsdp_policy *policy, int64_t valued, opsdp_e
 /* The policy that always takes the first available action. */
 opsdp_status policy_create_blank(feature_map *features, int32_t horizon, opsdp_policy **policy,
                                  opsdp_error *error);
+
+/* The same for a problem's own features and actions. */
+opsdp_status policy_before_learning(const environment *world, opsdp_policy **policy,
+                                    opsdp_error *error);
+
+/* With a count of 0 if an action is one number. */
+const action_parts *policy_parts(const opsdp_policy *policy);
+
 opsdp_policy *policy_share(const opsdp_policy *policy);
 
 /* opsdp_policy_act for input that is known to be valid. */

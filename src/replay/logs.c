@@ -32,7 +32,11 @@ static bool next_piece(log_cursor *at, const replay_buffer *store)
     int64_t first = at->steps_before + at->step, row = first + at->number;
     piece->length = MIN(left, store->horizon);
     piece->terminated = piece->length == left && log->terminated[at->number];
-    memcpy(piece->actions, log->actions + first, sizeof *piece->actions * piece->length);
+    if (shape->parts)
+        memcpy(piece->parts, log->parts + first * part_count(shape),
+               sizeof *piece->parts * piece->length * part_count(shape));
+    else
+        memcpy(piece->actions, log->actions + first, sizeof *piece->actions * piece->length);
     memcpy(piece->rewards, log->rewards + first, sizeof *piece->rewards * piece->length);
     for (int64_t i = 0; i < piece->length + !piece->terminated; i++) {
         double *observation = observation_at(shape, piece->observations, i);
@@ -50,10 +54,8 @@ static bool next_piece(log_cursor *at, const replay_buffer *store)
 static opsdp_status check_lengths(const opsdp_learner *learner, const opsdp_episodes *log,
                                   int32_t *longest, opsdp_error *error)
 {
-    if (!log || log->size != sizeof *log)
-        return BAD_INPUT(error, "the episodes' size is not this release's sizeof(opsdp_episodes)");
     if (log->count < 1 || !log->lengths || !log->terminated || !log->observations ||
-        !log->actions || !log->rewards)
+        !log->rewards || (learner->world->parts.count > 0 ? !log->parts : !log->actions))
         return BAD_INPUT(error, "the log has no episodes, or lacks one of its arrays");
     int32_t horizon = learner_horizon(learner);
     *longest = 0;
@@ -76,6 +78,8 @@ static bool same_episode(const episode *one, const episode *other, const observa
     bool same = one->length == other->length && one->terminated == other->terminated;
     for (int32_t i = 0; same && i < one->length; i++)
         same = one->actions[i] == other->actions[i] && one->rewards[i] == other->rewards[i];
+    for (int64_t i = 0; same && i < one->length * part_count(shape); i++)
+        same = one->parts[i] == other->parts[i];
     for (int32_t i = 0; same && i < one->length + !one->terminated; i++) {
         const double *left = observation_at(shape, one->observations, i);
         const double *right = observation_at(shape, other->observations, i);
@@ -131,6 +135,12 @@ opsdp_status replay_add_log(opsdp_learner *learner, const opsdp_episodes *episod
     replay_state *replay = learner->state;
     replay_buffer *store = &replay->seen.store;
     int32_t longest, step;
+    if (!episodes || episodes->size < offsetof(opsdp_episodes, parts) ||
+        episodes->size > sizeof *episodes)
+        return BAD_INPUT(error, "the episodes' size is not sizeof(opsdp_episodes), of this release "
+                                "or an earlier one");
+    opsdp_episodes own = {0};
+    episodes = memcpy(&own, episodes, episodes->size);
     TRY(check_lengths(learner, episodes, &longest, error));
     SCRATCH(scratch);
     const log_cursor start = {episodes, .piece = episode_room(&scratch, &store->shape, longest)};
@@ -191,10 +201,15 @@ opsdp_status replay_visit_episodes(const opsdp_learner *learner,
         replay_buffer_recall(store, number, &kept);
         for (int64_t step = 0; step <= kept.length; step++)
             replay_buffer_numbers(store, first + step, observations + step * numbers);
-        opsdp_episodes one = {sizeof one,   1,
-                              &kept.length, &kept.terminated,
-                              observations, replay_buffer_mask(store, first),
-                              kept.actions, kept.rewards};
+        opsdp_episodes one = {sizeof one,
+                              1,
+                              &kept.length,
+                              &kept.terminated,
+                              observations,
+                              replay_buffer_mask(store, first),
+                              kept.actions,
+                              kept.rewards,
+                              episode_parts(&store->shape, &kept, 0)};
         if (!visit(context, &one))
             return watch_stop(error);
     }

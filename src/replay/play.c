@@ -13,7 +13,8 @@ typedef struct player_orders {
     open_batch *open;
 } player_orders;
 
-/* An episode's bytes: this, its observations, its rewards, and its actions padded to 8 bytes. */
+/* An episode's bytes: this, its observations, its rewards, any parts, and its actions padded to 8
+ * bytes. */
 typedef struct episode_head {
     int32_t length, step_limit;
     bool terminated, marked;
@@ -34,12 +35,11 @@ static int32_t act(const void *context, void *scratch, int32_t group, episode *s
     (void)group;
     const player_orders *players = context;
     const batch *request = players->request;
-    const bool *mask = observation_mask(&players->shape, observation);
     if ((!request->optimist && !request->policy) || deviates(players, so_far))
-        return uniform_action(mask, players->shape.actions, random);
+        return act_at_random(&players->shape, so_far, observation, random);
     if (request->optimist)
         return request->planner->explore(request->optimist, scratch, so_far, observation, random);
-    return policy_choose(request->policy, observation, so_far->length, mask);
+    return act_by_policy(request->policy, &players->shape, so_far, observation);
 }
 
 static size_t action_bytes(int32_t length)
@@ -59,6 +59,7 @@ static void record(const void *context, void *scratch, int32_t group, const epis
                   sizeof(episode_head));
     buffer_append(out, played->observations, players->shape.bytes * (length + !played->terminated));
     buffer_append(out, played->rewards, sizeof(double) * length);
+    buffer_append(out, played->parts, sizeof(double) * length * part_count(&players->shape));
     buffer_append(out, played->actions, sizeof(int32_t) * length);
     buffer_append(out, &(int32_t){0}, action_bytes(played->length) - sizeof(int32_t) * length);
 }
@@ -81,7 +82,8 @@ static char *unpack(const observation_shape *shape, char *bytes, episode *played
                         .marked = head->marked,
                         .observations = (double *)(bytes + sizeof *head)};
     played->rewards = observation_at(shape, played->observations, head->length + !head->terminated);
-    played->actions = (int32_t *)(played->rewards + head->length);
+    played->parts = played->rewards + head->length;
+    played->actions = (int32_t *)(played->parts + head->length * part_count(shape));
     return (char *)played->actions + action_bytes(head->length);
 }
 

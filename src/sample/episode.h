@@ -2,6 +2,8 @@
 #ifndef OPSDP_SAMPLE_EPISODE_H
 #define OPSDP_SAMPLE_EPISODE_H
 
+#include <string.h>
+
 #include "mdp/environment.h"
 
 /* Larger rewards are refused, so that squared returns cannot overflow. */
@@ -12,8 +14,9 @@
 typedef struct observation_shape {
     size_t bytes;
     int64_t numbers;
-    int32_t actions;
+    int32_t actions; /* or with parts, the flags of their mask */
     bool masked;
+    const action_parts *parts; /* NULL if an action is one number */
 } observation_shape;
 
 static inline observation_shape observation_shape_of(const environment *world)
@@ -22,7 +25,26 @@ static inline observation_shape observation_shape_of(const environment *world)
     int32_t actions = world->features.actions;
     bool masked = world->simulator.available || world->lockstep.copies > 0 || world->offline;
     size_t words = (size_t)numbers + (masked ? ((size_t)actions + 7) / 8 : 0);
-    return (observation_shape){8 * words, numbers, actions, masked};
+    return (observation_shape){8 * words, numbers, actions, masked,
+                               world->parts.count > 0 ? &world->parts : NULL};
+}
+
+static inline int64_t part_count(const observation_shape *shape)
+{
+    return shape->parts ? shape->parts->count : 0;
+}
+
+/* The actions that a planner tells apart by their numbers. With parts, each has the number 0. */
+static inline int32_t numbered_actions(const observation_shape *shape)
+{
+    return shape->parts ? 1 : shape->actions;
+}
+
+static inline bool any_action_is_available(const observation_shape *shape, const bool *mask)
+{
+    if (shape->parts)
+        return parts_are_available(shape->parts, mask);
+    return !mask || memchr(mask, true, (size_t)shape->actions);
 }
 
 /* NULL if every action is available. */
@@ -48,7 +70,15 @@ typedef struct episode {
     double *observations; /* [length + 1] */
     int32_t *actions;
     double *rewards;
+    double *parts; /* [length][part_count] */
 } episode;
+
+/* The parts of the action at a step. The acting function writes those at `length`. */
+static inline double *episode_parts(const observation_shape *shape, const episode *played,
+                                    int32_t step)
+{
+    return shape->parts ? played->parts + step * part_count(shape) : NULL;
+}
 
 /* A view of the steps from `first` on. */
 static inline episode episode_from(const observation_shape *shape, const episode *played,
@@ -59,6 +89,7 @@ static inline episode episode_from(const observation_shape *shape, const episode
     rest.observations = observation_at(shape, played->observations, first);
     rest.actions += first;
     rest.rewards += first;
+    rest.parts = episode_parts(shape, played, first);
     return rest;
 }
 

@@ -30,6 +30,7 @@ static opsdp_status serialise_leg(player *self, int32_t first, sample_totals *to
         size_t length = (size_t)leg.length;
         TRY(archive_bytes(file, leg.observations, self->shape.bytes * (length + 1)));
         TRY(archive_bytes(file, leg.actions, sizeof *leg.actions * length));
+        TRY(archive_bytes(file, leg.parts, sizeof *leg.parts * length * part_count(&self->shape)));
         TRY(archive_bytes(file, leg.rewards, sizeof *leg.rewards * length));
     }
     return OPSDP_OK;

@@ -3,6 +3,8 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "policy/actor_policy.h"
+
 /* Workers write to their own blocks at every step; the padding keeps them off one cache line. */
 static void *own_block(arena *owner, size_t count, size_t size)
 {
@@ -11,7 +13,8 @@ static void *own_block(arena *owner, size_t count, size_t size)
 
 double player_memory(const sampler *source, const sample_job *job)
 {
-    double step_bytes = (double)observation_shape_of(source->world).bytes + 12;
+    double step_bytes =
+        (double)observation_shape_of(source->world).bytes + 12 + 8.0 * source->world->parts.count;
     return environment_copies(source->world) * step_bytes * (job->step_limit + 2) +
            (double)job->scratch_size + (double)source->world->simulator.state_size;
 }
@@ -37,12 +40,14 @@ player *player_create(arena *owner, const sampler *source, const sample_job *job
         episodes[copy].observations = own_block(owner, steps + 1, shape.bytes);
         episodes[copy].actions = own_block(owner, steps, sizeof(int32_t));
         episodes[copy].rewards = own_block(owner, steps, sizeof(double));
+        episodes[copy].parts = own_block(owner, steps * part_count(&shape), sizeof(double));
     }
     self->streams = own_block(owner, copies, sizeof(random_stream));
     if (source->world->lockstep.copies == 0)
         return self;
     self->seeds = NEW(owner, uint64_t, copies);
     self->actions = NEW(owner, int32_t, copies);
+    self->parts = NEW(owner, double, copies *part_count(&shape));
     self->outcomes = NEW(owner, int32_t, copies);
     self->rewards = NEW(owner, double, copies);
     self->observations = own_block(owner, copies * shape.numbers, sizeof(double));
@@ -50,18 +55,25 @@ player *player_create(arena *owner, const sampler *source, const sample_job *job
     return self;
 }
 
-int32_t uniform_action(const bool *mask, int32_t actions, random_stream *random)
+int32_t act_at_random(const observation_shape *shape, episode *so_far, const double *observation,
+                      random_stream *random)
 {
-    if (!mask)
-        return (int32_t)random_below(random, actions);
-    int32_t available = 0;
-    for (int32_t action = 0; action < actions; action++)
-        available += mask[action];
-    int64_t skip = random_below(random, available);
-    int32_t action = 0;
-    while (!mask[action] || skip-- > 0)
-        action++;
-    return action;
+    const bool *mask = observation_mask(shape, observation);
+    if (!shape->parts)
+        return random_allowed(random, mask, shape->actions);
+    parts_draw_uniform(shape->parts, mask, random, episode_parts(shape, so_far, so_far->length));
+    return 0;
+}
+
+int32_t act_by_policy(const opsdp_policy *policy, const observation_shape *shape, episode *so_far,
+                      const double *observation)
+{
+    const bool *mask = observation_mask(shape, observation);
+    if (!shape->parts)
+        return policy_choose(policy, observation, so_far->length, mask);
+    actor_choose(policy, observation, so_far->length, mask,
+                 episode_parts(shape, so_far, so_far->length));
+    return 0;
 }
 
 /* Looks at the clock about once a millisecond, whatever a step costs. */
@@ -94,8 +106,7 @@ static inline const char *observation_flaw(const player *self, const double *obs
         return spec->states > 0 && isfinite(observation[0])
                    ? "the observation is not the number of one of the declared states"
                    : "the observation holds a NaN or an infinity";
-    const bool *mask = observation_mask(&self->shape, observation);
-    if (mask && !memchr(mask, true, (size_t)spec->actions))
+    if (!any_action_is_available(&self->shape, observation_mask(&self->shape, observation)))
         return "no action is available: the action count is 0 in a state that is not terminal";
     return NULL;
 }
@@ -171,7 +182,12 @@ static opsdp_status advance_alone(player *self, int32_t group, int32_t until, sa
         int32_t action = job->act(job->context, self->scratch, group, played, observation, random);
         double reward = 0;
         opsdp_outcome outcome =
-            simulator->step(simulator->context, self->state, action, &random->public, &reward);
+            self->shape.parts
+                ? simulator->step_parts(simulator->context, self->state,
+                                        episode_parts(&self->shape, played, played->length),
+                                        &random->public, &reward)
+                : simulator->step(simulator->context, self->state, action, &random->public,
+                                  &reward);
         const char *flaw = enter_step(played, action, reward, (int32_t)outcome, totals);
         if (flaw)
             return fault(self, played, played->length - 1, flaw, error);
@@ -234,6 +250,24 @@ static const episode *choose_in_lockstep(player *self, int32_t group, int32_t un
     return running;
 }
 
+static bool step_in_lockstep(player *self)
+{
+    const vector_simulator *lockstep = &self->source->world->lockstep;
+    memset(self->masks, true, (size_t)lockstep->copies * self->shape.actions);
+    if (!self->shape.parts)
+        return lockstep->step(lockstep->context, self->actions, self->observations, self->masks,
+                              self->rewards, self->outcomes);
+    int64_t count = part_count(&self->shape);
+    for (int32_t copy = 0; copy < lockstep->copies; copy++) {
+        const episode *played = &self->episodes[copy];
+        for (int64_t i = 0; i < count; i++)
+            self->parts[copy * count + i] =
+                self->actions[copy] < 0 ? NAN : played->parts[played->length * count + i];
+    }
+    return lockstep->step_parts(lockstep->context, self->parts, self->observations, self->masks,
+                                self->rewards, self->outcomes);
+}
+
 static opsdp_status advance_in_lockstep(player *self, int32_t group, int32_t until,
                                         sample_totals *totals, opsdp_error *error)
 {
@@ -241,9 +275,7 @@ static opsdp_status advance_in_lockstep(player *self, int32_t group, int32_t unt
     for (const episode *running; (running = choose_in_lockstep(self, group, until));) {
         if (--self->countdown == 0 && should_stop(self))
             return watch_stop(error);
-        memset(self->masks, true, (size_t)lockstep->copies * self->shape.actions);
-        if (!lockstep->step(lockstep->context, self->actions, self->observations, self->masks,
-                            self->rewards, self->outcomes))
+        if (!step_in_lockstep(self))
             return fault(self, running, running->length, "the simulator's step failed", error);
         totals->steps += lockstep->copies;
         for (int32_t copy = 0; copy < self->used; copy++) {

@@ -17,7 +17,7 @@ typedef struct player {
     random_stream *streams;
     uint64_t *seeds;
     int32_t *actions, *outcomes;
-    double *observations, *rewards;
+    double *observations, *rewards, *parts;
     bool *masks;
 
     int32_t countdown, stride; /* steps until, and between, looks at the clock */

@@ -32,7 +32,8 @@ typedef struct sample_job {
 
     void *context;
     size_t scratch_size;
-    /* An available action for the latest observation, number so_far->length. */
+    /* An available action for the latest observation, number so_far->length. With parts it
+     * writes those into the episode, and returns 0. */
     int32_t (*act)(const void *context, void *scratch, int32_t group, episode *so_far,
                    const double *observation, random_stream *random);
     /* Adds to the chunk's bytes, a multiple of 8, or changes those it added before. */
@@ -68,7 +69,10 @@ static inline double reward_scale(const sample_totals *totals)
 opsdp_status sample(sampler *source, const sample_job *job, sample_totals *totals,
                     opsdp_error *error);
 
-/* Evenly among the available actions. */
-int32_t uniform_action(const bool *mask, int32_t actions, random_stream *random);
+/* Two ways for a job to act: evenly among the available actions, and as a policy does. */
+int32_t act_at_random(const observation_shape *shape, episode *so_far, const double *observation,
+                      random_stream *random);
+int32_t act_by_policy(const opsdp_policy *policy, const observation_shape *shape, episode *so_far,
+                      const double *observation);
 
 #endif

@@ -145,7 +145,7 @@ TEST(the_fit_solves_its_equations_with_the_same_bits_on_any_threads)
         int64_t size = kind == OPSDP_GENERAL ? ACTIONS * INPUTS : INPUTS;
         const double *observations = normal_numbers(&memory, STATES * size, 2);
         feature_map *map = calibrated(kind, INPUTS, observations, STATES);
-        state_table states = states_open((observation_shape){8 * size, size, ACTIONS, false});
+        state_table states = states_open((observation_shape){8 * size, size, ACTIONS, false, NULL});
         for (int state = 0; state < STATES; state++)
             assert_int_equal(states_add(&states, observations + state * size), state);
         SCOPED_POOL(workers, 2, &(watch){0});
@@ -166,7 +166,7 @@ TEST(a_common_ridge_pulls_each_action_to_the_fit_of_all)
     SCOPED_POOL(workers, 1, &caller);
     double one = 1, counts[] = {3, 1, 0}, sums[] = {6, 6, 0}, weights[ACTIONS];
     feature_map *map = calibrated(OPSDP_PER_ACTION, 1, &one, 1);
-    state_table states = states_open((observation_shape){8, 1, ACTIONS, false});
+    state_table states = states_open((observation_shape){8, 1, ACTIONS, false, NULL});
     assert_int_equal(states_add(&states, &one), 0);
     assert_ok(states_describe(&states, map, &workers, &last_error));
     regression fit;

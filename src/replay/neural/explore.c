@@ -6,11 +6,18 @@
 #include "core/hash.h"
 #include "core/params.h"
 #include "model/heads/joint.h"
+#include "replay/neural/round.h"
 #include "sample/sampler.h"
 
 size_t explorer_scratch_size(const explorer *self)
 {
-    return sizeof(active_input) * (size_t)encoder_most_active(self->code);
+    return sizeof(active_input) *
+           (size_t)(2L * encoder_most_active(self->code) + part_count(&self->shape));
+}
+
+int explorer_role(const explorer *self)
+{
+    return self->shape.parts && self->signal == REWARD ? ACTOR : CRITIC;
 }
 
 /* An episode that has come back to the very same observation, with no reward on the way, is in a
@@ -74,18 +81,75 @@ static int32_t best_action(const explorer *self, active_input *active, const epi
     return best;
 }
 
+static input_row inputs_now(const explorer *self, active_input *active, const episode *so_far,
+                            const double *observation)
+{
+    int32_t count = encode_observation(self->code, observation, active);
+    return (input_row){active, count + encode_step(self->code, so_far->length, active + count)};
+}
+
+static void draw_from_actor(const explorer *self, active_input *active, const episode *so_far,
+                            const double *observation, random_stream *random)
+{
+    input_row row = inputs_now(self, active, so_far, observation);
+    float outputs[MAX_PART_INPUTS + MAX_PARTS], noise[MAX_PARTS];
+    network_apply(&self->weights.net, self->weights.weights, NULL, &row, outputs);
+    actor_noise(self->shape.parts, random, noise);
+    actor_draw(self->shape.parts, outputs, observation_mask(&self->shape, observation), noise,
+               episode_parts(&self->shape, so_far, so_far->length));
+}
+
+/* Takes whichever of a few random actions the critic expects to lead to most novelty. */
+static void seek_novelty(const explorer *self, active_input *active, const episode *so_far,
+                         const double *observation, random_stream *random)
+{
+    const action_parts *parts = self->shape.parts;
+    input_row seen = inputs_now(self, active, so_far, observation);
+    float outputs[MAX_NETWORK_WIDTH], highest = 0;
+    double action[MAX_PARTS];
+    for (int32_t k = 0; k < self->how.actor.candidates; k++) {
+        parts_draw_uniform(parts, observation_mask(&self->shape, observation), random, action);
+        input_row row = critic_inputs(parts, action, seen, active + seen.count);
+        network_apply(&self->weights.net, self->weights.weights, NULL, &row, outputs);
+        if (k > 0 && !(outputs[NOVELTY] > highest))
+            continue;
+        highest = outputs[NOVELTY];
+        memcpy(episode_parts(&self->shape, so_far, so_far->length), action,
+               sizeof *action * parts->count);
+    }
+}
+
+/* Repeats the last action, unless the mask now forbids it. */
+static bool can_hold(const observation_shape *shape, const episode *so_far, const bool *mask)
+{
+    int32_t step = so_far->length;
+    if (!shape->parts)
+        return !mask || mask[so_far->actions[step - 1]];
+    double *action = episode_parts(shape, so_far, step);
+    memcpy(action, episode_parts(shape, so_far, step - 1), sizeof *action * part_count(shape));
+    return parts_flaw(shape->parts, mask, action) < 0;
+}
+
 /* Temporally extended epsilon-greedy: a random action is held for n steps or more with a chance of
- * 1 / n. */
+ * 1 / n. An actor explores by its own noise, and holds actions only where it seeks no rewards. */
 int32_t explorer_act(const explorer *self, void *scratch, episode *so_far,
                      const double *observation, random_stream *random)
 {
-    const bool *mask = observation_mask(&self->shape, observation);
+    const observation_shape *shape = &self->shape;
     int32_t step = so_far->length;
-    if (step < so_far->held_until && (!mask || mask[so_far->actions[step - 1]]))
+    if (step < so_far->held_until && can_hold(shape, so_far, observation_mask(shape, observation)))
         return so_far->actions[step - 1];
-    if (self->weights.weights && random_uniform(random) >= self->how.epsilon)
+    bool trained = self->weights.weights != NULL;
+    if (trained && explorer_role(self) == ACTOR) {
+        draw_from_actor(self, scratch, so_far, observation, random);
+        return 0;
+    }
+    if (trained && !shape->parts && random_uniform(random) >= self->how.epsilon)
         return best_action(self, scratch, so_far, observation, random);
     so_far->held_until =
         step + (int32_t)fmin(1 / (1 - random_uniform(random)), self->how.longest_hold);
-    return uniform_action(mask, self->shape.actions, random);
+    if (!trained || !shape->parts)
+        return act_at_random(shape, so_far, observation, random);
+    seek_novelty(self, scratch, so_far, observation, random);
+    return 0;
 }

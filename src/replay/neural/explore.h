@@ -13,6 +13,9 @@ typedef struct explorer {
     const visit_counts *visits;
 } explorer;
 
+/* The network that its snapshot is of. */
+int explorer_role(const explorer *self);
+
 /* Bytes that each worker needs. */
 size_t explorer_scratch_size(const explorer *self);
 

@@ -52,7 +52,7 @@ opsdp_status novelty_update(novelty_table *table, const encoder *code, const rep
     TRY(visits_extend(visits, code->input_count, error));
     if (!visits->counts || table->scaled_at != code->scaled_at) {
         TRY(fit_cells(visits, code, store, error));
-        TRY(visits_clear(visits, code->scaled_at, store->shape.actions, error));
+        TRY(visits_clear(visits, code->scaled_at, numbered_actions(&store->shape), error));
         table->scaled_at = code->scaled_at;
         table->counted = 0;
     }

@@ -8,6 +8,7 @@ static const recipe USUAL = {
     .code_scale = 0.3,
     .marked_steps = 2,
     .units = 128,
+    .narrow_steps = 32000,
 
     .trace = 0.8,
     .fading = 2,
@@ -37,16 +38,40 @@ static const recipe USUAL = {
     .longest_hold = 50,
     .novelty_weight = 2,
     .loop_period = 4,
+
+    .actor = {.units = 128,
+              .decay = 0.05,
+              .pessimism = 0.5,
+              .prediction = 5,
+              .first_entropy = 0.3,
+              .last_entropy = -1,
+              .entropy_steps = 20000,
+              .steering = 0.02,
+              .boldness = 0.8,
+              .candidates = 8},
 };
 
 /* What the switches compare with. */
 static const int32_t GRID_ENTRIES = 32;
-static const int64_t NARROW_STEPS = 32000;
 static const double RARELY_PAID = 0.04;
+
+/* A critic that reads the action needs more units, and its actor fresher targets. */
+static recipe for_an_actor(recipe how)
+{
+    how.units = 256;
+    how.narrow_steps = 8000;
+    how.advantage = 0;
+    how.warm_up = 1000;
+    how.round_steps = 32;
+    how.window_rows = 16;
+    how.decay = 0.1;
+    return how;
+}
 
 recipe recipe_choose(const recipe_facts *facts)
 {
-    recipe how = USUAL;
+    bool has_parts = facts->store->shape.parts != NULL;
+    recipe how = has_parts ? for_an_actor(USUAL) : USUAL;
     const time_model *time = &facts->time;
     int32_t first_end = facts->store->ends.first_termination;
     double mean_reward = facts->store->rewards.mean;
@@ -68,6 +93,10 @@ recipe recipe_choose(const recipe_facts *facts)
             how.offset = mean_reward;
         else
             how.first_level = mean_reward / (1 - how.discount);
+        if (has_parts) {
+            how.correction = 1;
+            how.fading = 0;
+        }
     }
 
     /* Where few steps pay, a reward that fails to come is all that corrects an imagined value. */
@@ -75,7 +104,7 @@ recipe recipe_choose(const recipe_facts *facts)
         how.fading = 0;
 
     /* Half the units serve a short run as well, in two thirds of the time. */
-    if (facts->store->steps < NARROW_STEPS)
+    if (facts->store->steps < how.narrow_steps)
         how.units /= 2;
 
     how.grid = facts->coded_entries >= GRID_ENTRIES;

@@ -6,6 +6,18 @@
 
 #include "buffer/time_model.h"
 
+/* What only an action with parts needs. */
+typedef struct actor_recipe {
+    int32_t units;     /* in each of the actor's hidden layers */
+    double decay;      /* of the actor's weights */
+    double pessimism;  /* from the two critics' mean towards their minimum */
+    double prediction; /* the weight in a critic's loss of the next observation */
+    double first_entropy, last_entropy, entropy_steps; /* of each part */
+    double steering;    /* of a temperature's log, for each nat too many in an update */
+    double boldness;    /* how far to leave a log's actions for better ones, below 1 */
+    int32_t candidates; /* random actions, of which a reward-free episode takes the most novel */
+} actor_recipe;
+
 typedef struct recipe {
     /* Inputs. */
     bool grid;            /* many entries of few values each, whose indicators then stand alone */
@@ -14,6 +26,7 @@ typedef struct recipe {
     int32_t horizon;      /* if the network sees the step; else 0 */
     int32_t marked_steps; /* the last steps, each of which has an indicator */
     int32_t units;        /* in each hidden layer */
+    int32_t narrow_steps; /* the first steps, for which half the units serve */
 
     /* Targets. */
     double discount;
@@ -21,6 +34,7 @@ typedef struct recipe {
     double first_level; /* the value of every state before any training */
     double trace;       /* lambda */
     double fading;      /* of a disappointing return, with the loss of the action that began it */
+    double correction;  /* the share of that loss which is given back */
     double advantage;   /* advantage learning's alpha */
     double novelty_discount;
 
@@ -47,6 +61,8 @@ typedef struct recipe {
     int32_t longest_hold;
     double novelty_weight; /* in the loss, times the square of the reward-free share */
     int32_t loop_period; /* one episode in this many may sit in a loop, in case waiting is right */
+
+    actor_recipe actor;
 } recipe;
 
 /* All that the choice may depend on. */

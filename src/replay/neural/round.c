@@ -12,7 +12,8 @@ opsdp_status round_room_fit(round_room *room, const trainer *own, const lesson *
                             opsdp_error *error)
 {
     const recipe *how = given->how;
-    const network *net = &own->critic.net;
+    const network *net = &own->networks[CRITIC].net;
+    const action_parts *parts = given->store->shape.parts;
     int64_t most = encoder_most_active(given->code);
     if (room->weights == net->size && room->most_active == most)
         return OPSDP_OK;
@@ -28,35 +29,58 @@ opsdp_status round_room_fit(round_room *room, const trainer *own, const lesson *
     room->values = NEW(memory, row_values, places);
     room->targets = arena_allocate(memory, (size_t)places, sizeof *room->targets);
     room->order = NEW(memory, int32_t, places);
-    room->batch_inputs = NEW(memory, input_row, how->batch);
-    for (int32_t task = 0; task < TARGET_TASKS; task++)
-        room->passes[task] = pass_create(memory, net, task == 0 ? how->batch : how->window_rows);
+    room->noise = NEW(memory, float, parts ? places * parts->count : 0);
+    room->slopes = NEW(memory, float, parts ? places * parts->inputs : 0);
+    for (task_room *task = room->tasks; task < room->tasks + TARGET_TASKS; task++)
+        *task =
+            (task_room){pass_create(memory, net, how->batch),
+                        pass_create(memory, &own->networks[ACTOR].net, how->batch),
+                        NEW(memory, input_row, how->batch),
+                        NEW(memory, active_input, parts ? how->batch * (parts->count + most) : 0)};
     TRY(arena_status(memory, error));
     room->weights = net->size;
     room->most_active = most;
     return OPSDP_OK;
 }
 
+static void encode_window(const training_round *work, int32_t number)
+{
+    const lesson *given = work->given;
+    const round_room *room = work->room;
+    row_window rows = room->windows[number];
+    int32_t first = number * given->how->window_rows;
+    active_input *active = room->active + first * room->most_active;
+    for (int32_t i = 0; i < given->how->window_rows; i++) {
+        input_row *inputs = &room->inputs[first + i];
+        *inputs = (input_row){0};
+        if (i >= rows.count)
+            continue;
+        visits_prefetch(&given->novelty->visits, &given->novelty->cells[rows.first + i]);
+        *inputs = encode_row(given->code, given->store, rows.first + i, active);
+        inputs->count += encode_step(given->code, rows.row[i].step, active + inputs->count);
+        active += inputs->count;
+    }
+}
+
+/* Takes as many windows at a time as fill a batch. */
 static void work_out_targets(void *context, int64_t task, int32_t worker)
 {
     (void)worker;
     const training_round *work = context;
-    const lesson *given = work->given;
-    const round_room *room = work->room;
-    for (int32_t number = (int32_t)task; number < given->how->windows; number += TARGET_TASKS) {
-        row_window rows = room->windows[number];
-        int32_t first = number * given->how->window_rows;
-        active_input *active = room->active + first * room->most_active;
-        for (int32_t i = 0; i < rows.count; i++) {
-            visits_prefetch(&given->novelty->visits, &given->novelty->cells[rows.first + i]);
-            input_row *inputs = &room->inputs[first + i];
-            *inputs = encode_row(given->code, given->store, rows.first + i, active);
-            inputs->count += encode_step(given->code, rows.row[i].step, active + inputs->count);
-            active += inputs->count;
+    const recipe *how = work->given->how;
+    round_room *room = work->room;
+    int32_t group = how->batch / how->window_rows;
+    for (int32_t first = (int32_t)task * group; first < how->windows;
+         first += TARGET_TASKS * group) {
+        for (int32_t number = first; number < first + group; number++)
+            encode_window(work, number);
+        work->head->evaluate(work, &room->tasks[task], first * how->window_rows,
+                             group * how->window_rows);
+        for (int32_t number = first; number < first + group; number++) {
+            int32_t place = number * how->window_rows;
+            window_targets(how, work->own->statistics, room->windows[number], room->values + place,
+                           room->targets + place);
         }
-        joint_fit.evaluate(work, (int32_t)task, first, rows.count);
-        window_targets(given->how, work->own->statistics, rows, room->values + first,
-                       room->targets + first);
     }
 }
 
@@ -109,12 +133,12 @@ static void follow_targets(const training_round *work, int signal, int32_t count
     const round_room *room = work->room;
     popart *now = &work->own->statistics[signal], old = *now;
     popart seen = statistics_of(room, signal, count, span);
-    bool fitted = work->own->critic.updates > 0 && old.scale > 0;
+    bool fitted = work->own->networks[CRITIC].updates > 0 && old.scale > 0;
     double share = fitted ? work->given->how->popart_share : 1;
     *now = (popart){(1 - share) * old.level + share * seen.level,
                     (1 - share) * old.scale + share * seen.scale};
-    joint_fit.rescale(work, signal, fitted ? (float)(old.scale / now->scale) : 0,
-                      fitted ? (float)((old.level - now->level) / now->scale) : 0);
+    work->head->rescale(work, signal, fitted ? (float)(old.scale / now->scale) : 0,
+                        fitted ? (float)((old.level - now->level) / now->scale) : 0);
     for (const int32_t *place = room->order; place < room->order + count; place++) {
         double *target = &room->targets[*place][signal];
         *target = now->scale > 0 ? (*target - now->level) / now->scale : 0;
@@ -124,10 +148,10 @@ static void follow_targets(const training_round *work, int signal, int32_t count
 void round_run(trainer *own, const lesson *given, round_room *room, double rate)
 {
     const recipe *how = given->how;
-    training_round work = {own, given, room,
+    training_round work = {own, given, room, head_fit_for(&given->store->shape),
                            .random =
                                random_open(given->seed, RANDOM_TRAINING, (uint64_t)own->rounds++)};
-    if (own->critic.updates == 0)
+    if (own->networks[CRITIC].updates == 0)
         own->statistics[REWARD].level = how->first_level;
     for (int32_t number = 0; number < how->windows; number++)
         room->windows[number] = replay_buffer_draw(given->store, how->window_rows, &work.random);
@@ -136,7 +160,7 @@ void round_run(trainer *own, const lesson *given, round_room *room, double rate)
     if (count < how->batch)
         return;
 
-    if (own->critic.updates > 0 && own->statistics[REWARD].scale > 0)
+    if (own->networks[CRITIC].updates > 0 && own->statistics[REWARD].scale > 0)
         follow_noise(&work, count);
     const moments *rewards = &given->store->rewards;
     follow_targets(&work, REWARD, count,
@@ -148,5 +172,5 @@ void round_run(trainer *own, const lesson *given, round_room *room, double rate)
     work.sizes = (step_sizes){rate * how->rate, how->decay + how->noise_decay * own->noise,
                               rate * how->averaging};
     for (int32_t first = 0; first + how->batch <= count; first += how->batch)
-        joint_fit.descend(&work, room->order + first);
+        work.head->descend(&work, room->order + first);
 }

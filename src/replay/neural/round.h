@@ -5,8 +5,15 @@
 #include "replay/neural/trainer.h"
 
 enum {
-    TARGET_TASKS = 8 /* among which a round's windows are divided */
+    TARGET_TASKS = 4 /* among which a round's windows are divided */
 };
+
+/* Room for one batch. */
+typedef struct task_room {
+    pass critic, actor;
+    input_row *rows;
+    active_input *active; /* for a critic that reads the action */
+} task_room;
 
 /* Arrays with a place for each row of each window. Starts as {0}. */
 typedef struct round_room {
@@ -18,14 +25,15 @@ typedef struct round_room {
     row_values *values;
     double (*targets)[SIGNALS]; /* in PopArt's units, once those have moved */
     int32_t *order;             /* the places that have a target, shuffled */
-    input_row *batch_inputs;
-    pass passes[TARGET_TASKS]; /* the first also serves the batches */
+    float *noise, *slopes; /* of an actor: behind the action that it drew, and the critic's there */
+    task_room tasks[TARGET_TASKS]; /* the first also serves the updates */
 } round_room;
 
 typedef struct training_round {
     trainer *own;
     const lesson *given;
     round_room *room;
+    const struct head_fit *head;
     random_stream random;
     step_sizes sizes;
 } training_round;
@@ -35,6 +43,13 @@ opsdp_status round_room_fit(round_room *room, const trainer *own, const lesson *
 
 /* `rate` is a share of the recipe's. */
 void round_run(trainer *own, const lesson *given, round_room *room, double rate);
+
+/* False for a place past the end of a window that the buffer's own ends cut short. */
+static inline bool place_is_used(const training_round *work, int32_t place)
+{
+    int32_t rows = work->given->how->window_rows;
+    return place % rows < work->room->windows[place / rows].count;
+}
 
 /* The id of the row at a place, and that row. */
 static inline int64_t id_at(const training_round *work, int32_t place)
@@ -51,16 +66,36 @@ static inline const buffer_row *row_at(const training_round *work, int32_t place
 
 /* How a head is trained. A new head is one file that defines a `head_fit`. */
 typedef struct head_fit {
-    /* Fills the values of the `count` rows from place `first` on. Any worker may call it. */
-    void (*evaluate)(const training_round *work, int32_t task, int32_t first, int32_t count);
+    int32_t networks; /* the first so many of a trainer's */
+
+    /* One of them, for so many inputs from the observation. */
+    network (*shape)(int role, const recipe *how, int32_t inputs, const observation_shape *shape);
+
+    /* Fills the values of the used places among the `count` from `first` on, which fit in a batch.
+     * Any worker may call it. */
+    void (*evaluate)(const training_round *work, task_room *own, int32_t first, int32_t count);
 
     /* Moves the outputs for a signal into new units, so that their values stay. */
     void (*rescale)(const training_round *work, int signal, float ratio, float shift);
 
     /* One update on the rows at these places. */
     void (*descend)(training_round *work, const int32_t *places);
+
+    /* For the misfit test, under the averaged weights: writes the features in which a row's value
+     * is linear, and returns its state's value. `room` is for the inputs and an action's parts. */
+    double (*describe)(const trainer *own, const replay_buffer *store, int64_t id,
+                       input_row observation, active_input *room, float *phi);
 } head_fit;
 
-extern const head_fit joint_fit;
+extern const head_fit joint_fit, actor_fit;
+
+static inline const head_fit *head_fit_for(const observation_shape *shape)
+{
+    return shape->parts ? &actor_fit : &joint_fit;
+}
+
+/* The inputs of a critic that reads the action. */
+input_row critic_inputs(const action_parts *parts, const double *action, input_row observation,
+                        active_input *active);
 
 #endif

@@ -5,7 +5,7 @@
 static double td_error(const recipe *how, double scale, double next_return, const row_values *next)
 {
     double gap = next->best[REWARD] - next->taken;
-    double error = next_return - next->best[REWARD];
+    double error = next_return - next->best[REWARD] + how->correction * gap;
     return error < 0 && gap > 0 ? error * exp(-how->fading * gap / scale) : error;
 }
 

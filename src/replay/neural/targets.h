@@ -14,6 +14,11 @@ typedef struct popart {
     double level, scale;
 } popart;
 
+static inline double popart_value(popart units, double output)
+{
+    return units.level + units.scale * output;
+}
+
 /* What a head estimates: the rewards, or the novelty that later steps will meet. */
 enum {
     REWARD,

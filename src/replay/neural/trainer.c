@@ -2,19 +2,34 @@
 
 #include <string.h>
 
-#include "model/heads/joint.h"
 #include "replay/neural/round.h"
 
-opsdp_status trainer_fit_inputs(trainer *own, const recipe *how, int32_t inputs, int32_t actions,
-                                uint64_t seed, opsdp_error *error)
+opsdp_status trainer_fit_inputs(trainer *own, const recipe *how, int32_t inputs,
+                                const observation_shape *shape, uint64_t seed, opsdp_error *error)
 {
-    parameters *critic = &own->critic;
-    int32_t units = critic->weights ? critic->net.layers->outputs : how->units;
-    network net = two_layer_network(inputs, units, SIGNALS * joint_outputs(actions));
-    random_stream random = random_open(seed, RANDOM_FEATURES, (uint64_t)inputs);
-    if (!critic->weights || critic->net.inputs != inputs)
-        TRY(parameters_grow(critic, &net, &random, error));
-    return 2 * units <= how->units ? parameters_widen(critic, &random, error) : OPSDP_OK;
+    const head_fit *head = head_fit_for(shape);
+    for (int role = 0; role < head->networks; role++) {
+        parameters *one = &own->networks[role];
+        network wanted = head->shape(role, how, inputs, shape), net = wanted;
+        if (one->weights)
+            net = two_layer_network(wanted.inputs, one->net.layers->outputs,
+                                    network_outputs(&wanted));
+        random_stream random =
+            random_open(seed, RANDOM_FEATURES, (uint64_t)role << 32 | (uint64_t)inputs);
+        if (!one->weights || one->net.inputs != net.inputs)
+            TRY(parameters_grow(one, &net, &random, error));
+        if (2 * net.layers->outputs <= wanted.layers->outputs)
+            TRY(parameters_widen(one, &random, error));
+    }
+    return OPSDP_OK;
+}
+
+bool trainer_has_inputs(const trainer *own, int32_t inputs, const observation_shape *shape)
+{
+    const network *critic = &own->networks[CRITIC].net, *twin = &own->networks[TWIN].net;
+    const parameters *last = &own->networks[head_fit_for(shape)->networks - 1];
+    return last->weights && last->net.inputs == inputs &&
+           (!shape->parts || critic->size == twin->size);
 }
 
 /* The rounds that the buffer's steps have earned, in all. */
@@ -49,26 +64,33 @@ bool trainer_is_finite(const trainer *own)
     double sum = own->noise;
     for (int signal = 0; signal < SIGNALS; signal++)
         sum += own->statistics[signal].level + own->statistics[signal].scale;
-    return isfinite(sum) && parameters_are_finite(&own->critic);
+    bool finite = isfinite(sum + own->log_temperatures[0] + own->log_temperatures[1]);
+    for (int role = 0; role < NETWORKS; role++)
+        finite &= parameters_are_finite(&own->networks[role]);
+    return finite;
 }
 
 opsdp_status trainer_copy(trainer *to, const trainer *from, opsdp_error *error)
 {
-    TRY(parameters_copy(&to->critic, &from->critic, error));
-    parameters critic = to->critic;
-    *to = *from;
-    to->critic = critic;
+    trainer copy = *from;
+    for (int role = 0; role < NETWORKS; role++) {
+        if (from->networks[role].weights)
+            TRY(parameters_copy(&to->networks[role], &from->networks[role], error));
+        copy.networks[role] = to->networks[role];
+    }
+    *to = copy;
     return OPSDP_OK;
 }
 
 void trainer_free(trainer *own)
 {
-    parameters_free(&own->critic);
+    for (int role = 0; role < NETWORKS; role++)
+        parameters_free(&own->networks[role]);
 }
 
-void trainer_snapshot(const trainer *own, snapshot *taken)
+void trainer_snapshot(const trainer *own, int role, snapshot *taken)
 {
-    *taken =
-        (snapshot){own->critic.net, taken->weights, own->statistics[NOVELTY], sqrt(own->noise)};
-    memcpy(taken->weights, own->critic.averages, sizeof(float) * taken->net.size);
+    const parameters *one = &own->networks[role];
+    *taken = (snapshot){one->net, taken->weights, own->statistics[NOVELTY], sqrt(own->noise)};
+    memcpy(taken->weights, one->averages, sizeof(float) * taken->net.size);
 }

@@ -3,15 +3,25 @@
 #ifndef OPSDP_REPLAY_NEURAL_TRAINER_H
 #define OPSDP_REPLAY_NEURAL_TRAINER_H
 
+#include "model/heads/actor.h"
 #include "network/update.h"
 #include "replay/neural/novelty.h"
 #include "replay/neural/targets.h"
 
+/* A list of actions needs only the first. */
+enum {
+    CRITIC,
+    TWIN, /* a second critic */
+    ACTOR,
+    NETWORKS
+};
+
 /* Starts as {0}. */
 typedef struct trainer {
-    parameters critic;
-    popart statistics[SIGNALS]; /* a scale is 0 while its targets have all been 0 */
-    double noise;               /* the mean square of the rewards' residuals, in PopArt's units */
+    parameters networks[NETWORKS];
+    double log_temperatures[PART_FAMILIES]; /* of the actor's entropy */
+    popart statistics[SIGNALS];             /* a scale is 0 while its targets have all been 0 */
+    double noise; /* the mean square of the rewards' residuals, in PopArt's units */
     int64_t rounds;
 } trainer;
 
@@ -28,9 +38,24 @@ typedef struct lesson {
     pool *workers;
 } lesson;
 
-/* Makes the network, or gives it the inputs and the units that it now should have. */
-opsdp_status trainer_fit_inputs(trainer *own, const recipe *how, int32_t inputs, int32_t actions,
-                                uint64_t seed, opsdp_error *error);
+static inline double logged_share(const lesson *given)
+{
+    return (double)given->store->logged_steps / (double)given->store->steps;
+}
+
+/* Novelty weighs little in the loss while few episodes are reward-free, so that rewards alone shape
+ * phi wherever they show the way. */
+static inline double novelty_weight(const lesson *given)
+{
+    return given->how->novelty_weight * given->reward_free_share * given->reward_free_share;
+}
+
+/* Makes the networks, or gives them the inputs and the units that they now should have. */
+opsdp_status trainer_fit_inputs(trainer *own, const recipe *how, int32_t inputs,
+                                const observation_shape *shape, uint64_t seed, opsdp_error *error);
+
+/* False if the networks are not all made for this many inputs, as after a failed allocation. */
+bool trainer_has_inputs(const trainer *own, int32_t inputs, const observation_shape *shape);
 
 /* Runs the rounds that are due. It can be stopped between any two. `room` is memory that the
  * caller keeps from one call to the next. */
@@ -40,7 +65,6 @@ opsdp_status trainer_advance(trainer *own, const lesson *given, struct round_roo
 
 bool trainer_is_finite(const trainer *own);
 
-/* A failure changes nothing. */
 opsdp_status trainer_copy(trainer *to, const trainer *from, opsdp_error *error);
 void trainer_free(trainer *own);
 
@@ -52,6 +76,6 @@ typedef struct snapshot {
     double residual; /* the usual one, in PopArt's units */
 } snapshot;
 
-void trainer_snapshot(const trainer *own, snapshot *taken);
+void trainer_snapshot(const trainer *own, int role, snapshot *taken);
 
 #endif

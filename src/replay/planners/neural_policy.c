@@ -2,32 +2,49 @@
 #include <string.h>
 
 #include "model/heads/joint.h"
-#include "policy/policy.h"
+#include "policy/actor_policy.h"
 #include "replay/planners/neural_state.h"
 
-/* All layers but the last, without the inputs that have fallen silent. */
-static opsdp_status freeze_features(const encoder *code, const parameters *trained,
-                                    feature_map **map, opsdp_error *error)
+/* A trained network without the inputs that have fallen silent, and with only the first `outputs`
+ * of its last layer. With none, that layer is left out. */
+static network frozen_shape(const encoder *code, const network *trained, int32_t outputs)
 {
-    const layer *layers = trained->net.layers;
-    network net = {0};
+    network net = {.inputs = trained->inputs};
     for (int32_t k = 0; k < code->input_count; k++)
-        net.inputs += code->inputs[k].scale != 0;
-    for (int32_t i = 0; i + 1 < trained->net.count; i++)
-        network_add(&net, layers[i].kind, layers[i].outputs);
-    TRY(learned_map_create(code->spec, code->layout.count, &net, map, error));
+        net.inputs -= code->inputs[k].scale == 0;
+    for (int32_t i = 0; i < trained->count - (outputs == 0); i++)
+        network_add(&net, trained->layers[i].kind,
+                    i + 1 < trained->count ? trained->layers[i].outputs : outputs);
+    return net;
+}
 
-    model *frozen = (*map)->learned;
-    int64_t units = layers->outputs, rest = net.layers[1].at;
-    memcpy(frozen->weights, trained->averages, sizeof(float) * units);
-    for (int64_t k = 0, kept = 0; k < code->input_count; k++)
-        if (code->inputs[k].scale != 0) {
-            frozen->inputs[kept++] = code->inputs[k];
-            memcpy(frozen->weights + kept * units, trained->averages + (k + 1) * units,
-                   sizeof(float) * units);
+/* The encoder's inputs are the first layer's last rows. */
+static void freeze_weights(const encoder *code, const parameters *trained, const network *net,
+                           float *weights)
+{
+    for (int32_t i = 0; i < net->count; i++) {
+        const network_layer *from = &trained->net.layers[i];
+        for (int64_t row = 0; row < layer_rows(from); row++) {
+            int64_t input = row - (layer_rows(from) - code->input_count);
+            if (i == 0 && input >= 0 && code->inputs[input].scale == 0)
+                continue;
+            memcpy(weights, trained->averages + from->at + row * from->outputs,
+                   sizeof *weights * net->layers[i].outputs);
+            weights += net->layers[i].outputs;
         }
-    memcpy(frozen->weights + rest, trained->averages + layers[1].at,
-           sizeof(float) * (net.size - rest));
+    }
+}
+
+static opsdp_status freeze_model(const encoder *code, const parameters *trained, int32_t outputs,
+                                 feature_map **map, opsdp_error *error)
+{
+    network net = frozen_shape(code, &trained->net, outputs);
+    TRY(learned_map_create(code->spec, code->layout.count, &net, map, error));
+    model *frozen = (*map)->learned;
+    freeze_weights(code, trained, &net, frozen->weights);
+    for (int32_t k = 0, kept = 0; k < code->input_count; k++)
+        if (code->inputs[k].scale != 0)
+            frozen->inputs[kept++] = code->inputs[k];
     if (frozen->layout.radices) {
         memcpy(frozen->layout.radices, code->layout.radices, sizeof(int64_t) * code->layout.count);
         layout_set_strides(&frozen->layout);
@@ -35,30 +52,58 @@ static opsdp_status freeze_features(const encoder *code, const parameters *train
     return OPSDP_OK;
 }
 
-/* The last layer, as weights on phi in the rewards' own units. */
-static void freeze_head(const trainer *learned, opsdp_policy *policy)
+/* The last layer becomes weights on phi, in the rewards' own units. */
+static opsdp_status freeze_joint(const neural_state *state, int32_t horizon, opsdp_policy **policy,
+                                 opsdp_error *error)
 {
-    const layer *last = &learned->critic.net.layers[learned->critic.net.count - 1];
-    const float *bias = learned->critic.averages + last->at;
-    popart units = learned->statistics[REWARD];
-    for (int32_t action = 0; action < policy->features->spec.actions; action++) {
-        double *weights = policy->weights + (int64_t)action * policy->features->width;
+    const parameters *critic = &state->learned.networks[CRITIC];
+    feature_map *map;
+    TRY(freeze_model(&state->code, critic, 0, &map, error));
+    opsdp_status status = policy_create_dense(map, horizon, 1, policy, error);
+    feature_map_release(map);
+    TRY(status);
+    const network_layer *last = &critic->net.layers[critic->net.count - 1];
+    const float *bias = critic->averages + last->at;
+    popart units = state->learned.statistics[REWARD];
+    for (int32_t action = 0; action < state->code.spec->actions; action++) {
+        double *weights = (*policy)->weights + action * (last->inputs + 1L);
         for (int64_t unit = 0; unit < last->inputs; unit++)
             weights[unit] = units.scale * joint_value(bias + (1 + unit) * last->outputs, action);
-        weights[last->inputs] = units.level + units.scale * joint_value(bias, action);
+        weights[last->inputs] = popart_value(units, joint_value(bias, action));
     }
+    return OPSDP_OK;
+}
+
+/* The critic is kept only where there is a list of actions for it to value. */
+static opsdp_status freeze_actor(const neural_state *state, const action_parts *parts,
+                                 int32_t horizon, opsdp_policy **policy, opsdp_error *error)
+{
+    feature_map *map;
+    TRY(freeze_model(&state->code, &state->learned.networks[ACTOR], parts->inputs, &map, error));
+    opsdp_status status =
+        policy_create_actor(map, horizon, parts->given, parts->count, policy, error);
+    feature_map_release(map);
+    if (status != OPSDP_OK || parts->listed == 0)
+        return status;
+    const parameters *critic = &state->learned.networks[CRITIC];
+    actor_policy *own = (*policy)->actor;
+    own->critic = frozen_shape(&state->code, &critic->net, 1);
+    own->critic_weights = NEW(&(*policy)->memory, float, own->critic.size);
+    TRY(arena_status(&(*policy)->memory, error));
+    freeze_weights(&state->code, critic, &own->critic, own->critic_weights);
+    own->level = state->learned.statistics[REWARD].level;
+    own->scale = state->learned.statistics[REWARD].scale;
+    return OPSDP_OK;
 }
 
 opsdp_status neural_policy(const opsdp_learner *learner, const neural_state *state,
                            opsdp_policy **policy, opsdp_error *error)
 {
     const recipe *how = &state->how;
-    feature_map *map;
-    TRY(freeze_features(&state->code, &state->learned.critic, &map, error));
-    opsdp_status status = policy_create_dense(map, learner_horizon(learner), 1, policy, error);
-    feature_map_release(map);
-    TRY(status);
-    freeze_head(&state->learned, *policy);
+    const action_parts *parts = &learner->world->parts;
+    int32_t horizon = learner_horizon(learner);
+    TRY(parts->count > 0 ? freeze_actor(state, parts, horizon, policy, error)
+                         : freeze_joint(state, horizon, policy, error));
     (*policy)->reach = MAX(1, how->horizon);
     (*policy)->objective = learner->goal;
     (*policy)->units = (score_units){1, how->advantage, how->offset, how->discount};

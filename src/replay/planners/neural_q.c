@@ -1,10 +1,26 @@
 /* Learned features: the planner that trains a network, whose last hidden layer is phi. */
-#include "policy/policy.h"
+#include "policy/actor_policy.h"
 #include "replay/neural/explore.h"
 #include "replay/planners/neural_state.h"
 
+/* The share of an action's parts in which the policy is near the logged action: with the same
+ * choice, or within a quarter of the range. */
+static double nearness(const opsdp_policy *policy, const replay_buffer *store, int64_t id,
+                       const double *observation, int32_t step)
+{
+    const action_parts *parts = store->shape.parts;
+    const double *logged = replay_buffer_parts(store, id);
+    double action[MAX_PARTS], near = 0;
+    actor_choose(policy, observation, step, replay_buffer_mask(store, id), action);
+    for (int32_t i = 0; i < parts->count; i++) {
+        const action_part *part = &parts->part[i];
+        near += fabs(action[i] - logged[i]) <= (part->choices ? 0 : (part->high - part->low) / 4);
+    }
+    return near / parts->count;
+}
+
 /* The share of the logged steps at which the policy's action has been taken in the same or in
- * nearby states. */
+ * nearby states. With parts, it is their mean nearness. */
 static double log_coverage(const novelty_table *novelty, const replay_buffer *store,
                            const opsdp_policy *policy)
 {
@@ -14,6 +30,11 @@ static double log_coverage(const novelty_table *novelty, const replay_buffer *st
         if (row->flags & FINAL_ROW)
             continue;
         replay_buffer_numbers(store, id, numbers);
+        if (policy->actor) {
+            covered += nearness(policy, store, id, numbers, row->step);
+            count++;
+            continue;
+        }
         int32_t action = policy_choose(policy, numbers, row->step, replay_buffer_mask(store, id));
         int32_t near = 0;
         for (int resolution = 1; resolution < RESOLUTIONS; resolution++)
@@ -40,9 +61,9 @@ static opsdp_status train(opsdp_learner *learner, experience *seen, const plan_r
                     .progress = request->progress,
                     .from_log = request->from_log,
                     .workers = learner->source->workers};
-    int64_t updates = learned->critic.updates;
+    int64_t updates = learned->networks[CRITIC].updates;
     opsdp_status status = trainer_advance(learned, &given, &state->room, error);
-    if (learned->critic.updates == updates || trainer_is_finite(learned))
+    if (learned->networks[CRITIC].updates == updates || trainer_is_finite(learned))
         return status;
     neural_release(seen);
     return FAIL(error, OPSDP_NUMERICS_FAILED,
@@ -75,9 +96,10 @@ static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_req
             made->coverage = log_coverage(&state->novelty, &seen->store, made->policy);
         return OPSDP_OK;
     }
-    player->weights.weights = NEW(&made->memory, float, state->learned.critic.net.size);
+    player->weights.weights =
+        NEW(&made->memory, float, state->learned.networks[explorer_role(player)].net.size);
     TRY(arena_status(&made->memory, error));
-    trainer_snapshot(&state->learned, &player->weights);
+    trainer_snapshot(&state->learned, explorer_role(player), &player->weights);
     player->how = state->how;
     player->code = &state->code;
     player->visits = &state->novelty.visits;
@@ -99,7 +121,7 @@ static opsdp_status train_within(opsdp_learner *learner, experience *seen, plan 
     TRY(novelty_locate(&state->novelty, &state->code, &seen->store, error));
     made->request.progress = progress;
     TRY(train(learner, seen, &made->request, error));
-    trainer_snapshot(&state->learned, &player->weights);
+    trainer_snapshot(&state->learned, explorer_role(player), &player->weights);
     made->start_value = state->learned.statistics[REWARD].level;
     return OPSDP_OK;
 }
@@ -134,9 +156,9 @@ static bool describe(const opsdp_learner *learner, const experience *seen, json_
 {
     const neural_state *state = seen->own;
     recipe how = neural_recipe(learner, seen);
-    bool trained = state && state->learned.critic.updates > 0;
+    bool trained = state && state->learned.networks[CRITIC].updates > 0;
     if (trained)
-        how.units = state->learned.critic.net.layers->outputs;
+        how.units = state->learned.networks[CRITIC].net.layers->outputs;
     json_t *verdict = state && state->tested_at ? json_pack("{s:b, s:I}", "linear", state->linear,
                                                             "steps", (json_int_t)state->tested_at)
                                                 : json_null();

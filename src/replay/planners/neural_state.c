@@ -47,8 +47,8 @@ opsdp_status neural_prepare(opsdp_learner *learner, experience *seen, opsdp_erro
     TRY(encoder_note_rows(&state->code, store, store->rows - seen->open_rows, error));
     state->how = neural_recipe(learner, seen);
     TRY(encoder_settle(&state->code, &state->how, error));
-    TRY(trainer_fit_inputs(&state->learned, &state->how, state->code.input_count,
-                           store->shape.actions, learner->options.seed, error));
+    TRY(trainer_fit_inputs(&state->learned, &state->how, state->code.input_count, &store->shape,
+                           learner->options.seed, error));
     return novelty_update(&state->novelty, &state->code, store, error);
 }
 
@@ -63,12 +63,38 @@ static opsdp_status serialise_statistics(trainer *learned, int64_t format, archi
     return archive_reals(file, &learned->noise, 1);
 }
 
+static opsdp_status serialise_units(const parameters *one, int32_t inputs, int32_t *units,
+                                    archive *file)
+{
+    *units = one->net.layers->outputs;
+    TRY(archive_int(file, units, UNIT_GROUP, MAX_NETWORK_WIDTH));
+    if (*units % UNIT_GROUP != 0)
+        return archive_damaged(file);
+    return archive_expect(file, inputs + *units, sizeof(float) * *units);
+}
+
+static opsdp_status serialise_networks(trainer *learned, int32_t inputs,
+                                       const observation_shape *shape, int64_t format,
+                                       archive *file)
+{
+    recipe stored = {0};
+    TRY(serialise_units(&learned->networks[CRITIC], inputs, &stored.units, file));
+    if (shape->parts) {
+        TRY(serialise_units(&learned->networks[ACTOR], inputs, &stored.actor.units, file));
+        TRY(archive_reals(file, learned->log_temperatures, PART_FAMILIES));
+    }
+    TRY(trainer_fit_inputs(learned, &stored, inputs, shape, 0, file->error));
+    for (int role = 0; role < head_fit_for(shape)->networks; role++)
+        TRY(parameters_serialise(&learned->networks[role], format, file));
+    return OPSDP_OK;
+}
+
 opsdp_status neural_serialise(opsdp_learner *learner, experience *seen, archive *file)
 {
     /* A state that a failed allocation left half made is not worth storing. */
     neural_state *state = seen->own;
-    bool begun = state && state->learned.critic.weights &&
-                 state->learned.critic.net.inputs == state->code.input_count;
+    const observation_shape *shape = &seen->store.shape;
+    bool begun = state && trainer_has_inputs(&state->learned, state->code.input_count, shape);
     TRY(archive_flag(file, &begun));
     if (!begun)
         return OPSDP_OK;
@@ -87,12 +113,5 @@ opsdp_status neural_serialise(opsdp_learner *learner, experience *seen, archive 
     if (noted > 0 && !(replay_buffer_window(&seen->store, noted - 1, 1).row->flags & FINAL_ROW))
         return archive_damaged(file);
     TRY(encoder_serialise(&state->code, file));
-    recipe stored = {.units = learned->critic.net.layers->outputs};
-    TRY(archive_int(file, &stored.units, UNIT_GROUP, MAX_NETWORK_WIDTH));
-    if (stored.units % UNIT_GROUP != 0)
-        return archive_damaged(file);
-    TRY(archive_expect(file, state->code.input_count + stored.units, sizeof(float) * stored.units));
-    TRY(trainer_fit_inputs(learned, &stored, state->code.input_count, seen->store.shape.actions, 0,
-                           file->error));
-    return parameters_serialise(&learned->critic, learner->format, file);
+    return serialise_networks(learned, state->code.input_count, shape, learner->format, file);
 }

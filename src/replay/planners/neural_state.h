@@ -29,7 +29,7 @@ opsdp_status neural_prepare(opsdp_learner *learner, experience *seen, opsdp_erro
 opsdp_status neural_serialise(opsdp_learner *learner, experience *seen, archive *file);
 void neural_release(experience *seen);
 
-/* The policy that is greedy in the averaged weights, frozen. */
+/* The policy that is greedy in the averaged weights, frozen. A failure may leave one to free. */
 opsdp_status neural_policy(const opsdp_learner *learner, const neural_state *state,
                            opsdp_policy **policy, opsdp_error *error);
 

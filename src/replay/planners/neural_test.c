@@ -1,16 +1,14 @@
 /* The misfit test on a frozen copy of the learned features: is r + discount * V(x') linear in them?
  * Where observations never repeat, a fit on the same features shows a hidden clock. */
-#include "policy/policy.h"
 #include "replay/planners/neural_state.h"
 
 enum {
     HALF_RUN = 32 /* consecutive rows that go to the same half of the test */
 };
 
-/* The latest episodes, under a frozen policy. Arrays have an entry for each row. */
+/* The latest episodes, under the averaged weights. Arrays have an entry for each row. */
 typedef struct frozen_rows {
     arena memory;
-    opsdp_policy *policy;
     feature_map *plain; /* takes phi as given features */
     state_table states;
     int64_t first_episode;
@@ -26,59 +24,53 @@ static void frozen_free(frozen_rows *rows)
 {
     states_free(&rows->states);
     feature_map_release(rows->plain);
-    opsdp_policy_free(rows->policy);
     arena_free(&rows->memory);
 }
 
-static double glance(const neural_state *state, const double *observation, active_input *active)
+static int32_t units_of(const neural_state *state)
 {
-    float projections[AXES];
-    visits_project(&state->novelty.visits,
-                   (input_row){active, encode_observation(&state->code, observation, active)},
-                   projections);
-    return projections[0];
+    return state->learned.networks[CRITIC].net.layers->outputs;
 }
 
-static opsdp_status freeze(opsdp_learner *learner, const experience *seen, frozen_rows *rows,
-                           opsdp_error *error)
+static opsdp_status freeze_row(const experience *seen, frozen_rows *rows, int64_t i,
+                               active_input *active, opsdp_error *error)
 {
-    const replay_buffer *store = &seen->store;
     const neural_state *state = seen->own;
-    TRY(neural_policy(learner, state, &rows->policy, error));
-    int32_t actions = store->shape.actions, units = rows->policy->features->width - 1;
-    rows->states =
-        states_open((observation_shape){sizeof(double) * (units + 1), units + 1, actions, false});
-    rows->first_episode = latest_episodes(store, NETWORK_SAMPLES);
-    rows->latest = replay_buffer_window(
-        store, replay_buffer_episode(store, rows->first_episode).first, store->rows);
+    const buffer_row *row = &rows->latest.row[i];
+    int64_t id = rows->latest.first + i;
+    input_row inputs = encode_row(&state->code, &seen->store, id, active);
+    float projections[AXES], features[MAX_NETWORK_WIDTH + 1];
+    visits_project(&state->novelty.visits, inputs, projections);
+    rows->glance[i] = projections[0];
+    inputs.count += encode_step(&state->code, row->step, active + inputs.count);
+    rows->best[i] =
+        head_fit_for(&seen->store.shape)
+            ->describe(&state->learned, &seen->store, id, inputs, active + inputs.count, features);
+    int32_t units = units_of(state);
+    double phi[MAX_NETWORK_WIDTH + 1];
+    for (int32_t j = 0; j <= units; j++)
+        phi[j] = (j < units ? features[j] : 1) / sqrt(units);
+    rows->state[i] = row->flags & FINAL_ROW ? -1 : states_add(&rows->states, phi);
+    return rows->state[i] >= 0 || row->flags & FINAL_ROW ? OPSDP_OK : NO_MEMORY(error);
+}
+
+static opsdp_status freeze(const experience *seen, frozen_rows *rows, opsdp_error *error)
+{
+    const neural_state *state = seen->own;
+    int32_t actions = numbered_actions(&seen->store.shape), width = units_of(state) + 1;
+    rows->states = states_open(
+        (observation_shape){.bytes = sizeof(double) * width, .numbers = width, .actions = actions});
     rows->state = NEW(&rows->memory, int32_t, rows->latest.count);
-    active_input *active = NEW(&rows->memory, active_input, encoder_most_active(&state->code));
     rows->best = NEW(&rows->memory, double, rows->latest.count);
     rows->glance = NEW(&rows->memory, double, rows->latest.count);
+    active_input *active =
+        NEW(&rows->memory, active_input,
+            2L * encoder_most_active(&state->code) + part_count(&seen->store.shape));
     TRY(arena_status(&rows->memory, error));
-    TRY(feature_map_create(&(feature_spec){OPSDP_PER_ACTION, actions, 0, units + 1, NULL}, 0,
+    TRY(feature_map_create(&(feature_spec){OPSDP_PER_ACTION, actions, 0, width, NULL}, 0,
                            &rows->plain, error));
-    double numbers[MAX_WIDTH], phi[MAX_NETWORK_WIDTH + 1];
-    float narrow[MAX_NETWORK_WIDTH + 1];
-    for (int64_t i = 0; i < rows->latest.count; i++) {
-        const buffer_row *row = &rows->latest.row[i];
-        const bool *mask = replay_buffer_mask(store, rows->latest.first + i);
-        replay_buffer_numbers(store, rows->latest.first + i, numbers);
-        feature_row_at(rows->policy->features, numbers, MIN(row->step, rows->policy->reach - 1), 0,
-                       narrow);
-        rows->best[i] = -INFINITY;
-        for (int32_t action = 0; action < actions; action++) {
-            double value =
-                kernel_dot(narrow, rows->policy->weights + action * (units + 1L), units + 1);
-            rows->best[i] = !mask || mask[action] ? fmax(rows->best[i], value) : rows->best[i];
-        }
-        rows->glance[i] = glance(seen->own, numbers, active);
-        for (int32_t j = 0; j <= units; j++)
-            phi[j] = narrow[j] / sqrt(units);
-        rows->state[i] = row->flags & FINAL_ROW ? -1 : states_add(&rows->states, phi);
-        if (rows->state[i] < 0 && !(row->flags & FINAL_ROW))
-            return NO_MEMORY(error);
-    }
+    for (int64_t i = 0; i < rows->latest.count; i++)
+        TRY(freeze_row(seen, rows, i, active, error));
     return OPSDP_OK;
 }
 
@@ -141,7 +133,8 @@ static opsdp_status test_residuals_for_clock(experience *seen, frozen_rows *rows
     }
     if (!(outcomes.squares > 0 && left.squares > 0))
         return OPSDP_OK;
-    step_outcomes tested = {rows->first_episode, seen->store.shape.actions, group, residuals};
+    step_outcomes tested = {rows->first_episode, numbered_actions(&seen->store.shape), group,
+                            residuals};
     return test_step_dependence(&seen->store, tested,
                                 NETWORK_CLOCK_SHARE * outcomes.squares / left.squares,
                                 &seen->clock_found, error);
@@ -156,9 +149,14 @@ opsdp_status neural_test(opsdp_learner *learner, experience *seen, int32_t *misf
         return OPSDP_OK;
     TRY(neural_prepare(learner, seen, error));
     __attribute__((cleanup(frozen_free))) frozen_rows rows = {0};
-    TRY(freeze(learner, seen, &rows, error));
-    if (rows.latest.count < SAMPLES_FOR_WEIGHT * feature_dimension(rows.policy->features))
+    const replay_buffer *store = &seen->store;
+    rows.first_episode = latest_episodes(store, NETWORK_SAMPLES);
+    rows.latest = replay_buffer_window(
+        store, replay_buffer_episode(store, rows.first_episode).first, store->rows);
+    if (rows.latest.count <
+        SAMPLES_FOR_WEIGHT * (units_of(seen->own) + 1L) * numbered_actions(&store->shape))
         return OPSDP_OK;
+    TRY(freeze(seen, &rows, error));
     TRY(open_test(learner, &rows, error));
     TRY(test_linearity(seen, &rows, error));
     bool repeats = states_count(&rows.states) < CONTINUOUS_SHARE * (double)rows.test.count;

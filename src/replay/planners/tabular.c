@@ -126,13 +126,13 @@ static int32_t explore(const plan *made, void *scratch, episode *so_far, const d
     for (int32_t action = 0; action < actions; action++)
         fresh[action] = (!mask || mask[action]) && (!counts || counts[action] == 0);
     if (!memchr(fresh, true, (size_t)actions))
-        return known ? planned : uniform_action(mask, actions, random);
+        return known ? planned : random_allowed(random, mask, actions);
     for (int32_t past = MAX(0, step - RECENT_STEPS);
          !has_layer_for_each_step(optimist->log) && past < step; past++)
         if (*observation_at(&optimist->shape, so_far->observations, past) == *observation)
             fresh[so_far->actions[past]] = false;
     so_far->marked = true;
-    return uniform_action(memchr(fresh, true, (size_t)actions) ? fresh : mask, actions, random);
+    return random_allowed(random, memchr(fresh, true, (size_t)actions) ? fresh : mask, actions);
 }
 
 static opsdp_status test(opsdp_learner *learner, experience *seen, int32_t *misfit_step,

@@ -202,7 +202,7 @@ TEST(features_are_learned_where_states_do_not_repeat_and_values_are_true)
 
 static const parameters *network_of(const opsdp_learner *learner)
 {
-    return &((neural_state *)((replay_state *)learner->state)->seen.own)->learned.critic;
+    return &((neural_state *)((replay_state *)learner->state)->seen.own)->learned.networks[CRITIC];
 }
 
 TEST(weights_that_are_not_finite_never_reach_a_policy)
@@ -270,8 +270,8 @@ TEST(a_policy_from_a_log_keeps_to_it_with_any_features)
         observations[i][0][1] = 1;
         rewards[i] = -2 + copysign(1, sin(i)) + 0.1 * cos(7 * i);
     }
-    opsdp_episodes log = {sizeof log,     STEPS, lengths, terminated,
-                          **observations, NULL,  actions, rewards};
+    opsdp_episodes log = {sizeof log, STEPS,   lengths, terminated, **observations,
+                          NULL,       actions, rewards, NULL};
     const opsdp_features kinds[] = {OPSDP_PER_ACTION, OPSDP_FOURIER, OPSDP_LEARNED};
     for (int k = 0; k < 3; k++) {
         opsdp_simulator shape = walk_simulator(NULL, kinds[k]);
@@ -313,8 +313,8 @@ TEST(later_learning_overturns_a_short_log)
             rewards[i][step] = 5 * (observations[i][step] == 0);
         }
     }
-    opsdp_episodes log = {sizeof log,    EPISODES, lengths,  terminated,
-                          *observations, NULL,     *actions, *rewards};
+    opsdp_episodes log = {sizeof log, EPISODES, lengths,  terminated, *observations,
+                          NULL,       *actions, *rewards, NULL};
     opsdp_problem *problem = open_digits(&(uint64_t){1});
     opsdp_options options = opsdp_defaults();
     options.feature_choice = OPSDP_LEARN_FEATURES;

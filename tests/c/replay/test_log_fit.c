@@ -19,8 +19,8 @@ static opsdp_status give(opsdp_learner *learner, int32_t best, double prize)
         actions[i] = i % 2;
         rewards[i] = actions[i] == best ? prize : 0;
     }
-    opsdp_episodes log = {sizeof log,    STEPS, lengths, terminated,
-                          *observations, NULL,  actions, rewards};
+    opsdp_episodes log = {sizeof log, STEPS,   lengths, terminated, *observations,
+                          NULL,       actions, rewards, NULL};
     return opsdp_learn_from(learner, &log, &last_error);
 }
 

@@ -92,8 +92,8 @@ static void check_gradient(int units, double density)
     draw(&given, units, density);
     update(&given, (step_sizes){0});
     int sizable = 0;
-    for (const layer *one = given.own.net.layers; one < given.own.net.layers + given.own.net.count;
-         one++)
+    for (const network_layer *one = given.own.net.layers;
+         one < given.own.net.layers + given.own.net.count; one++)
         for (int row = 0; row < layer_rows(one); row += one->inputs / 10) { /* row 0 is the bias */
             int64_t i = one->at + (int64_t)row * one->outputs + 7 * row % one->outputs;
             double weight = given.plain.weights[i], step = 1e-7;

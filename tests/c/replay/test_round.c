@@ -69,8 +69,8 @@ static void set_up(setting *given, bool sees_step)
     assert_ok(encoder_note_rows(&given->code, &given->store, given->store.rows, &last_error));
     assert_ok(encoder_settle(&given->code, how, &last_error));
     assert_ok(novelty_update(&given->novelty, &given->code, &given->store, &last_error));
-    assert_ok(
-        trainer_fit_inputs(&given->own, how, given->code.input_count, ACTIONS, 0, &last_error));
+    assert_ok(trainer_fit_inputs(&given->own, how, given->code.input_count, &given->store.shape, 0,
+                                 &last_error));
 }
 
 static void tear_down(setting *given)
@@ -235,7 +235,7 @@ static void move_units(reference *self, int signal, const drawn_step *samples, i
     popart old = self->units[signal], *now = &self->units[signal];
     now->level += share * (targets.mean - old.level);
     now->scale += share * (sqrt(targets.squares / count) + 1e-4 * span - old.scale);
-    const layer *last = &self->plain.net.layers[self->plain.net.count - 1];
+    const network_layer *last = &self->plain.net.layers[self->plain.net.count - 1];
     double *arrays[] = {self->plain.weights + last->at, self->plain.averages + last->at};
     for (int k = 0; k < 2; k++) {
         for (int64_t i = 0; i < layer_size(last); i++)
@@ -317,7 +317,7 @@ static void check_round(bool sees_step)
     const trainer *own = &given.own;
     expected = (reference){&given,
                            replay_buffer_window(&given.store, 0, given.store.rows).row,
-                           plain_copy(&memory, &own->critic),
+                           plain_copy(&memory, &own->networks[CRITIC]),
                            {own->statistics[REWARD], own->statistics[NOVELTY]},
                            own->noise};
     reference_round(&expected, own->rounds);
@@ -327,7 +327,7 @@ static void check_round(bool sees_step)
         assert_near(own->statistics[signal].level, expected.units[signal].level, 1e-5);
         assert_near(own->statistics[signal].scale, expected.units[signal].scale, 1e-5);
     }
-    plain_assert_near(&expected.plain, &own->critic, 1e-5);
+    plain_assert_near(&expected.plain, &own->networks[CRITIC], 1e-5);
     tear_down(&given);
 }
 
@@ -346,8 +346,8 @@ TEST(a_reward_free_explorer_takes_the_available_action_that_was_tried_least)
     explorer player = {given.how, given.store.shape, NOVELTY, .code = &given.code,
                        .visits = &given.novelty.visits};
     player.how.epsilon = 0;
-    player.weights.weights = NEW(&memory, float, given.own.critic.net.size);
-    trainer_snapshot(&given.own, &player.weights);
+    player.weights.weights = NEW(&memory, float, given.own.networks[CRITIC].net.size);
+    trainer_snapshot(&given.own, CRITIC, &player.weights);
     void *scratch = NEW(&memory, char, explorer_scratch_size(&player));
     reference counts = {.given = &given,
                         .row = replay_buffer_window(&given.store, 0, given.store.rows).row};

@@ -39,7 +39,7 @@ static double standardise(const double *in, int32_t count, double *z)
 const double *plain_forward(plain_network *plain)
 {
     for (int32_t k = 0; k < plain->net.count; k++) {
-        const layer *one = &plain->net.layers[k];
+        const network_layer *one = &plain->net.layers[k];
         const double *in = plain->values[k], *weights = plain->weights + one->at;
         double *out = plain->values[k + 1];
         if (one->kind == &norm_layer) {
@@ -72,7 +72,7 @@ static void back_through_norm(const double *in, int32_t count, double *gradient)
 void plain_backward(plain_network *plain, double gradient[PLAIN_WIDTH])
 {
     for (int32_t k = plain->net.count - 1; k >= 0; k--) {
-        const layer *one = &plain->net.layers[k];
+        const network_layer *one = &plain->net.layers[k];
         if (one->kind == &norm_layer) {
             back_through_norm(plain->values[k], one->inputs, gradient);
             continue;

@@ -1,0 +1,86 @@
+#include "policy/actor_policy.h"
+
+#include <string.h>
+
+#include "core/limits.h"
+#include "features/learned_map.h"
+#include "model/heads/actor.h"
+
+opsdp_status policy_create_actor(feature_map *features, int32_t horizon, const opsdp_part *parts,
+                                 int64_t count, opsdp_policy **policy, opsdp_error *error)
+{
+    opsdp_policy *made;
+    TRY(policy_create_dense(features, horizon, 0, &made, error));
+    made->actor = NEW(&made->memory, actor_policy, 1);
+    opsdp_status status =
+        made->actor ? parts_create(&made->memory, parts, count, &made->actor->parts, error)
+                    : NO_MEMORY(error);
+    if (status == OPSDP_OK)
+        *policy = made;
+    else
+        opsdp_policy_free(made);
+    return status;
+}
+
+opsdp_status policy_create_blank_actor(const environment *world, opsdp_policy **policy,
+                                       opsdp_error *error)
+{
+    const feature_spec *spec = &world->features;
+    network net = {0};
+    network_add(&net, &dense_layer, world->parts.inputs);
+    feature_map *map;
+    TRY(learned_map_create(spec, spec->inputs, &net, &map, error));
+    if (entries_are_digits(spec)) {
+        map->learned->layout.radices[0] = spec->states;
+        layout_set_strides(&map->learned->layout);
+    }
+    opsdp_status status = policy_create_actor(map, world->simulator.horizon, world->parts.given,
+                                              world->parts.count, policy, error);
+    feature_map_release(map);
+    return status;
+}
+
+void actor_choose(const opsdp_policy *policy, const double *observation, int32_t step,
+                  const bool *mask, double *action)
+{
+    float scores[MAX_WIDTH];
+    model_forward(policy->features->learned, observation, MIN(step, policy->reach - 1), scores);
+    actor_best(&policy->actor->parts, scores, mask, action);
+}
+
+void actor_values(const opsdp_policy *policy, const double *observation, int32_t step,
+                  double *values)
+{
+    const actor_policy *own = policy->actor;
+    const action_parts *parts = &own->parts;
+    float inputs[own->critic.inputs];
+    model_inputs(policy->features->learned, observation, step, inputs + parts->inputs);
+    double offset =
+        policy->units.offset * discounted_steps(policy->units.discount, policy->reach - step);
+    for (int32_t number = 0; number < parts->listed; number++) {
+        double action[MAX_PARTS];
+        active_input active[MAX_PARTS];
+        parts_listed_action(parts, number, action);
+        parts_encode(parts, action, active);
+        memset(inputs, 0, sizeof *inputs * parts->inputs);
+        for (int32_t i = 0; i < parts->count; i++)
+            inputs[active[i].index] = active[i].value;
+        float output;
+        network_apply(&own->critic, own->critic_weights, inputs, NULL, &output);
+        values[number] = own->level + own->scale * output + offset;
+    }
+}
+
+bool opsdp_policy_act_parts(const opsdp_policy *policy, const double *observation, int64_t step,
+                            const bool *mask, double *action)
+{
+    if (!policy->actor) {
+        *action = opsdp_policy_act(policy, observation, step, mask);
+        return *action >= 0;
+    }
+    if (step < 0 || !feature_observation_valid(&policy->features->spec, observation) ||
+        !parts_are_available(&policy->actor->parts, mask))
+        return false;
+    actor_choose(policy, observation, (int32_t)MIN(step, policy->horizon - 1), mask, action);
+    return true;
+}
