@@ -38,9 +38,18 @@ def lengths_of(agent, folder):
     return np.bincount([int(row["episode"]) for row in rows]).tolist()
 
 
-@pytest.mark.parametrize("copies", [1, 2])
-def test_short_calls_play_whole_episodes(copies, tmp_path):
-    agent = opsdp.Agent(gym.vector.SyncVectorEnv([Counter] * 2) if copies > 1 else Counter(), 100)
+# Each kind of environment, and the episodes that it plays at a time.
+KINDS = {
+    "one": (Counter, 1),
+    "a vector that lends its members": (lambda: gym.vector.SyncVectorEnv([Counter] * 2), 1),
+    "lockstep": (lambda: gym.vector.VectorWrapper(gym.vector.SyncVectorEnv([Counter] * 2)), 2),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_short_calls_play_whole_episodes(kind, tmp_path):
+    make, copies = KINDS[kind]
+    agent = opsdp.Agent(make(), 100)
     for _ in range(15):
         agent.learn(steps=7 * copies)
     assert lengths_of(agent, tmp_path) == [LENGTH] * 2 * copies + [25] * copies
@@ -62,6 +71,14 @@ def test_an_episode_that_was_disturbed_is_not_played_on(kind, tmp_path):
     DISTURBANCES[kind](env, agent)
     agent.learn(steps=7).learn(steps=7)
     assert lengths_of(agent, tmp_path) == [7, 14]
+
+
+def test_a_loaded_agent_begins_a_new_episode_and_the_saved_one_plays_on(tmp_path):
+    agent = opsdp.Agent(Counter(), 100).learn(steps=7)
+    agent.save(tmp_path / "agent.json")
+    loaded = opsdp.Agent.load(tmp_path / "agent.json", Counter())
+    assert lengths_of(loaded.learn(steps=7), tmp_path) == [7, 7]
+    assert lengths_of(agent.learn(steps=7), tmp_path) == [14]
 
 
 def test_a_waiting_environment_can_be_copied(tmp_path):
