@@ -106,10 +106,17 @@ TEST(checkpoints_of_version_2_open_and_go_on)
     open_sample(SAMPLE("2-paper-one-hot"), "deep-sea:size=3", OPSDP_PAPER, 4965);
 }
 
+TEST(checkpoints_of_version_3_open_and_go_on)
+{
+    open_sample(SAMPLE("3-replay-one-hot"), "deep-sea:size=4", OPSDP_REPLAY, 30);
+    open_sample(SAMPLE("3-paper-one-hot"), "deep-sea:size=3", OPSDP_PAPER, 4965);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {cmocka_unit_test(checkpoints_of_version_1_open_and_go_on),
                                        cmocka_unit_test(checkpoints_of_version_2_open_and_go_on),
+                                       cmocka_unit_test(checkpoints_of_version_3_open_and_go_on),
                                        cmocka_unit_test(a_resumed_run_ends_with_the_same_bits),
                                        cmocka_unit_test(a_refused_checkpoint_changes_nothing)};
     return cmocka_run_group_tests(tests, NULL, NULL);

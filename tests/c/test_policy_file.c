@@ -65,15 +65,15 @@ TEST(samples_of_format_1_keep_their_actions)
     opsdp_policy_free(policy);
 }
 
-#define SAMPLE_2(kind) PROJECT_DIR "/tests/c/samples/policy-2-" kind ".json"
+#define SAMPLE(name) PROJECT_DIR "/tests/c/samples/policy-" name ".json"
 
 /* The first unit's sum is positive at step 3, or where the last digit is 2 or 3 and the first is
  * not 2. Then phi is (0, 1, 1) and the scores are 1 and 2; otherwise they are 4 and 1. */
-TEST(samples_of_format_2_keep_their_actions_and_values)
+static void check_actions_and_values(const char *learned, const char *one_hot)
 {
     opsdp_policy *policy;
     double values[2];
-    assert_ok(opsdp_policy_load(SAMPLE_2("learned"), NULL, &policy, &last_error));
+    assert_ok(opsdp_policy_load(learned, NULL, &policy, &last_error));
     for (int state = 0; state < 12; state++)
         for (int step = 0; step < 9; step++)
             assert_acts(policy, step, NULL, step >= 3 || (state % 4 >= 2 && state / 4 != 2), state);
@@ -82,13 +82,19 @@ TEST(samples_of_format_2_keep_their_actions_and_values)
     assert_near(values[1], 2 * 2.5 + 30, 1e-5);
     opsdp_policy_free(policy);
 
-    assert_ok(opsdp_policy_load(SAMPLE_2("one-hot"), NULL, &policy, &last_error));
+    assert_ok(opsdp_policy_load(one_hot, NULL, &policy, &last_error));
     assert_acts(policy, 8, NULL, 1, 1);
     assert_ok(opsdp_policy_values(policy, &(double){1}, 8, NULL, values, &last_error));
     assert_true(values[0] == -INFINITY && values[1] == 2.5 && policy->objective.discount == 0.5);
     assert_refused(opsdp_policy_values(policy, &(double){2}, 0, NULL, values, &last_error),
                    "no values");
     opsdp_policy_free(policy);
+}
+
+TEST(samples_of_formats_2_and_3_keep_their_actions_and_values)
+{
+    check_actions_and_values(SAMPLE("2-learned"), SAMPLE("2-one-hot"));
+    check_actions_and_values(SAMPLE("3-learned"), SAMPLE("3-one-hot"));
 }
 
 TEST(a_network_of_the_wrong_sizes_is_refused)
@@ -101,7 +107,7 @@ TEST(a_network_of_the_wrong_sizes_is_refused)
         {"[0,100]", "[0,1e30]", "past the limit"},
         {"\"reach\": 4", "\"reach\": 10", "\"reach\" has 10"}};
     SCRATCH_BUFFER(text);
-    assert_ok(file_read(SAMPLE_2("learned"), &text, &last_error));
+    assert_ok(file_read(SAMPLE("2-learned"), &text, &last_error));
     for (size_t i = 0; i < sizeof edits / sizeof *edits; i++) {
         const char *place = strstr(text.data, edits[i][0]);
         SCRATCH_BUFFER(edited);
@@ -299,7 +305,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(samples_of_format_1_keep_their_actions),
-        cmocka_unit_test(samples_of_format_2_keep_their_actions_and_values),
+        cmocka_unit_test(samples_of_formats_2_and_3_keep_their_actions_and_values),
         cmocka_unit_test(a_network_of_the_wrong_sizes_is_refused),
         cmocka_unit_test(the_sample_for_a_table_keeps_its_actions),
         cmocka_unit_test(reading_gives_back_every_bit),
