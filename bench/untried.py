@@ -1,7 +1,8 @@
-"""Environments that played no part in tuning, beside Stable-Baselines3's PPO at its defaults.
+"""Three more environments, beside Stable-Baselines3's PPO at its defaults.
 
     python bench/untried.py [--steps 30000] [--seed 0]
 
+Of these, only LavaGap has played no part in tuning.
 It needs stable-baselines3, minatar and minigrid. Each side runs once, on one thread.
 """
 
