@@ -20,13 +20,15 @@ typedef struct product {
     float *result;
 } product;
 
-/* Uses whichever of the two below is faster on this CPU. */
+/* Uses the fastest of the three below that this CPU has. */
 void multiply(const product *work);
 
 void multiply_by_blas(const product *work);
 
-/* For CPUs with AVX2 and FMA, where BLAS spends much of a small product on copying its factors.
- * Returns false, and does nothing, on any other. */
-bool multiply_in_registers(const product *work);
+/* BLAS spends much of a small product on copying its factors. These two give each other's bits,
+ * since each sum runs through the inner index in order. They return false, and do nothing, on a CPU
+ * that lacks their instructions. */
+bool multiply_by_avx2(const product *work);
+bool multiply_by_avx512(const product *work);
 
 #endif

@@ -232,8 +232,12 @@ TEST(products_of_any_shape_are_exact)
         work.result = NEW(&memory, float, (int64_t)rows *columns);
         multiply_by_blas(&work);
         assert_product(&work);
-        if (multiply_in_registers(&work))
-            assert_product(&work);
+        bool (*const kernels[])(const product *) = {multiply_by_avx2, multiply_by_avx512};
+        for (int k = 0; k < 2; k++) {
+            work.result = NEW(&memory, float, (int64_t)rows *columns);
+            if (kernels[k](&work))
+                assert_product(&work);
+        }
     }
 }
 
