@@ -1,15 +1,17 @@
 /* Lets Python play episodes and watch progress. ctypes converts each argument of a callback to an
  * object, so the callbacks here take none: both sides share buffers that Python owns. */
+#include <math.h>
 #include <string.h>
 
 #include "opsdp/embed.h"
 
 /* Mirrored in _native/_structs.py. */
 typedef struct shared_buffers {
-    int64_t count;
+    int64_t count, part_count;
     int64_t observation_bytes, mask_bytes; /* of all environments together */
     uint64_t *seeds;
-    int32_t *actions;
+    int32_t *actions; /* with parts, 0 for each environment that is in use */
+    double *parts;
     double *observations;
     bool *masks;
     double *rewards;
@@ -51,12 +53,10 @@ static bool reset_all(void *context, const uint64_t *seeds, double *observations
     return true;
 }
 
-static bool step_all(void *context, const int32_t *actions, double *observations, bool *masks,
-                     double *rewards, int32_t *outcomes)
+static bool play_shared(const shared_buffers *shared, double *observations, bool *masks,
+                        double *rewards, int32_t *outcomes)
 {
-    const shared_buffers *shared = context;
     size_t count = (size_t)shared->count;
-    memcpy(shared->actions, actions, count * sizeof *actions);
     memset(shared->masks, true, (size_t)shared->mask_bytes);
     if (!shared->step())
         return false;
@@ -64,6 +64,24 @@ static bool step_all(void *context, const int32_t *actions, double *observations
     memcpy(rewards, shared->rewards, count * sizeof *rewards);
     memcpy(outcomes, shared->outcomes, count * sizeof *outcomes);
     return true;
+}
+
+static bool step_all(void *context, const int32_t *actions, double *observations, bool *masks,
+                     double *rewards, int32_t *outcomes)
+{
+    const shared_buffers *shared = context;
+    memcpy(shared->actions, actions, (size_t)shared->count * sizeof *actions);
+    return play_shared(shared, observations, masks, rewards, outcomes);
+}
+
+static bool step_all_parts(void *context, const double *actions, double *observations, bool *masks,
+                           double *rewards, int32_t *outcomes)
+{
+    const shared_buffers *shared = context;
+    memcpy(shared->parts, actions, (size_t)(shared->count * shared->part_count) * sizeof *actions);
+    for (int64_t copy = 0; copy < shared->count; copy++)
+        shared->actions[copy] = isnan(actions[copy * shared->part_count]) ? -1 : 0;
+    return play_shared(shared, observations, masks, rewards, outcomes);
 }
 
 static uint64_t count_moves(void *context)
@@ -76,8 +94,8 @@ OPSDP_API opsdp_status bridge_problem_from_buffers(shared_buffers *shared,
                                                    const opsdp_simulator *shape,
                                                    opsdp_problem **problem, opsdp_error *error)
 {
-    opsdp_vector vector = {sizeof vector, (int32_t)shared->count, shared, reset_all,
-                           step_all,      .moves = count_moves};
+    opsdp_vector vector = {sizeof vector, (int32_t)shared->count, shared, reset_all, step_all,
+                           count_moves,   step_all_parts};
     return opsdp_problem_create_vector(shape, &vector, problem, error);
 }
 

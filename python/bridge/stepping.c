@@ -22,11 +22,15 @@ OPSDP_API opsdp_outcome bridge_reset(const opsdp_problem *problem, position *at,
     return simulator->reset(simulator->context, at->state, &at->random.public);
 }
 
-OPSDP_API opsdp_outcome bridge_step(const opsdp_problem *problem, position *at, int32_t action,
-                                    double *reward)
+/* `action` holds each part's value, or the number of a listed action. */
+OPSDP_API opsdp_outcome bridge_step(const opsdp_problem *problem, position *at,
+                                    const double *action, double *reward)
 {
     const opsdp_simulator *simulator = opsdp_problem_simulator(problem);
-    return simulator->step(simulator->context, at->state, action, &at->random.public, reward);
+    opsdp_random *random = &at->random.public;
+    return simulator->part_count > 0
+               ? simulator->step_parts(simulator->context, at->state, action, random, reward)
+               : simulator->step(simulator->context, at->state, (int32_t)*action, random, reward);
 }
 
 OPSDP_API void bridge_observe(const opsdp_problem *problem, const position *at, double *observation,
@@ -34,7 +38,9 @@ OPSDP_API void bridge_observe(const opsdp_problem *problem, const position *at, 
 {
     const opsdp_simulator *simulator = opsdp_problem_simulator(problem);
     simulator->observe(simulator->context, at->state, observation);
-    memset(mask, true, (size_t)simulator->actions);
+    opsdp_shape shape = {.size = sizeof shape};
+    opsdp_problem_shape(problem, &shape);
+    memset(mask, true, (size_t)shape.mask_size);
     if (simulator->available)
         simulator->available(simulator->context, at->state, mask);
 }

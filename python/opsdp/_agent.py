@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, Literal, NoReturn
 
 from . import _native
-from ._errors import InputError, warn
+from ._errors import InputError, SimulatorError, warn
 from ._gym._actions import Bins
 from ._gym._codec import Features
 from ._learner import Learner
@@ -38,8 +38,9 @@ class Agent:
         seed: Fixes the whole run, the environment's randomness included.
         continuing: The horizon only cuts episodes: maximise the reward per step.
         discount: The same, but maximise the discounted return. By default a `FiniteMDP`'s own.
-        action_bins: How many evenly spaced values each entry of a Box of actions takes, or a count
-            for each entry. By default 5 if one entry is continuous, and 3 if several are.
+        action_bins: Holds each entry of a Box of actions to this many evenly spaced values, or
+            gives a count for each entry. By default a Box is continuous if features are learned,
+            and otherwise has 5 values if one entry is continuous, and 3 if several are.
         reward_range: A hint of the lowest and highest reward of one step. Nothing needs it.
         layered: Share no data between steps, for an environment that changes with the step.
         threads: By default every core. The count changes no result.
@@ -228,10 +229,9 @@ class Agent:
         episodes or a `Log`: see docs/logs.md. A log that is refused changes nothing. After
         Ctrl-C, a second call with the same log finishes the fit, and does not add it again.
         """
-        learner, problem = self._learner, self._problem
-        with self._alone(), learner.changing():
+        with self._alone():
             try:
-                _log.learn(learner.handle, problem.handle, problem.codec, data, learner.watch)
+                self._learner.learn_from(data)
             except KeyboardInterrupt:
                 self._forget_policy()
                 raise
@@ -259,9 +259,15 @@ class Agent:
         With `continuing` or `discount` it measures what they maximise, and the result says so.
         The same `seed`, by default the agent's, plays the same episodes.
         """
-        policy = self.policy
+        policy, count = self.policy, whole("episodes", episodes, 2)
         with self._alone():
-            return self._learner.evaluate(policy, whole("episodes", episodes, 2), seed)
+            try:
+                return self._learner.evaluate(policy, count, seed)
+            except SimulatorError as error:
+                if self._policy_is_borrowed or not self._learner.takes_to_a_list(error):
+                    raise
+                self._forget_policy()
+                return self._learner.evaluate(self._learner.policy(), count, seed)
 
     def predict(
         self,
@@ -328,6 +334,7 @@ class Agent:
             )
             if request.fixed and agent._problem.codec.kind == _native.Kind.LEARNED:
                 agent._learner.open(request)
+            agent._learner.settle_parts(bool(request.parts))
             problem = agent._problem
             handle = saved.apply_to(problem)
             agent._policy = Policy(handle, problem.codec, problem.handle, saved.statistics)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from ctypes import byref, c_char, c_double, c_size_t, c_uint64, create_string_buffer
+from ctypes import byref, c_double, c_size_t, c_uint64, create_string_buffer
 from dataclasses import replace
 from typing import Any
 
@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._errors import InputError, SimulatorError
-from ._gym import _codec
+from ._gym import _codec, _spaces
+from ._gym._parts import Parts
 from ._mdp import _source
 from ._mdp._finite import FiniteMDP
-from ._native import CONTINUE, CUT_OFF, TERMINATED, PathLike
+from ._native import CONTINUE, CUT_OFF, TERMINATED, PartKind, PathLike
 from ._problem import LAYERED
 
 PICTURE_SIDE = 256
@@ -43,7 +44,8 @@ class Env(gym.Env[Any, Any]):
 
     A finite MDP's observations and actions are its ids, or if those have gaps, their places in
     `FiniteMDP.states` and `.actions`. info["action_mask"] marks the actions on offer, and any other
-    action is played as the first of those. Episodes are truncated at the horizon.
+    action is played as the first of those. Episodes are truncated at the horizon. If a plug-in's
+    actions have parts, each part has its own mask, and is treated in that way.
     """
 
     metadata = {"render_modes": ["ansi", "human", "rgb_array"], "render_fps": 4}  # noqa: RUF012
@@ -67,6 +69,7 @@ class Env(gym.Env[Any, Any]):
         self.max_episode_steps = int(shape.horizon)
         self.metadata = {**self.metadata, LAYERED: bool(shape.layered)}
         self._finite = _source.is_finite(self._problem)
+        self._parts: Parts | None = None
         if self._finite:
             self.observation_space, self.action_space = map(
                 _id_space, _source.ids_of(self._problem)
@@ -74,10 +77,11 @@ class Env(gym.Env[Any, Any]):
         else:
             codec = _codec.plain_codec(shape)
             self.observation_space, self.action_space = codec.observation_space, codec.actions.space
+            self._parts = codec.actions if isinstance(codec.actions, Parts) else None
         size = _native.function("bridge_position_size", c_size_t)(self._problem)
         self._position = create_string_buffer(size)
         self._observation = np.zeros(self.observation_space.shape or ())
-        self._mask = np.ones(shape.actions, np.int8)
+        self._mask = np.ones(shape.mask_size, np.int8)
         self._steps, self._outcome, self._running = 0, CONTINUE, False
 
     @property
@@ -121,11 +125,38 @@ class Env(gym.Env[Any, Any]):
         self._outcome = outcome
         # A plug-in need not be able to describe a terminal state.
         if outcome != TERMINATED or self._finite:
-            buffers = (byref(c_char.from_buffer(a.data)) for a in (self._observation, self._mask))
+            buffers = (self._observation.ctypes, self._mask.ctypes)
             _native.function("bridge_observe", None)(self._problem, self._position, *buffers)
         if self.render_mode == "human":
             self.render()
-        return self._observed(), {"action_mask": self._mask.copy()}
+        return self._observed(), self._info()
+
+    def _info(self) -> dict[str, Any]:
+        if self._parts is None:
+            return {"action_mask": self._mask.copy()}
+        masks = (own.astype(np.int8) if own.size else None for own in self._flags(self._parts))
+        return {"action_mask": tuple(masks)} if self._mask.size else {}
+
+    def _flags(self, parts: Parts) -> list[NDArray[np.bool_]]:
+        return parts.split(self._mask.tobytes())
+
+    def _number(self, action: Any) -> list[float]:
+        number = int(action) - int(getattr(self.action_space, "start", 0))
+        if not 0 <= number < len(self._mask):
+            raise InputError(f"the action {action!r} is not in {self.action_space}")
+        return [number if self._mask[number] else int(self._mask.argmax())]
+
+    def _values(self, parts: Parts, action: Any) -> list[float]:
+        values = _spaces.flattener(parts.space)(action)
+        if len(values) != len(parts.parts) or not all(
+            low <= value <= high and (kind == PartKind.REAL or value == int(value))
+            for value, (kind, low, high) in zip(values, parts.parts, strict=True)
+        ):
+            raise InputError(f"the action {action!r} is not in {self.action_space}")
+        return [
+            low + own.argmax() if own.size and not own[int(value - low)] else value
+            for value, (_, low, _), own in zip(values, parts.parts, self._flags(parts), strict=True)
+        ]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -140,14 +171,15 @@ class Env(gym.Env[Any, Any]):
         """Takes one step."""
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset()")
-        number = int(action) - int(getattr(self.action_space, "start", 0))
-        if not 0 <= number < len(self._mask):
-            raise InputError(f"the action {action!r} is not in {self.action_space}")
-        if not self._mask[number]:
-            number = int(self._mask.argmax())
+        values = self._values(self._parts, action) if self._parts else self._number(action)
         reward, outcome = c_double(), self._outcome
         if outcome == CONTINUE:  # else the episode was over at its reset
-            arguments = (self._problem, self._position, number, byref(reward))
+            arguments = (
+                self._problem,
+                self._position,
+                (c_double * len(values))(*values),
+                byref(reward),
+            )
             outcome = _native.function("bridge_step")(*arguments)
         self._steps += 1
         observation, info = self._take(outcome)

@@ -14,7 +14,9 @@ from typing import Any
 from . import _native
 from ._errors import InputError, SimulatorError, warn
 from ._gym import _workers, _wrappers
+from ._gym._parts import ListedMaskError, Parts
 from ._gym._players import ShortHorizonError
+from ._logs import _log
 from ._native import _options, whole
 from ._native._watch import Listener, Watch
 from ._policy import Policy
@@ -51,6 +53,26 @@ class Learner:
             parent=problem.handle,
         )
         self._request, self.problem, self._options = request, problem, options
+
+    def settle_parts(self, parts: bool) -> None:
+        """Starts again if the actions are not yet of this form."""
+        if isinstance(self.problem.codec.actions, Parts) != parts:
+            self.open(replace(self._request, parts=parts))
+
+    def takes_to_a_list(self, error: Exception) -> bool:
+        """If the error came of a mask over the list of actions, starts again with that list."""
+        if not isinstance(error.__cause__ or error, ListedMaskError):
+            return False
+        report = self.report()
+        self.settle_parts(False)
+        self._lost = {name: report[name] for name in self._lost}
+        if held := report["steps"] + report.get("logged_steps", 0):
+            warn(
+                f"a mask has a flag for each combination of an action's parts, so learning starts "
+                f"again with a list of those, and forgets {held:,} steps. Give a mask from the "
+                "first step on, in the environment and in any log"
+            )
+        return True
 
     def sparing_workers(self) -> contextlib.AbstractContextManager[None]:
         """Keeps Ctrl-C from ending the processes of an asynchronous vector."""
@@ -90,21 +112,25 @@ class Learner:
         with self._checkpoint.notes() as notes:
             if "horizon" in notes and self._request.horizon is None:
                 self.open(replace(self._request, horizon=notes["horizon"]))
-            try:
-                _native.call("opsdp_learner_resume", self.handle, self._checkpoint.path)
-            except InputError as refusal:
-                # In a checkpoint of format 1, "auto" meant one-hot or Fourier features.
-                try:
-                    self.open(replace(self._request, fixed=True))
-                    _native.call("opsdp_learner_resume", self.handle, self._checkpoint.path)
-                except InputError:
-                    raise refusal from None
+            self._resume_as_written(self._checkpoint.path)
             self.recall(notes)
         if not self._checkpoint.has_notes() and (fresh := self.problem.statistics.saved()):
             warn(
                 f"{self._checkpoint.notes_path} is missing, so the run goes on without the "
                 f"running statistics that it was learned through: {', '.join(fresh)}"
             )
+
+    def _resume_as_written(self, path: bytes) -> None:
+        """The run may have listed its actions. In format 1, "auto" also meant fixed features."""
+        try:
+            _native.call("opsdp_learner_resume", self.handle, path)
+        except InputError:
+            for request in replace(self._request, parts=False), replace(self._request, fixed=True):
+                with contextlib.suppress(InputError):
+                    self.open(request)
+                    _native.call("opsdp_learner_resume", self.handle, path)
+                    return
+            raise
 
     def state(self) -> bytes:
         """A checkpoint's bytes."""
@@ -151,20 +177,38 @@ class Learner:
         """`totals` are ceilings over its whole life. If `afresh`, it holds no episode yet."""
         self.watch.listener = functools.partial(self._hear, listener)
         try:
-            try:
-                self._run(totals, target, may_start_again=afresh)
-            except SimulatorError as error:
-                if not isinstance(short := error.__cause__, ShortHorizonError):
-                    raise
-                self.open(replace(self._request, horizon=short.horizon))
-                self._lost = short.played
-                self._run(totals, target, may_start_again=False)
+            while True:
+                try:
+                    return self._run(totals, target, may_start_again=afresh)
+                except SimulatorError as error:
+                    if isinstance(short := error.__cause__, ShortHorizonError):
+                        self.open(replace(self._request, horizon=short.horizon))
+                        self._lost = {
+                            name: n + short.played[name] for name, n in self._lost.items()
+                        }
+                        afresh = False
+                    elif not self.takes_to_a_list(error):
+                        raise
         finally:
             self.watch.listener = None
 
+    def learn_from(self, data: Any) -> None:
+        """Hands a log to the C learner."""
+        source = _log.source_of(data)
+        while True:
+            try:
+                with self.changing():
+                    problem = self.problem
+                    return _log.learn(
+                        self.handle, problem.handle, problem.codec, source, self.watch
+                    )
+            except InputError as error:
+                if not self.takes_to_a_list(error):
+                    raise
+
     def _run(self, totals: dict[str, int], target: float, may_start_again: bool) -> None:
         left = {name: total - self._lost[name] for name, total in totals.items()}
-        if 0 in left.values():
+        if any(count <= 0 for count in left.values()):
             return
         _native.function("opsdp_learner_set_target", None)(self.handle, c_double(target))
         if self.problem.player is not None and may_start_again:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import os
 import warnings
-from ctypes import c_char_p, c_int32, c_int64, c_void_p
+from ctypes import c_bool, c_char_p, c_int32, c_int64, c_void_p
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +16,7 @@ from . import _native
 from ._errors import InputError, warn
 from ._gym import _codec, _masks, _statistics
 from ._gym._codec import Codec, Features
+from ._gym._parts import ListedMaskError, Parts
 from ._mdp import _source
 from ._native import Handle, PathLike
 from ._native._watch import Watch
@@ -25,6 +27,11 @@ from ._saving import _storage
 _act = ctypes.PYFUNCTYPE(c_int32, c_void_p, c_char_p, c_int64, c_char_p)(
     ("opsdp_policy_act", _native.library)
 )
+_act_parts = ctypes.PYFUNCTYPE(c_bool, c_void_p, c_char_p, c_int64, c_char_p, c_void_p)(
+    ("opsdp_policy_act_parts", _native.library)
+)
+
+Choice = int | NDArray[np.float64]
 
 _NO_IDS = (
     "without `env`, this policy counts states and actions from 0 and knows no ids; "
@@ -54,6 +61,15 @@ def _format_of(name: str) -> Literal["c", "csv"]:
     return "c"
 
 
+def _refusal(observation: Any, step: int, available: bool) -> InputError:
+    """Why C gave no action."""
+    if step < 0:
+        return InputError(f"steps count from 0, so {step} is not one")
+    if not available:
+        return InputError(f"no action is available for the observation {observation!r}")
+    return InputError(f"the observation or its features hold a NaN or infinity: {observation!r}")
+
+
 class Policy:
     """Maps an observation and a step to an action. It never changes, so threads may share it.
 
@@ -70,7 +86,8 @@ class Policy:
         self._handle, self._codec, self._problem = handle, codec, problem
         self._statistics = statistics or {}
         self._address = handle._as_parameter_.value
-        self._encode, self._decode = codec.encode, codec.actions.decode
+        self._encode = codec.encode
+        self._parts = codec.actions if isinstance(codec.actions, Parts) else None
         self._own_mask, self._holds_mask = codec.own_mask, codec.mask_path is not None
 
     def __copy__(self) -> Policy:
@@ -93,8 +110,12 @@ class Policy:
 
     @property
     def actions(self) -> list[Any]:
-        """Every action, in the order of `values`, of a flat mask and of a header's numbers."""
-        return [self._decode(number) for number in range(self._codec.actions.count)]
+        """Every action, in the order of `values`, of a flat mask and of a header's numbers.
+
+        For a continuous Box this is its default grid. It is refused past 4,096 actions.
+        """
+        listed = self._codec.actions.as_list()
+        return [listed.decode(number) for number in range(listed.count)]
 
     def act(self, observation: Any, step: int = 0, mask: Any = None) -> Any:
         """The action at `step`, which counts from 0. Steps past the horizon act as its last.
@@ -102,18 +123,16 @@ class Policy:
         `mask` has a flag for each action, true where it is allowed, or is laid out as Gymnasium
         or sb3-contrib would. A mask in the observation is obeyed without being passed.
         """
-        flags = None if mask is None else self._codec.actions.encode_mask(mask)
-        return self._decode(self._choose(observation, step, flags))
+        return self._member(self._choose(observation, step, mask))
 
     def values(self, observation: Any, step: int = 0, mask: Any = None) -> NDArray[np.float64]:
         """Each action's estimated value from `step` on, in the units of the rewards.
 
         They are in the order of `actions`, with minus infinity for one that is not allowed.
         """
-        flags = None if mask is None else self._codec.actions.encode_mask(mask)
-        self._choose(observation, step, flags)  # it refuses bad input by name
-        numbers, flags = self._read(observation, flags)
-        values = np.zeros(self._codec.actions.count)
+        values = np.zeros(self._codec.actions.as_list().count)
+        self._choose(observation, step, mask)  # it refuses bad input by name
+        numbers, flags = self._read_listed(observation, mask, False)
         _native.call("opsdp_policy_values", self._handle, numbers, c_int64(step), flags, values)
         return values
 
@@ -128,19 +147,47 @@ class Policy:
             raise InputError(f"cannot read the observation {observation!r}: {error!r}") from error
         return numbers, flags if self._own_mask is None else self._own_mask(numbers, flags)
 
-    def _choose(self, observation: Any, step: int, flags: bytes | None) -> int:
-        numbers, flags = self._read(observation, flags)
+    def _read_listed(self, observation: Any, mask: Any, joined: bool) -> tuple[bytes, bytes | None]:
+        """The observation's numbers, and a flag for each listed action."""
+        listed = None
         try:
+            flags = None if mask is None else self._codec.actions.encode_mask(mask, joined)
+        except ListedMaskError as found:
+            flags, listed = None, found.flags
+        numbers, flags = self._read(observation, flags)
+        if self._parts is None:
+            return numbers, flags
+        return numbers, _masks.both(listed, self._parts.listed_flags(flags)) if flags else listed
+
+    def _choose(self, observation: Any, step: int, mask: Any, joined: bool = False) -> Choice:
+        """The values of an action's parts, or with none or a mask for the list, its number."""
+        try:
+            if self._parts is not None:
+                with contextlib.suppress(ListedMaskError):
+                    return self._choose_parts(self._parts, observation, step, mask, joined)
+            numbers, flags = self._read_listed(observation, mask, joined)
             number: int = _act(self._address, numbers, step, flags)
         except ctypes.ArgumentError:
             raise InputError(f"the step must be a whole number, not {step!r}") from None
-        if number >= 0:
-            return number
-        if step < 0:
-            raise InputError(f"steps count from 0, so {step} is not one")
-        if flags is not None and not any(flags):
-            raise InputError(f"no action is available for the observation {observation!r}")
-        raise InputError(f"the observation or its features hold a NaN or infinity: {observation!r}")
+        if number < 0:
+            raise _refusal(observation, step, flags is None or any(flags))
+        return number
+
+    def _choose_parts(
+        self, parts: Parts, observation: Any, step: int, mask: Any, joined: bool
+    ) -> NDArray[np.float64]:
+        flags = None if mask is None else parts.encode_mask(mask, joined)
+        numbers, flags = self._read(observation, flags)
+        values = (ctypes.c_double * len(parts.parts))()
+        if not _act_parts(self._address, numbers, step, flags, values):
+            raise _refusal(observation, step, flags is None or parts.allows_any(flags))
+        return np.frombuffer(memoryview(values))
+
+    def _member(self, choice: Choice) -> Any:
+        if isinstance(choice, int):
+            return self._codec.actions.as_list().decode(choice)
+        assert self._parts is not None
+        return self._parts.decode(choice)
 
     def save(self, path: PathLike) -> None:
         """Writes a policy file, atomically."""

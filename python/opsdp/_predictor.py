@@ -10,12 +10,16 @@ from numpy.typing import NDArray
 
 from ._errors import InputError, Once
 from ._gym import _masks, _spaces
+from ._gym._parts import Parts
+from ._native import PartKind
 from ._policy import Policy
 
 State = tuple[NDArray[Any], ...]
 
 # Calls that do not know their step check whether it matters: the first few, and then a share.
 FIRST_CALLS_CHECKED, CHECK_EVERY = 100, 32
+# An ordered part moves a little with any input. The step matters past this share of its range.
+SLIGHT_SHARE = 0.25
 
 _NO_STEP = (
     "predict() got neither `state` nor `episode_start`, so it plays every step as an episode's "
@@ -37,6 +41,11 @@ def _split_masks(mask: Any, count: int) -> list[Any]:
     return [mask] if count == 1 and len(mask) != 1 else list(mask)
 
 
+def _slight(actions: Parts) -> list[float]:
+    """For each part, the largest change that does not count."""
+    return [SLIGHT_SHARE * (hi - lo) * (kind != PartKind.CODE) for kind, lo, hi in actions.parts]
+
+
 class Predictor:
     """Counts each episode's steps, for callers that say when one starts and drop the `state`."""
 
@@ -56,14 +65,18 @@ class Predictor:
         self._steps = steps + 1
         return steps
 
-    def _check_step_is_idle(self, policy: Policy, observation: Any, flags: bytes | None) -> None:
+    def _check_step_is_idle(
+        self, policy: Policy, observation: Any, mask: Any, joined: bool
+    ) -> None:
         self._blind_calls += 1
         if self._blind_calls > FIRST_CALLS_CHECKED and self._blind_calls % CHECK_EVERY:
             return
         last = policy.horizon - 1
         gaps = [0, *(2**k for k in range(last.bit_length()))]
         steps = {*gaps, *(last - gap for gap in gaps)}
-        if len({policy._choose(observation, step, flags) for step in steps}) > 1:
+        chosen = np.array([policy._choose(observation, step, mask, joined) for step in steps])
+        slight = 0.0 if policy._parts is None or chosen.ndim == 1 else _slight(policy._parts)
+        if np.any(np.ptp(chosen, axis=0) > slight):
             self._warn_step(_NO_STEP)
 
     def predict(
@@ -82,18 +95,17 @@ class Predictor:
         batch = _spaces.unbatch(codec.observation_space, observation)
         observations = [observation] if batch is None else batch
         count = len(observations)
-        flags: list[bytes | None] = [None] * count
+        masks: list[Any] = [None] * count
         if mask is not None:
             masks = [mask] if batch is None else _split_masks(mask, count)
             if len(masks) != count:
                 raise InputError(f"the masks must be for {count} observations, not {len(masks)}")
-            flags = [None if x is None else codec.actions.encode_mask(x, joined) for x in masks]
         elif needs_mask:
             self._warn_mask(_NO_MASK)
         steps = self._steps_of(count, state, episode_start)
-        numbers = map(policy._choose, observations, steps.tolist(), flags)
-        chosen = list(map(codec.actions.decode, numbers))
+        choices = map(policy._choose, observations, steps.tolist(), masks, [joined] * count)
+        chosen = list(map(policy._member, choices))
         if state is None and episode_start is None and count and not self._warn_step.done:
-            self._check_step_is_idle(policy, observations[0], flags[0])
+            self._check_step_is_idle(policy, observations[0], masks[0], joined)
         actions = chosen[0] if batch is None else _spaces.stack(codec.actions.space, chosen)
         return actions, (steps + 1,)

@@ -15,7 +15,7 @@ from gymnasium.vector.utils import iterate
 
 from . import _native
 from ._errors import InputError, warn
-from ._gym import _codec, _legacy, _spaces, _wrappers
+from ._gym import _codec, _legacy, _masks, _parts, _spaces, _wrappers
 from ._gym._actions import Actions, Bins
 from ._gym._codec import Codec, Features
 from ._gym._lockstep import Lockstep
@@ -55,6 +55,8 @@ class Request:
     endless: bool = False
     # True if "auto" may not mean learned features.
     fixed: bool = False
+    # Whether actions have parts or are listed, if that is settled.
+    parts: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -69,11 +71,24 @@ class Problem:
     statistics: Statistics = field(default_factory=Statistics)
 
 
+def _holds_listed_mask(space: Space, actions: _parts.AnyActions) -> bool:
+    """True if an observation has a mask that fits the list of actions, and not their parts."""
+    if not actions.count or _masks.in_observation(space, actions) is not None:
+        return False
+    return _masks.in_observation(space, actions.as_list()) is not None
+
+
 def codec_for(
     request: Request, space: Space, action_space: Space, first_observation: Callable[[], Any]
 ) -> Codec:
     """An observation is fetched only to find the width of a feature function."""
-    actions, features = Actions(action_space, request.action_bins), request.features
+    features = request.features
+    if isinstance(features, str) and features in ("auto", "learned") and not request.fixed:
+        own = _parts.actions_for(action_space, request.action_bins, request.parts)
+        if request.parts is None and _holds_listed_mask(space, own):
+            own = own.as_list()
+        return _codec.named_codec(space, own, features)
+    actions = Actions(action_space, request.action_bins)
     if callable(features):
         values = _codec.feature_values(features, first_observation(), actions.decode(0))
         return _codec.function_codec(space, actions, features, np.size(values))

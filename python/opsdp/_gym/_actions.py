@@ -83,11 +83,22 @@ def _too_many(space: Space, count: int) -> InputError:
     advice = "Choose one entry at each step, or map"
     if any(isinstance(leaf, spaces.Box) for _, leaf in _spaces.leaves(space)):
         advice = "Pass fewer `action_bins`, the values for each entry (at least 2), or map"
+    if _spaces.size(space) > 1:
+        advice = f"Learned features with no `action_bins` need no list of them. {advice}"
     shown = count if count < 10**15 else "over 10^15"
     return InputError(
         f"{space} has {shown} actions, past the limit of {MAX_ACTIONS}. {advice} Discrete(n) to n "
         "actions of your choice in a gymnasium.ActionWrapper"
     )
+
+
+def require_numeric(space: Space) -> None:
+    """Refuses any other action space."""
+    if not _spaces.is_numeric(space):
+        raise InputError(
+            f"the action space {space} is not made of numbers: map Discrete(n) to n actions "
+            "of your choice in a gymnasium.ActionWrapper"
+        )
 
 
 class Actions:
@@ -97,18 +108,14 @@ class Actions:
     """
 
     def __init__(self, space: Space, bins: Bins = None) -> None:
-        if not _spaces.is_numeric(space):
-            raise InputError(
-                f"the action space {space} is not made of numbers: map Discrete(n) to n actions "
-                "of your choice in a gymnasium.ActionWrapper"
-            )
+        require_numeric(space)
         self.space = space
-        by_entry = _bins_by_entry(space, bins)
-        self.discretised = by_entry is not None
-        self.bins = None if bins is None else by_entry
-        self._values = _values_by_entry(space, by_entry)
-        self._counts = [len(values) for values in self._values]
-        self.count = math.prod(self._counts)
+        own_bins = _bins_by_entry(space, bins)
+        self.discretised = own_bins is not None
+        self.bins = None if bins is None else own_bins
+        self._values = _values_by_entry(space, own_bins)
+        self.counts = [len(values) for values in self._values]
+        self.count = self.mask_size = math.prod(self.counts)
         if self.count > MAX_ACTIONS:
             raise _too_many(space, self.count)
         # True if the environment's masks follow sb3-contrib, which settles a mask's layout.
@@ -128,29 +135,46 @@ class Actions:
             entries.append(values[place])
         return _spaces.assemble(self.space, reversed(entries))
 
+    @property
+    def has_merged_values(self) -> bool:
+        """True if a continuous entry has two bounds, and its type cannot tell its default values
+        apart."""
+        pairs = zip(_spaces.entries(self.space), self.counts, strict=True)
+        counts = [count for digit, count in pairs if digit is None]
+        return not set(counts) <= {1, BINS_OF_ONE_ENTRY if len(counts) == 1 else BINS_OF_SEVERAL}
+
+    def as_list(self) -> Actions:
+        """These actions are a list already."""
+        return self
+
+    def first_allowed(self, flags: bytes | None) -> int:
+        """The lowest number that the flags allow, or 0."""
+        return max(flags.find(1), 0) if flags else 0
+
+    def allows_any(self, flags: bytes) -> bool:
+        """True if an action is left."""
+        return 1 in flags
+
     def fits_mask(self, size: int) -> bool:
         """True if a flat mask can have this many flags."""
-        return size in (self.count, sum(self._counts), self._switches())
+        return size in (self.count, sum(self.counts), self._switches())
 
     def _switches(self) -> int | None:
-        return len(self._counts) if isinstance(self.space, spaces.MultiBinary) else None
+        return len(self.counts) if isinstance(self.space, spaces.MultiBinary) else None
 
     def encode_mask(self, mask: Any, joined: bool = False) -> bytes:
         """A flag for each action, from any layout in docs/python.md.
 
         With `joined`, a flat mask that can be read two ways is read as sb3-contrib does.
         """
-        if not isinstance(mask, np.ndarray):
-            if _is_nested(mask):
-                return self._combine(self._by_entry(mask))
-            mask = np.asarray(mask)
-        if mask.dtype.kind == "f" and not (mask >= 0).all():
-            raise InputError(f"a mask is 1 where an action is allowed and else 0, not {mask}")
+        if not isinstance(mask, np.ndarray) and is_nested(mask):
+            return combine(by_entry(self.space, mask, self.counts))
+        mask = flat_mask(mask)
         flags: bytes = mask.astype(bool).tobytes()
         if len(flags) == self._switches():
-            return self._combine(_from_switches(mask))
-        if len(self._counts) > 1 and len(flags) == sum(self._counts):
-            combined = self._combine(_split(mask, self._counts))
+            return combine(from_switches(mask))
+        if len(self.counts) > 1 and len(flags) == sum(self.counts):
+            combined = combine(split(mask, self.counts))
             if len(flags) != self.count:
                 return combined
             if combined != flags and any(combined):
@@ -161,23 +185,36 @@ class Actions:
             raise InputError(f"the mask has {len(flags)} entries for {self.count} actions")
         return flags
 
-    def _by_entry(self, mask: Any) -> list[Flags]:
-        if isinstance(mask, tuple | list) and [_length(part) for part in mask] == self._counts:
-            return [np.asarray(part, bool) for part in mask]
-        try:
-            return list(_entry_masks(self.space, mask, iter(self._counts)))
-        except (LookupError, TypeError, ValueError):
-            raise InputError(f"the mask {mask!r} does not fit the actions {self.space}") from None
 
-    @staticmethod
-    def _combine(by_entry: list[Flags]) -> bytes:
-        flags = np.ones(1, bool)
-        for allowed in by_entry:
-            flags = (flags[:, None] & allowed).ravel()
-        return flags.tobytes()
+def flat_mask(mask: Any) -> NDArray[Any]:
+    """A mask that is not nested, as an array."""
+    array = np.asarray(mask)
+    if array.dtype.kind == "f" and not (array >= 0).all():
+        raise InputError(f"a mask is 1 where an action is allowed and else 0, not {array}")
+    return array
 
 
-def _is_nested(mask: Any) -> bool:
+def by_entry(space: Space, mask: Any, counts: list[int]) -> list[Flags]:
+    """The allowed values of each entry, from a nested mask. None allows all."""
+    if isinstance(mask, tuple | list) and len(mask) == len(counts):
+        pairs = list(zip(mask, counts, strict=True))
+        if all(own is None or 0 < count == _length(own) for own, count in pairs):
+            return [np.ones(n, bool) if own is None else np.asarray(own, bool) for own, n in pairs]
+    try:
+        return list(_entry_masks(space, mask, iter(counts)))
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"the mask {mask!r} does not fit the actions {space}") from None
+
+
+def combine(entries: list[Flags]) -> bytes:
+    """A flag for each combination of the entries' values."""
+    flags = np.ones(1, bool)
+    for allowed in entries:
+        flags = (flags[:, None] & allowed).ravel()
+    return flags.tobytes()
+
+
+def is_nested(mask: Any) -> bool:
     """True for a mask in parts. A list of equally long lists counts as an array."""
     if isinstance(mask, tuple):
         return any(_length(part) != 0 for part in mask)
@@ -195,14 +232,15 @@ def _length(part: Any) -> int | None:
     return None if part is None or isinstance(part, Mapping) else 0
 
 
-def _split(mask: Any, counts: list[int]) -> list[Flags]:
+def split(mask: Any, counts: list[int]) -> list[Flags]:
+    """Each entry's flags, from all of them in a row."""
     flags = np.asarray(mask, bool).ravel()
     if len(flags) != sum(counts):
         raise ValueError
     return np.split(flags, np.cumsum(counts[:-1], dtype=int))
 
 
-def _from_switches(mask: Any) -> list[Flags]:
+def from_switches(mask: Any) -> list[Flags]:
     """Gymnasium's mask of a MultiBinary, in which 0 and 1 fix an entry and 2 leaves it free."""
     codes = np.ravel(mask)
     if codes.dtype.kind not in "iu" or not np.isin(codes, (0, 1, 2)).all():
@@ -233,6 +271,6 @@ def _entry_masks(space: Space, mask: Any, counts: Iterator[int]) -> Iterator[Fla
     if mask is None:
         yield from (np.ones(count, bool) for count in own)
     elif isinstance(space, spaces.MultiBinary) and np.size(mask) == len(own):
-        yield from _from_switches(mask)
+        yield from from_switches(mask)
     else:
-        yield from _split(np.concatenate(list(_rows(mask))), own)
+        yield from split(np.concatenate(list(_rows(mask))), own)

@@ -19,13 +19,16 @@ from .._native import (
     SIMULATOR_VERSION,
     Entry,
     Kind,
+    Part,
+    PartKind,
     Shape,
     Simulator,
     choice,
 )
 from .._saving import _descriptions
-from . import _masks, _spaces
+from . import _masks, _parts, _spaces
 from ._actions import Actions
+from ._parts import AnyActions, Parts
 from ._spaces import Digit, Space
 
 Features = str | Callable[..., Any]
@@ -68,7 +71,7 @@ class Codec:
     """`size` is the number of states for one-hot features, and otherwise their width."""
 
     observation_space: Space
-    actions: Actions
+    actions: AnyActions
     kind: Kind
     size: int
     encode: Encoder
@@ -94,6 +97,9 @@ class Codec:
         if self.entries:
             shape.entry_count = len(self.entries)
             shape.entries = (Entry * len(self.entries))(*(Entry(*pair) for pair in self.entries))
+        if isinstance(self.actions, Parts):
+            shape.part_count = len(parts := self.actions.parts)
+            shape.parts = (Part * len(parts))(*(Part(*part) for part in parts))
         return shape
 
     def describe(self) -> dict[str, Any] | None:
@@ -254,7 +260,7 @@ def _numbered(digits: list[Digit], name: str) -> bool:
     return all(digit.count <= most for digit in digits if digit.in_box)
 
 
-def named_codec(space: Space, actions: Actions, name: str) -> Codec:
+def named_codec(space: Space, actions: AnyActions, name: str) -> Codec:
     """A codec for features that the library builds or learns."""
     choice("features", name, FEATURE_NAMES)
     _check_size(space)
@@ -282,9 +288,15 @@ def fixed_codec(space: Space, actions: Actions) -> Codec:
     return named_codec(space, actions, "one-hot" if numbered else "fourier")
 
 
+def parts_in(shape: Shape) -> list[_parts.Part]:
+    """The parts of a problem's or a policy's actions, if they have any."""
+    return [(PartKind(own.kind), own.low, own.high) for own in shape.parts[: shape.part_count]]
+
+
 def plain_codec(shape: Shape) -> Codec:
     """A codec whose observations and actions are those of the C interface."""
-    actions, kind = Actions(spaces.Discrete(shape.actions)), Kind(shape.kind)
+    parts, kind = parts_in(shape), Kind(shape.kind)
+    actions = Parts(_parts.space_of(parts)) if parts else Actions(spaces.Discrete(shape.actions))
     space: Space
     if shape.states:
         space = spaces.Discrete(shape.states)

@@ -62,11 +62,12 @@ class Lockstep(Player):
         return True
 
     def _batch_of_actions(self) -> Any:
-        chosen = []
-        for number, flags in zip(self._actions, self._allowed, strict=True):
-            first_allowed = flags.find(1) if number < 0 and flags else 0
-            chosen.append(self._decode(max(number, first_allowed, 0)))
-        return _spaces.stack(self._codec.actions.space, chosen)
+        actions = self._codec.actions
+        chosen = [
+            actions.first_allowed(flags) if self._actions[index] < 0 else self._chosen[index]
+            for index, flags in enumerate(self._allowed)
+        ]
+        return _spaces.stack(actions.space, list(map(self._decode, chosen)))
 
     def _step(self) -> bool:
         batch, rewards, terminated, truncated, info = self._env.step(self._batch_of_actions())
@@ -81,7 +82,7 @@ class Lockstep(Player):
             flags = self._allowed[index]
             if truncated[index] and self._mode == AutoresetMode.SAME_STEP:
                 observation, flags = self._final(index, info)
-            if truncated[index] and flags is not None and 1 not in flags:
+            if truncated[index] and flags is not None and not self._codec.actions.allows_any(flags):
                 self._outcomes[index] = TERMINATED  # it could not have gone on
             self._write(index, observation, flags)
         ended = np.logical_or(terminated, truncated)

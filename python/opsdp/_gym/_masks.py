@@ -12,7 +12,7 @@ from gymnasium.vector import AsyncVectorEnv
 
 from .._errors import warn
 from . import _spaces, _wrappers
-from ._actions import Actions
+from ._parts import AnyActions
 from ._spaces import Path, Space
 
 METHOD = "action_masks"
@@ -54,7 +54,7 @@ def in_vector_info(info: Any, index: int) -> Any:
     return in_info(one_of(columns, index)) if columns else None
 
 
-def in_observation(space: Space, actions: Actions, path: Path = ()) -> Path | None:
+def in_observation(space: Space, actions: AnyActions, path: Path = ()) -> Path | None:
     """The keys that lead to the mask in an observation, if it has one."""
     parts = _spaces.parts(space) or []
     # A key "mask" could be anything, but beside "obs" it is Tianshou's layout.
@@ -102,7 +102,7 @@ def _warn_unheeded(place: str) -> None:
     )
 
 
-def warn_of_unheeded(env: Any, info: Any, actions: Actions) -> None:
+def warn_of_unheeded(env: Any, info: Any, actions: AnyActions) -> None:
     """For an environment that gave no mask: says so if something in it looks like one."""
     for layer in _wrappers.layers(env):
         space = getattr(layer, "observation_space", None)
@@ -111,8 +111,9 @@ def warn_of_unheeded(env: Any, info: Any, actions: Actions) -> None:
                 hidden = "" if layer is env else ", which a wrapper changes,"
                 _warn_unheeded(f"observation{_spaces.show_path(path)}{hidden}")
                 return
+    most = max(actions.count, actions.mask_size)
     for key, value in info.items() if isinstance(info, Mapping) else ():
-        listed = isinstance(value, list | tuple | np.ndarray) and len(value) <= actions.count
+        listed = isinstance(value, list | tuple | np.ndarray) and len(value) <= most
         if listed and isinstance(key, str) and _LIKE_A_MASK.search(key):
             _warn_unheeded(f"info[{key!r}]")
             return

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from ctypes import byref
 from typing import Any
 
@@ -15,6 +16,7 @@ from .._native._watch import Watch
 from . import _legacy, _masks, _randomness, _wrappers
 from ._codec import Codec
 from ._masks import MASK_KEY, MASKS_KEY
+from ._parts import Parts
 from ._tripwire import Tripwire
 
 # Many environments hand their seed to code that takes a C int.
@@ -42,8 +44,10 @@ class Player:
     def __init__(self, envs: list[Any], count: int, codec: Codec, watch: Watch) -> None:
         rows = codec.actions.count if codec.kind == Kind.GENERAL else 1
         numbers = 1 if codec.kind == Kind.ONE_HOT else rows * codec.size
+        part_count = len(codec.actions.parts) if isinstance(codec.actions, Parts) else 0
         self._codec, self._watch = codec, watch
-        self._encode, self._decode = codec.encode_played or codec.encode, codec.actions.decode
+        self._encode = codec.encode_played or codec.encode
+        self._decode: Callable[[Any], Any] = codec.actions.decode
         # True if only a method gives the masks, which whoever acts must then remember to call.
         self.has_method = False
         self._call_that_may_start_again = 0
@@ -52,7 +56,7 @@ class Player:
             "seeds": np.zeros(count, np.uint64),
             "actions": np.zeros(count, np.int32),
             "observations": np.zeros(count * numbers),
-            "masks": np.ones(count * codec.actions.count, np.uint8),
+            "masks": np.ones(count * codec.actions.mask_size, np.uint8),
             "rewards": np.zeros(count),
             "outcomes": np.zeros(count, np.int32),
         }
@@ -61,8 +65,12 @@ class Player:
             array.data for array in arrays.values()
         )
         self._observations = observations.cast("B")
+        parts = arrays["parts"] = np.zeros((count, part_count))
+        # What C has chosen for each environment, as `_decode` takes it.
+        self._chosen: Any = parts if part_count else self._actions
         self._shared = _native.SharedBuffers(
             count=count,
+            part_count=part_count,
             observation_bytes=observations.nbytes,
             mask_bytes=self._masks.nbytes,
             reset=watch.callback(self._reset),
@@ -181,7 +189,7 @@ class OneAtATime(Player):
         return flags
 
     def _step(self) -> bool:
-        result = self._env.step(self._decode(self._actions[0]))
+        result = self._env.step(self._decode(self._chosen[0]))
         self._steps += 1
         try:
             observation, reward, terminated, truncated, info = result
@@ -198,6 +206,6 @@ class OneAtATime(Player):
         self._observations[:] = self._encode(observation)
         if self._masked or (info and (MASK_KEY in info or MASKS_KEY in info)):
             flags = self._write_mask(observation, info)
-            if truncated and flags is not None and 1 not in flags:  # it could not have gone on
-                self._outcomes[0] = TERMINATED
+            if truncated and flags is not None and not self._codec.actions.allows_any(flags):
+                self._outcomes[0] = TERMINATED  # it could not have gone on
         return True

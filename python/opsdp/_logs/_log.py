@@ -101,9 +101,14 @@ class Log:
         return members.member(members.values[0])
 
 
-def learn(learner: Handle, problem: Handle, codec: Codec, data: Any, watch: Watch) -> None:
+def source_of(data: Any) -> Log | _Data:
+    """The data in a form that can be read more than once."""
+    return data if isinstance(data, Log) else _Data(data)
+
+
+def learn(learner: Handle, problem: Handle, codec: Codec, data: Log | _Data, watch: Watch) -> None:
     """Hands a log to a learner. A refused one changes nothing."""
-    source = data._data if isinstance(data, Log) else _Data(data)
+    source = data._data if isinstance(data, Log) else data
     table = data._table if isinstance(data, Log) and codec.from_spaces else source.read(problem)
     with _log_table.blaming(source.path, source.columns):
         log = table.native

@@ -219,7 +219,7 @@ def codec_of(problem: Handle, name: str = "auto") -> Codec:
         return codec
     states, actions = labels_of(problem)
     count = len(actions)
-    codec.actions.decode = actions.tolist().__getitem__
+    codec.actions.as_list().decode = actions.tolist().__getitem__
 
     def own_mask(state: bytes, mask: bytes | None) -> bytes:
         flags = offered(problem, int(struct.unpack("d", state)[0]), count)

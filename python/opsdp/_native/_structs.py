@@ -9,10 +9,11 @@ from typing import Any
 
 Callback = ctypes.CFUNCTYPE(c_bool)
 
-SIMULATOR_VERSION = 2
+SIMULATOR_VERSION = 3
 MAX_HORIZON = 100_000
 MAX_ACTIONS = 4096
 MAX_WIDTH = 8192
+MOST_MASKED_VALUES = 256
 
 
 class Kind(IntEnum):
@@ -24,6 +25,14 @@ class Kind(IntEnum):
     FOURIER = 3
     TILES = 4
     LEARNED = 5
+
+
+class PartKind(IntEnum):
+    """opsdp_part_kind."""
+
+    CODE = 0
+    WHOLE = 1
+    REAL = 2
 
 
 # opsdp_outcome
@@ -77,6 +86,12 @@ class Estimate(ctypes.Structure):
     _fields_ = (*_fields(c_double, "estimate low high"), *_fields(c_int64, "episodes steps"))
 
 
+class Part(ctypes.Structure):
+    """opsdp_part."""
+
+    _fields_ = (("kind", c_int), *_fields(c_double, "low high"))
+
+
 class Shape(ctypes.Structure):
     """opsdp_shape, whose `features` and `width` are `kind` and `inputs` here."""
 
@@ -86,6 +101,8 @@ class Shape(ctypes.Structure):
         ("states", c_int64),
         ("inputs", c_int32),
         ("layered", c_bool),
+        ("parts", ctypes.POINTER(Part)),
+        *_fields(c_int32, "part_count mask_size"),
     )
 
 
@@ -108,6 +125,9 @@ class Simulator(ctypes.Structure):
         *_fields(c_void_p, "context reset step observe available release"),
         ("entry_count", c_int32),
         ("entries", ctypes.POINTER(Entry)),
+        ("part_count", c_int32),
+        ("parts", ctypes.POINTER(Part)),
+        ("step_parts", c_void_p),
     )
 
 
@@ -115,8 +135,8 @@ class SharedBuffers(ctypes.Structure):
     """shared_buffers, of the bridge."""
 
     _fields_ = (
-        *_fields(c_int64, "count observation_bytes mask_bytes"),
-        *_fields(c_void_p, "seeds actions observations masks rewards outcomes"),
+        *_fields(c_int64, "count part_count observation_bytes mask_bytes"),
+        *_fields(c_void_p, "seeds actions parts observations masks rewards outcomes"),
         *_fields(Callback, "reset step count_moves"),
         ("moves", c_uint64),
     )

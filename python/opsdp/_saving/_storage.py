@@ -12,8 +12,7 @@ from typing import Any
 
 from .. import _native
 from .._errors import InputError
-from .._gym import _codec, _statistics
-from .._gym._actions import Actions
+from .._gym import _codec, _parts, _statistics
 from .._gym._codec import Codec, Features
 from .._native import NO_HORIZON, Handle, Kind, PathLike
 from .._problem import Problem, Request
@@ -23,6 +22,7 @@ FIELD = "python"
 VERSION = 2
 
 
+_OTHER_SPACES = "the policy was made for other features or spaces than these"
 _MARK = f',\n"{FIELD}": '.encode()
 
 
@@ -70,7 +70,10 @@ class Saved:
         """How to open `env` as the policy's problem was opened."""
         bins = (self.field.get("spaces") or {}).get("action_bins")
         return Request(
-            env, self.horizon, self.features(features), action_bins=bins, fixed=self.fixed
+            *(env, self.horizon, self.features(features)),
+            action_bins=bins,
+            fixed=self.fixed,
+            parts="parts" in self.document,
         )
 
     def apply_to(self, problem: Problem) -> Handle:
@@ -99,9 +102,12 @@ class Saved:
         if (described := self.field["spaces"]) is None:
             raise InputError("it was learned on a finite MDP or a source: pass that as `env`")
         space = _descriptions.rebuild(described["observation"])
-        actions = Actions(_descriptions.rebuild(described["action"]), described.get("action_bins"))
+        action_space, parts = _descriptions.rebuild(described["action"]), _codec.parts_in(shape)
+        actions = _parts.actions_for(action_space, described.get("action_bins"), bool(parts))
+        if isinstance(actions, _parts.Parts) and actions.parts != parts:
+            raise InputError(_OTHER_SPACES)
         if callable(chosen := self.features(features)):
-            codec = _codec.function_codec(space, actions, chosen, shape.inputs)
+            codec = _codec.function_codec(space, actions.as_list(), chosen, shape.inputs)
         else:
             codec = _codec.named_codec(space, actions, self.field["features"])
         # C reads as many numbers and flags as the policy says, so the two must agree.
@@ -109,7 +115,7 @@ class Saved:
         states = codec.size if codec.kind == Kind.ONE_HOT else 0
         given = {Kind.GENERAL, Kind.PER_ACTION} & {codec.kind, shape.kind}
         if (states, codec.size, actions.count) != sizes or (given and codec.kind != shape.kind):
-            raise InputError("the policy was made for other features or spaces than these")
+            raise InputError(_OTHER_SPACES)
         codec.recall(described)
         return codec
 
