@@ -88,29 +88,12 @@ static double state_number(const opsdp_log *log, const double *observation)
     return number;
 }
 
-/* Marks each action that was taken as available, and returns how many were not. */
-static int64_t allow_taken_actions(const opsdp_log *log, bool *masks, int64_t *first_line)
-{
-    int64_t count = 0;
-    for (int64_t episode = 0, step = 0; episode < log->count; episode++)
-        for (int32_t i = 0; i < log->lengths[episode]; i++, step++) {
-            double action = log->actions.values[step];
-            if (!(action >= 0 && action < log->mask_width))
-                continue;
-            bool *allowed = masks + (step + episode) * log->mask_width + (int32_t)action;
-            if (!*allowed && count++ == 0)
-                *first_line = log->lines[step];
-            *allowed = true;
-        }
-    return count;
-}
-
-opsdp_status data_learn(const train_request *request, opsdp_learner *learner, const opsdp_log *log,
-                        opsdp_error *error)
+opsdp_status data_learn(const train_request *request, const opsdp_problem *problem,
+                        opsdp_learner *learner, const opsdp_log *log, opsdp_error *error)
 {
     SCRATCH(scratch);
     opsdp_log numbered = *log;
-    int64_t seen = log->steps + log->count, line = 0;
+    int64_t seen = log->steps + log->count, first = 0;
     if (!request->name) /* the problem was made for the places of the log's names */
         numbered.observations.entries = numbered.actions.entries = NULL;
     if (numbers_states(request, log)) {
@@ -120,15 +103,15 @@ opsdp_status data_learn(const train_request *request, opsdp_learner *learner, co
             states[i] = state_number(log, log->observations.values + i * log->observations.width);
         numbered.observations = (opsdp_log_part){1, NULL, states};
     }
-    if (log->masks && !log->table && log->actions.width == 1) {
+    if (log->masks && !log->table) {
         bool *masks = NEW(&scratch, bool, seen * log->mask_width);
         TRY(arena_status(&scratch, error));
         numbered.masks = memcpy(masks, log->masks, (size_t)(seen * log->mask_width));
-        int64_t count = allow_taken_actions(log, masks, &line);
+        int64_t count = opsdp_log_allow_taken(log, problem, masks, &first);
         if (count > 0 && ranks_is_first())
             notify("warning: %s: line %lld: the action was taken though its mask forbids it, as in "
                    "%s of the log's steps. There it counts as available",
-                   request->data, (long long)line, grouped(count).text);
+                   request->data, (long long)log->lines[first], grouped(count).text);
     }
     return opsdp_learn_from_log(learner, &numbered, error);
 }
@@ -161,6 +144,17 @@ static int describe_names(const opsdp_log_part *part, json_t *by_column)
     return failed;
 }
 
+/* Returns nonzero if memory ran out. */
+static int describe_columns(const opsdp_log_part *part, const char *field, json_t *report)
+{
+    json_t *columns = json_array();
+    int failed = 0;
+    for (int32_t i = 0; i < part->width; i++)
+        if (i == 0 || part->entries[i].heading != part->entries[i - 1].heading)
+            failed |= json_array_append_new(columns, json_from_text(part->entries[i].heading));
+    return failed | json_object_set_new(report, field, columns);
+}
+
 /* The digits of a state's number, unless the state is just the one column's value. */
 static json_t *describe_digits(const train_request *request, const opsdp_log *log)
 {
@@ -184,13 +178,10 @@ opsdp_status data_describe(const train_request *request, const opsdp_log *log, j
 {
     if (request->name)
         return OPSDP_OK;
-    json_t *columns = json_array(), *names = json_object();
-    const opsdp_log_entry *entries = log->observations.entries;
+    json_t *names = json_object();
     int failed = describe_names(&log->observations, names) | describe_names(&log->actions, names);
-    for (int32_t i = 0; i < log->observations.width; i++)
-        if (i == 0 || entries[i].heading != entries[i - 1].heading)
-            failed |= json_array_append_new(columns, json_from_text(entries[i].heading));
-    failed |= json_object_set_new(report, "log_columns", columns);
+    failed |= describe_columns(&log->observations, "log_columns", report);
+    failed |= describe_columns(&log->actions, "log_action_columns", report);
     failed |= json_object_set_new(report, "log_names", names);
     failed |= json_object_set_new(report, "log_digits", describe_digits(request, log));
     return failed ? NO_MEMORY(error) : OPSDP_OK;
@@ -244,6 +235,11 @@ void data_print_summary(const json_t *report)
         return;
     printf(LABEL, "Observation");
     print_list(columns, false);
+    const json_t *action_columns = json_object_get(report, "log_action_columns");
+    if (json_array_size(action_columns) > 1) {
+        printf(LABEL, "Action");
+        print_list(action_columns, false);
+    }
     const char *heading;
     json_t *names;
     json_object_foreach(json_object_get(report, "log_names"), heading, names)

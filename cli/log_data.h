@@ -20,8 +20,8 @@ static inline bool data_plays_on(const train_request *request)
 opsdp_status data_open(const train_request *request, opsdp_problem **problem, opsdp_log **log,
                        opsdp_error *error);
 
-opsdp_status data_learn(const train_request *request, opsdp_learner *learner, const opsdp_log *log,
-                        opsdp_error *error);
+opsdp_status data_learn(const train_request *request, const opsdp_problem *problem,
+                        opsdp_learner *learner, const opsdp_log *log, opsdp_error *error);
 
 /* Writes --save-episodes. `log` may be NULL. */
 opsdp_status data_save_episodes(const train_request *request, const opsdp_learner *learner,

@@ -100,7 +100,8 @@ static opsdp_status learn(training *job, opsdp_error *error)
     if (job->log) {
         TRY(fetch_report(job, error));
         if (!json_is_number(json_object_get(job->report, "log_coverage")))
-            TRY(ranks_agree(data_learn(request, job->learner, job->log, error), error));
+            TRY(ranks_agree(data_learn(request, job->problem, job->learner, job->log, error),
+                            error));
     }
     if (!data_plays_on(request))
         return OPSDP_OK;

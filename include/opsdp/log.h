@@ -58,6 +58,7 @@ typedef struct opsdp_log {
     bool streams;         /* the longest episodes stop only because the recording did */
     const char *warnings; /* what the reader assumed, each on a line that ends with \n, or "" */
     opsdp_log_space observation_space, action_space;
+    const opsdp_part *action_parts; /* that space as a part for each entry; NULL from a learner */
 } opsdp_log;
 
 /* A column in memory has `numbers` or `texts`. NaN and NULL are empty cells. */
@@ -79,7 +80,8 @@ OPSDP_API void opsdp_log_free(opsdp_log *log);
 
 /* Describes the problem that a log shows, for opsdp_problem_create_offline. It takes observations
  * as they stand: one column of whole numbers from 0, or of names, is a state, and others get
- * learned features. */
+ * learned features. Such a column numbers up to 4,096 actions, and any others have parts, which
+ * last as long as the log. */
 OPSDP_API opsdp_status opsdp_log_shape(const opsdp_log *log, opsdp_simulator *shape,
                                        opsdp_error *error);
 
@@ -90,6 +92,12 @@ OPSDP_API int32_t opsdp_log_horizon(const opsdp_log *log);
  * is refused: to take each name's place for its number, pass a copy whose entries are NULL. */
 OPSDP_API opsdp_status opsdp_learn_from_log(opsdp_learner *learner, const opsdp_log *log,
                                             opsdp_error *error);
+
+/* opsdp_learn_from_log refuses an action that its mask forbids. This marks each action that was
+ * taken as available in `masks`, a copy of the log's, and returns how many were not. If any was
+ * not, `first_step` gets the first. A log that does not fit the problem is left as it is. */
+OPSDP_API int64_t opsdp_log_allow_taken(const opsdp_log *log, const opsdp_problem *problem,
+                                        bool *masks, int64_t *first_step);
 
 /* A copy of the episodes in the replay buffer, logged or played. */
 OPSDP_API opsdp_status opsdp_learner_log(const opsdp_learner *learner, opsdp_log **log,

@@ -84,7 +84,8 @@ def codec_for(
     """An observation is fetched only to find the width of a feature function."""
     features = request.features
     if isinstance(features, str) and features in ("auto", "learned") and not request.fixed:
-        own = _parts.actions_for(action_space, request.action_bins, request.parts)
+        known = request.env._parts if isinstance(request.env, Log) else None
+        own = _parts.actions_for(action_space, request.action_bins, request.parts, known)
         if request.parts is None and _holds_listed_mask(space, own):
             own = own.as_list()
         return _codec.named_codec(space, own, features)

@@ -37,7 +37,7 @@ opsdp_status log_infer_spaces(stored_log *log, opsdp_error *error);
 /* Whether a last step whose outcome the log does not hold may be the end of its episode. */
 static inline bool log_may_end_unseen(const opsdp_log *log)
 {
-    return log->size < sizeof *log || !log->streams;
+    return log->size < offsetof(opsdp_log, warnings) || !log->streams;
 }
 
 /* Refuses NULL, and a struct that is not the library's or a copy of it. */

@@ -2,7 +2,6 @@
 #include "core/limits.h"
 #include "formats/episode_log.h"
 #include "mdp/environment.h"
-#include "mdp/number.h"
 
 enum {
     SMALL_RANGE = 64 /* in a vector of whole numbers, an entry with more values is a measurement */
@@ -43,8 +42,30 @@ static opsdp_status infer_space(stored_log *log, const opsdp_log_part *part, ops
         states *= (double)entries[i].values;
         small &= codes || entries[i].values <= SMALL_RANGE;
     }
+    /* Too many combinations to try each are learned only through their order. */
+    for (int32_t i = 0; !observed && states > MAX_ACTIONS && i < part->width; i++)
+        entries[i].categorical = part->entries[i].name_count > 0;
     bool numbered = whole && small && states <= MOST_STATES;
     *space = (opsdp_log_space){entries, lows, numbered ? (int64_t)states : 0};
+    return OPSDP_OK;
+}
+
+/* A column of whole numbers stays whole, even beside reals. */
+static opsdp_status infer_parts(stored_log *log, opsdp_error *error)
+{
+    opsdp_log *view = &log->view;
+    opsdp_part *parts = NEW(&log->memory, opsdp_part, view->actions.width);
+    TRY(arena_status(&log->memory, error));
+    for (int32_t i = 0; i < view->actions.width; i++) {
+        const opsdp_entry *entry = &view->action_space.entries[i];
+        const opsdp_log_entry *own = &view->actions.entries[i];
+        double low = view->action_space.lows[i];
+        parts[i] =
+            entry->categorical
+                ? (opsdp_part){OPSDP_CODE, low, low + (double)(entry->values - 1)}
+                : (opsdp_part){is_countable(own) ? OPSDP_WHOLE : OPSDP_REAL, own->low, own->high};
+    }
+    view->action_parts = parts;
     return OPSDP_OK;
 }
 
@@ -52,7 +73,8 @@ opsdp_status log_infer_spaces(stored_log *log, opsdp_error *error)
 {
     opsdp_log *view = &log->view;
     TRY(infer_space(log, &view->observations, &view->observation_space, error));
-    return infer_space(log, &view->actions, &view->action_space, error);
+    TRY(infer_space(log, &view->actions, &view->action_space, error));
+    return infer_parts(log, error);
 }
 
 /* An episode shows a time limit if it is the longest and was cut off, or if another is as long. The
@@ -85,21 +107,21 @@ static opsdp_status infer_shape(const opsdp_log *log, opsdp_simulator *shape, op
         return BAD_INPUT(error, "this log belongs to a problem, which has its own shape");
     if (log->featured)
         return BAD_INPUT(error, "the log holds a feature function's values, and needs its problem");
-    if (!is_numbering(actions) || actions->entries->high >= MAX_ACTIONS)
-        return BAD_INPUT(error,
-                         "with no simulator, actions must be one column of names or of whole "
-                         "numbers from 0 to %d; here %d column%s, and %.60s runs from %s to %s",
-                         MAX_ACTIONS - 1, actions->width,
-                         actions->width > 1 ? "s hold them" : " holds them",
-                         actions->entries->heading, number_show(actions->entries->low).text,
-                         number_show(actions->entries->high).text);
     bool tabular = is_numbering(observations);
     *shape = (opsdp_simulator){.version = OPSDP_SIMULATOR_VERSION,
                                .horizon = opsdp_log_horizon(log),
-                               .actions = MAX((int32_t)actions->entries->high + 1, log->mask_width),
                                .features = tabular ? OPSDP_ONE_HOT : OPSDP_LEARNED,
                                .states = tabular ? (int64_t)observations->entries->high + 1 : 0,
                                .width = tabular ? 0 : observations->width};
+    if (is_numbering(actions) && actions->entries->high < MAX_ACTIONS) {
+        shape->actions = MAX((int32_t)actions->entries->high + 1, log->mask_width);
+        return OPSDP_OK;
+    }
+    if (log->size < sizeof *log)
+        return BAD_INPUT(error, "these actions have parts, and this copy of the log was made with "
+                                "the header of an earlier release: pass the library's own");
+    shape->part_count = actions->width;
+    shape->parts = log->action_parts;
     return OPSDP_OK;
 }
 

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "core/limits.h"
 #include "formats/episode_log.h"
 #include "mdp/names.h"
 #include "mdp/number.h"
@@ -10,17 +11,26 @@
 #include "opsdp/episodes.h"
 #include "run/run.h"
 
+/* A logged real may have been rounded, or kept in single precision: by this share of its range. */
+static const double ROUNDING = 1e-5;
+
 /* The episodes that the learner gets, while they are gathered. */
 typedef struct fitting {
     const opsdp_log *log;
     const feature_spec *spec;
+    const action_parts *parts;
     int32_t horizon;
     bool endless; /* the horizon only cuts episodes */
     int64_t count, steps;
     int32_t *lengths, *actions;
     bool *terminated, *masks;
-    double *observations, *rewards;
+    double *observations, *rewards, *part_values;
 } fitting;
+
+static int32_t action_width(const environment *world)
+{
+    return MAX(1, world->parts.count);
+}
 
 static opsdp_status check_names(const opsdp_log_part *part, opsdp_error *error)
 {
@@ -44,12 +54,15 @@ static opsdp_status check_sizes(const opsdp_learner *learner, const opsdp_log *l
         return BAD_INPUT(error,
                          "the log's observations have %d number%s, and the problem's %" PRId64,
                          log->observations.width, log->observations.width == 1 ? "" : "s", width);
-    if (log->actions.width != 1)
-        return BAD_INPUT(error, "the log's actions have %d numbers, and the problem's 1",
-                         log->actions.width);
+    if (log->actions.width != action_width(world))
+        return BAD_INPUT(error, "the log's actions have %d number%s, and the problem's %d",
+                         log->actions.width, log->actions.width == 1 ? "" : "s",
+                         action_width(world));
     if (log->masks && log->mask_width != world->features.actions)
-        return BAD_INPUT(error, "the log's masks have %d entries, for %d actions", log->mask_width,
-                         world->features.actions);
+        return BAD_INPUT(error, "the log's masks have %d entries, for %d %s", log->mask_width,
+                         world->features.actions,
+                         world->parts.count > 0 ? "values of the actions' discrete parts"
+                                                : "actions");
     if (log->in_pieces && world->simulator.layered)
         return BAD_INPUT(error, "this problem changes with the step, and the log does not show "
                                 "where episodes begin; give it an episode or a step column");
@@ -70,15 +83,49 @@ static opsdp_status check_observation(const fitting *work, int64_t place, const 
                      number_show(*observation).text, work->spec->states - 1);
 }
 
+/* The values of a step's parts, with any real that is just past a bound put on it. */
+static void read_parts(const fitting *work, int64_t step, double *action)
+{
+    for (int32_t i = 0; i < work->parts->count; i++) {
+        const action_part *part = &work->parts->part[i];
+        double value = work->log->actions.values[step * work->parts->count + i];
+        double slack = part->whole ? 0 : ROUNDING * (part->high - part->low);
+        bool near = value >= part->low - slack && value <= part->high + slack;
+        action[i] = near ? fmin(fmax(value, part->low), part->high) : value;
+    }
+}
+
+static opsdp_status check_parts(const fitting *work, int64_t step, const bool *mask,
+                                opsdp_error *error)
+{
+    double action[MAX_PARTS];
+    read_parts(work, step, action);
+    int32_t flawed = parts_flaw(work->parts, NULL, action);
+    if (flawed >= 0) {
+        const action_part *part = &work->parts->part[flawed];
+        return BAD_INPUT(error, "part %d of the action is %s, and must be a %snumber from %s to %s",
+                         flawed, number_show(action[flawed]).text, part->whole ? "whole " : "",
+                         number_show(part->low).text, number_show(part->high).text);
+    }
+    flawed = parts_flaw(work->parts, mask, action);
+    if (flawed >= 0)
+        return BAD_INPUT(error, "part %d of the action is %s, which is not available in this state",
+                         flawed, number_show(action[flawed]).text);
+    return OPSDP_OK;
+}
+
 static opsdp_status check_step(const fitting *work, int64_t step, int64_t place, opsdp_error *error)
 {
     const opsdp_log *log = work->log;
-    double action = log->actions.values[step];
+    const bool *mask = log->masks ? log->masks + place * log->mask_width : NULL;
     TRY(check_observation(work, place, "state", error));
+    if (work->parts->count > 0)
+        return check_parts(work, step, mask, error);
+    double action = log->actions.values[step];
     if (!(action >= 0 && action < work->spec->actions && action == floor(action)))
         return BAD_INPUT(error, "the action is %s, and must be a whole number from 0 to %d",
                          number_show(action).text, work->spec->actions - 1);
-    if (log->masks && !log->masks[place * log->mask_width + (int32_t)action])
+    if (mask && !mask[(int32_t)action])
         return BAD_INPUT(error, "the action is not available in this state");
     return OPSDP_OK;
 }
@@ -103,7 +150,10 @@ static void keep_episode(fitting *work, int64_t step, int64_t place, int32_t len
         memcpy(work->masks + at * log->mask_width, log->masks + place * log->mask_width,
                seen * (size_t)log->mask_width);
     for (int32_t i = 0; i < length; i++, work->steps++) {
-        work->actions[work->steps] = (int32_t)log->actions.values[step + i];
+        if (work->parts->count > 0)
+            read_parts(work, step + i, work->part_values + work->steps * work->parts->count);
+        else
+            work->actions[work->steps] = (int32_t)log->actions.values[step + i];
         work->rewards[work->steps] = log->rewards[step + i];
     }
     work->lengths[work->count] = length;
@@ -153,6 +203,7 @@ static opsdp_status learn(opsdp_learner *learner, const opsdp_log *log, opsdp_er
     const opsdp_options *options = &learner->options;
     fitting work = {.log = log,
                     .spec = &learner->world->features,
+                    .parts = &learner->world->parts,
                     .horizon = learner_horizon(learner),
                     .endless = options->continuing || options->discount > 0 ||
                                learner->world->discount > 0,
@@ -161,7 +212,8 @@ static opsdp_status learn(opsdp_learner *learner, const opsdp_log *log, opsdp_er
                     .terminated = NEW(&scratch, bool, room),
                     .masks = log->masks ? NEW(&scratch, bool, seen * log->mask_width) : NULL,
                     .observations = NEW(&scratch, double, seen * log->observations.width),
-                    .rewards = NEW(&scratch, double, log->steps)};
+                    .rewards = NEW(&scratch, double, log->steps),
+                    .part_values = NEW(&scratch, double, log->steps * learner->world->parts.count)};
     TRY(arena_status(&scratch, error));
     for (int64_t index = 0, step = 0; index < log->count; step += log->lengths[index++])
         TRY(fit_episode(&work, index, step, error));
@@ -174,7 +226,7 @@ static opsdp_status learn(opsdp_learner *learner, const opsdp_log *log, opsdp_er
                                 "that the task is continuing or discounted");
     opsdp_episodes episodes = {sizeof episodes, work.count,        work.lengths,
                                work.terminated, work.observations, work.masks,
-                               work.actions,    work.rewards,      NULL};
+                               work.actions,    work.rewards,      work.part_values};
     return opsdp_learn_from(learner, &episodes, error);
 }
 
@@ -182,6 +234,38 @@ opsdp_status opsdp_learn_from_log(opsdp_learner *learner, const opsdp_log *log, 
 {
     TRY(log_check(log, error));
     return log_blame_file(log, learn(learner, log, error), error);
+}
+
+/* The flag of a part's value, or of a listed action; NULL if it has none. */
+static bool *flag_of(const environment *world, int32_t index, double value, bool *mask)
+{
+    action_part part = {.flags = world->features.actions};
+    if (world->parts.count > 0)
+        part = world->parts.part[index];
+    double place = value - part.low;
+    return place >= 0 && place < part.flags ? mask + part.flag_at + (int32_t)place : NULL;
+}
+
+int64_t opsdp_log_allow_taken(const opsdp_log *log, const opsdp_problem *problem, bool *masks,
+                              int64_t *first_step)
+{
+    const environment *world = problem_environment(problem);
+    int32_t width = action_width(world);
+    if (log->actions.width != width || log->mask_width != world->features.actions)
+        return 0;
+    int64_t count = 0;
+    for (int64_t index = 0, step = 0; index < log->count; index++)
+        for (int64_t end = step + log->lengths[index]; step < end; step++) {
+            bool forbidden = false, *mask = masks + (step + index) * log->mask_width;
+            for (int32_t i = 0; i < width; i++) {
+                bool *flag = flag_of(world, i, log->actions.values[step * width + i], mask);
+                if (flag && !*flag)
+                    forbidden = *flag = true;
+            }
+            if (forbidden && count++ == 0)
+                *first_step = step;
+        }
+    return count;
 }
 
 /* The log's episodes are counted on one visit, and copied on another. */
@@ -217,8 +301,12 @@ static bool copy_episode(void *context, const opsdp_episodes *one)
         memset(log->masks + at * actions, true, ((size_t)length + 1) * actions);
     if (log->masks && one->masks)
         memcpy(log->masks + at * actions, one->masks, seen * actions);
+    if (one->parts)
+        memcpy(log->actions + work->steps * log->view.actions.width, one->parts,
+               sizeof(double) * length * log->view.actions.width);
     for (int32_t i = 0; i < length; i++, work->steps++) {
-        log->actions[work->steps] = one->actions[i];
+        if (!one->parts)
+            log->actions[work->steps] = one->actions[i];
         log->rewards[work->steps] = one->rewards[i];
     }
     log->lengths[work->count] = length;
@@ -232,7 +320,7 @@ opsdp_status opsdp_learner_log(const opsdp_learner *learner, opsdp_log **log, op
     const feature_spec *spec = &learner->world->features;
     copying work = {&stored, spec->actions, 0, 0};
     stored.view = (opsdp_log){.observations.width = (int32_t)feature_observation_size(spec),
-                              .actions.width = 1,
+                              .actions.width = action_width(learner->world),
                               .table = problem_finite(learner->problem) ? learner->problem : NULL,
                               .ignored = ""};
     TRY(opsdp_learner_episodes(learner, count_episode, &work, error));

@@ -219,6 +219,10 @@ opsdp_status policy_check_fits(const opsdp_policy *policy, const environment *wo
         return BAD_INPUT(error, "the policy was made for %s features, and this problem has %s ones",
                          feature_kind_of(own)->title, feature_kind_of(other)->title);
     const action_parts *parts = policy_parts(policy);
+    if ((parts->count > 0) != (world->parts.count > 0))
+        return BAD_INPUT(error, "the policy's actions %s, and this problem's %s",
+                         parts->count > 0 ? "have parts" : "are listed",
+                         parts->count > 0 ? "are listed" : "have parts");
     TRY(same("actions whose count of parts is", parts->count, world->parts.count, error));
     if (parts_difference(parts, &world->parts) >= 0)
         return BAD_INPUT(error, "the policy was made for another kind or range in part %d",

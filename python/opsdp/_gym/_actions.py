@@ -83,12 +83,12 @@ def _too_many(space: Space, count: int) -> InputError:
     advice = "Choose one entry at each step, or map"
     if any(isinstance(leaf, spaces.Box) for _, leaf in _spaces.leaves(space)):
         advice = "Pass fewer `action_bins`, the values for each entry (at least 2), or map"
-    if _spaces.size(space) > 1:
-        advice = f"Learned features with no `action_bins` need no list of them. {advice}"
+    several = _spaces.size(space) > 1
+    other = ". Learned features with no `action_bins` need no list of actions" if several else ""
     shown = count if count < 10**15 else "over 10^15"
     return InputError(
         f"{space} has {shown} actions, past the limit of {MAX_ACTIONS}. {advice} Discrete(n) to n "
-        "actions of your choice in a gymnasium.ActionWrapper"
+        f"actions of your choice in a gymnasium.ActionWrapper{other}"
     )
 
 

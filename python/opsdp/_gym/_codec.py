@@ -20,7 +20,6 @@ from .._native import (
     Entry,
     Kind,
     Part,
-    PartKind,
     Shape,
     Simulator,
     choice,
@@ -288,14 +287,9 @@ def fixed_codec(space: Space, actions: Actions) -> Codec:
     return named_codec(space, actions, "one-hot" if numbered else "fourier")
 
 
-def parts_in(shape: Shape) -> list[_parts.Part]:
-    """The parts of a problem's or a policy's actions, if they have any."""
-    return [(PartKind(own.kind), own.low, own.high) for own in shape.parts[: shape.part_count]]
-
-
 def plain_codec(shape: Shape) -> Codec:
     """A codec whose observations and actions are those of the C interface."""
-    parts, kind = parts_in(shape), Kind(shape.kind)
+    parts, kind = _parts.from_c(shape.parts, shape.part_count), Kind(shape.kind)
     actions = Parts(_parts.space_of(parts)) if parts else Actions(spaces.Discrete(shape.actions))
     space: Space
     if shape.states:

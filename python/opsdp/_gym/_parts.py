@@ -58,6 +58,11 @@ def _is_bounded(kind: PartKind, low: float, high: float) -> bool:
     return size < _actions.NO_BOUND if kind == PartKind.REAL else size <= LARGEST_WHOLE
 
 
+def from_c(parts: Any, count: int) -> list[Part]:
+    """A copy of an array of opsdp_part."""
+    return [(PartKind(own.kind), own.low, own.high) for own in parts[:count]]
+
+
 def space_of(parts: list[Part]) -> Space:
     """The plainest space that has these parts."""
     kinds = {kind for kind, _, _ in parts}
@@ -76,14 +81,24 @@ def space_of(parts: list[Part]) -> Space:
     )
 
 
+def _only_kinds_differ(own: list[Part], known: list[Part]) -> bool:
+    return own != known and [part[1:] for part in own] == [part[1:] for part in known]
+
+
 class Parts:
-    """Each entry of a member of an action space is one part."""
+    """Each entry of a member of an action space is one part.
+
+    `known` are the parts as C has them. They may hold entries of a continuous Box to whole values.
+    """
 
     bins = None
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, known: list[Part] | None = None) -> None:
         _actions.require_numeric(space)
         self.space, self.parts = space, list(_parts_of(space))
+        grid = space
+        if known and isinstance(space, spaces.Box) and _only_kinds_differ(self.parts, known):
+            self.parts, grid = known, space_of(known)
         for number, part in enumerate(self.parts):
             if not _is_bounded(*part):
                 raise InputError(
@@ -93,15 +108,18 @@ class Parts:
         self.flag_counts = [_flag_count(*part) for part in self.parts]
         self.mask_size = sum(self.flag_counts)
         self.joined_masks = False
-        # The default grid, unless it is too large.
-        self.listed: Actions | None = None
-        with contextlib.suppress(InputError):
-            self.listed = Actions(space)
-        self.count = self.listed.count if self.listed else 0
         self.decode: Callable[[Values], Any] = self._assemble
         if isinstance(space, spaces.Box | spaces.MultiDiscrete | spaces.MultiBinary):
             shape, dtype = space.shape, space.dtype
             self.decode = lambda values: values.astype(dtype).reshape(shape)
+        # The default grid, unless it is too large.
+        self.listed: Actions | None = None
+        with contextlib.suppress(InputError):
+            self.listed = Actions(grid)
+        self.count = self.listed.count if self.listed else 0
+        if self.listed and grid is not space:
+            point = self.listed.decode
+            self.listed.decode = lambda number: self.decode(np.array(point(number), float))
 
     def _assemble(self, values: Values) -> Any:
         pairs = zip(self.parts, values.tolist(), strict=True)
@@ -179,10 +197,12 @@ def _suits_a_list(parts: list[Part]) -> bool:
     return one_code or math.prod(count for _, count in varied) <= MOST_LISTED
 
 
-def actions_for(space: Space, bins: Bins, parts: bool | None) -> AnyActions:
+def actions_for(
+    space: Space, bins: Bins, parts: bool | None, known: list[Part] | None = None
+) -> AnyActions:
     """A list or parts, as `parts` says, or else whichever is learned better."""
     if parts is not None or bins is not None:
-        return Parts(space) if parts else Actions(space, bins)
+        return Parts(space, known) if parts else Actions(space, bins)
     own = list(_parts_of(space))
     if _suits_a_list(own):
         return Actions(space)
@@ -191,4 +211,4 @@ def actions_for(space: Space, bins: Bins, parts: bool | None) -> AnyActions:
         # C can hold neither such bounds, nor a grid whose points the Box's type runs together.
         if listed.has_merged_values or not all(_is_bounded(*part) for part in own):
             return listed
-    return Parts(space)
+    return Parts(space, known)

@@ -6,10 +6,9 @@ import os
 from ctypes import byref
 from typing import Any
 
-import numpy as np
-
 from .. import _native
 from .._errors import InputError, warn
+from .._gym import _parts
 from .._gym._codec import Codec
 from .._gym._spaces import Space
 from .._native import Handle, PathLike
@@ -74,8 +73,10 @@ class Log:
             observation_space = _log_spaces.inferred(entries, bounded=False)
         if action_space is None:
             action_space = getattr(data, "action_space", None)
+        self._parts = None
         if action_space is None:
             action_space = _log_spaces.inferred(table.actions.entries, bounded=True)
+            self._parts = _parts.from_c(table.native.action_parts, len(table.actions.entries))
         self.observation_space: Space = observation_space
         self.action_space: Space = action_space
         self.episodes, self.steps = int(table.native.count), int(table.native.steps)
@@ -116,10 +117,10 @@ def learn(learner: Handle, problem: Handle, codec: Codec, data: Log | _Data, wat
             observations = _log_spaces.encode_observations(table, codec)
             actions = _log_spaces.encode_actions(table, codec.actions)
             recorded = source.columns is not None and source.columns.starts is not None
-            masks = _log_spaces.encode_masks(table, codec, actions, recorded)
+            masks = _log_spaces.encode_masks(table, problem, codec, actions, recorded)
             log = table.translated(observations, actions, masks)
         elif table.masks is not None and not log.table:
-            masks = _log_spaces.allow_taken(table, table.masks, table.actions.values)
+            masks = table.allowing(problem, table.masks, table.actions.values)
             log = table.with_masks(masks)
         watch.call("opsdp_learn_from_log", learner, byref(log))
 
@@ -132,8 +133,7 @@ def write(learner: Handle, codec: Codec, path: PathLike) -> None:
     log = table.native
     if codec.from_spaces:
         observations = _log_spaces.decode_observations(table.observations.values, codec)
-        numbers = table.actions.values[:, 0].astype(np.intp)
-        actions = _log_spaces.action_values(codec.actions)[numbers]
+        actions = _log_spaces.decode_actions(table.actions.values, codec.actions)
         featured = codec.name == "function"
         action_order = _log_keys.written_order(codec.actions.space)
         order = [] if featured else _log_keys.written_order(codec.observation_space)

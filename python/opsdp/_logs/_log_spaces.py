@@ -14,8 +14,9 @@ from .._errors import InputError, warn
 from .._gym import _spaces
 from .._gym._actions import Actions
 from .._gym._codec import Codec
+from .._gym._parts import AnyActions, Parts
 from .._gym._spaces import Names, Space
-from .._native import Kind
+from .._native import Handle, Kind
 from . import _log_keys
 from ._log_table import CUT_OFF, DONE, Entry, Part, Table, Values
 
@@ -30,8 +31,10 @@ def _entry_space(entry: Entry) -> Space:
         raise InputError(f"{entry.heading} holds neither numbers nor names: give its space")
     if entry.names:
         return Names(entry.names)
-    if entry.count:
+    if entry.categorical:
         return spaces.Discrete(entry.count, start=int(entry.low))
+    if entry.count:
+        return spaces.Box(int(entry.low), int(entry.high), (), np.int64)
     return spaces.Box(entry.low, entry.high, (), np.float64)
 
 
@@ -194,19 +197,8 @@ def encode_observations(table: Table, codec: Codec) -> Values:
     return encoded
 
 
-def allow_taken(table: Table, masks: NDArray[np.bool_], actions: Values) -> NDArray[np.bool_]:
-    """A copy of the masks in which each action that was taken is available."""
-    rows = np.delete(np.arange(len(masks)), table.lasts)
-    steps = np.flatnonzero((actions[:, 0] >= 0) & (actions[:, 0] < masks.shape[1]))
-    taken = rows[steps], actions[steps, 0].astype(np.intp)
-    if len(forbidden := steps[~masks[taken]]):
-        table.warn(
-            f"{table.place_of_step(int(forbidden[0]))}: the action was taken though its mask "
-            f"forbids it, as in {len(forbidden):,} of the log's steps. There it counts as available"
-        )
-    masks = masks.copy()
-    masks[taken] = True
-    return masks
+def _stacked(flags: list[bytes], actions: AnyActions) -> NDArray[np.bool_]:
+    return np.frombuffer(b"".join(flags), bool).reshape(len(flags), actions.mask_size)
 
 
 def _observed_masks(table: Table, codec: Codec, path: _spaces.Path) -> NDArray[np.bool_]:
@@ -214,15 +206,15 @@ def _observed_masks(table: Table, codec: Codec, path: _spaces.Path) -> NDArray[n
     rows = np.flatnonzero(~members.wrong.any(axis=1))
     first, kinds = _distinct(members.values[rows][:, members.under(path)])
     flags = [codec.mask_in(members.member(row)) or b"" for row in members.values[rows[first]]]
-    masks = np.ones((len(members.values), codec.actions.count), bool)
-    masks[rows] = np.frombuffer(b"".join(flags), bool).reshape(-1, codec.actions.count)[kinds]
+    masks = np.ones((len(members.values), codec.actions.mask_size), bool)
+    masks[rows] = _stacked(flags, codec.actions)[kinds]
     return masks
 
 
 def encode_masks(
-    table: Table, codec: Codec, taken: Values, recorded: bool
+    table: Table, problem: Handle, codec: Codec, taken: Values, recorded: bool
 ) -> NDArray[np.bool_] | None:
-    """A flag for each action, from the log's masks in any layout and from those in observations.
+    """The flags that C takes, from the log's masks in any layout and from those in observations.
 
     In a table, an action that its own observation forbids is left for C to refuse, since columns
     may have been shifted. Episodes that were `recorded` as they were played are believed.
@@ -230,30 +222,39 @@ def encode_masks(
     actions, masks = codec.actions, None
     if table.masks is not None:
         first, kinds = _distinct(table.masks)
-        whole = table.masks.shape[1] == actions.count  # as we write it, so never read another way
+        # A mask of this size is as we write it, and so is never read another way.
+        whole = table.masks.shape[1] == actions.mask_size
         flags = [bytes(mask) if whole else actions.encode_mask(mask) for mask in table.masks[first]]
-        masks = np.frombuffer(b"".join(flags), bool).reshape(-1, actions.count)[kinds]
-        masks = allow_taken(table, masks, taken)
-    if codec.mask_path is None or table.native.featured:
+        masks = table.allowing(problem, _stacked(flags, actions)[kinds], taken)
+    if codec.mask_path is None or table.native.featured or not actions.mask_size:
         return masks
     observed = _observed_masks(table, codec, codec.mask_path)
-    observed = allow_taken(table, observed, taken) if recorded else observed
+    observed = table.allowing(problem, observed, taken) if recorded else observed
     return observed if masks is None else masks & observed
 
 
-def action_values(actions: Actions) -> Values:
+def _action_values(actions: Actions) -> Values:
     """The numbers in each of the agent's actions."""
     flatten = _spaces.flattener(actions.space)
     return np.array([flatten(actions.decode(number)) for number in range(actions.count)], float)
 
 
-def encode_actions(table: Table, actions: Actions) -> Values:
-    """Each action's number. A continuous one counts as the nearest of the agent's."""
+def decode_actions(values: Values, actions: AnyActions) -> Values:
+    """The numbers in each action that C holds."""
+    if isinstance(actions, Parts):
+        return values
+    return np.take(_action_values(actions), values[:, 0].astype(np.intp), axis=0)
+
+
+def encode_actions(table: Table, actions: AnyActions) -> Values:
+    """Each action's parts, or the number of the nearest listed action."""
     members = Members(table.actions, actions.space, "action", strict=True)
     members.refuse_wrong(True, table.place_of_step)
     if members.doubt:
         table.warn(members.doubt)
-    grid = action_values(actions)
+    if isinstance(actions, Parts):
+        return np.ascontiguousarray(members.values)
+    grid = _action_values(actions)
     nearest = np.empty(members.values.shape)
     for i, levels in enumerate(map(np.unique, grid.T)):
         between = (levels[:-1] + levels[1:]) / 2

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._errors import InputError, warn
+from .._gym._parts import ListedMaskError
 from .._native import Handle, PathLike
 from ._log_columns import Columns
 
@@ -79,6 +80,7 @@ class NativeLog(ctypes.Structure):
         ("warnings", c_char_p),
         ("observation_space", _Space),
         ("action_space", _Space),
+        ("action_parts", POINTER(_native.Part)),
     )
 
 
@@ -161,6 +163,20 @@ class Table:
         last = number == self.lasts[episode]
         return ("after " if last else "") + self.place_of_step(number - episode - int(last))
 
+    def allowing(
+        self, problem: Handle, masks: NDArray[np.bool_], taken: Values
+    ) -> NDArray[np.bool_]:
+        """A copy of the masks in which each action that was taken is available."""
+        masks, first = masks.copy(), c_int64()
+        log = self.translated(self.observations.values, taken, masks)
+        allow = _native.function("opsdp_log_allow_taken", c_int64)
+        if count := allow(byref(log), problem, log.masks, byref(first)):
+            self.warn(
+                f"{self.place_of_step(first.value)}: the action was taken though its mask forbids "
+                f"it, as in {count:,} of the log's steps. There it counts as available"
+            )
+        return masks
+
     def with_masks(self, masks: NDArray[np.bool_] | None) -> NativeLog:
         """A copy with any other masks, which the caller keeps alive."""
         copy = NativeLog.from_buffer_copy(self.native)
@@ -196,6 +212,8 @@ def blaming(path: PathLike | None, columns: Columns | None) -> Iterator[None]:
     """Does that to the block's refusals."""
     try:
         yield
+    except ListedMaskError:
+        raise
     except InputError as error:
         raise InputError(placed(str(error), path, columns)) from error.__cause__
 

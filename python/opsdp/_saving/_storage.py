@@ -102,8 +102,9 @@ class Saved:
         if (described := self.field["spaces"]) is None:
             raise InputError("it was learned on a finite MDP or a source: pass that as `env`")
         space = _descriptions.rebuild(described["observation"])
-        action_space, parts = _descriptions.rebuild(described["action"]), _codec.parts_in(shape)
-        actions = _parts.actions_for(action_space, described.get("action_bins"), bool(parts))
+        action_space = _descriptions.rebuild(described["action"])
+        parts = _parts.from_c(shape.parts, shape.part_count)
+        actions = _parts.actions_for(action_space, described.get("action_bins"), bool(parts), parts)
         if isinstance(actions, _parts.Parts) and actions.parts != parts:
             raise InputError(_OTHER_SPACES)
         if callable(chosen := self.features(features)):

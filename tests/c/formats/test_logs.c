@@ -134,7 +134,8 @@ TEST(a_log_shows_its_shape)
     opsdp_log_free(log);
 
     log = read_log("state,action,reward\n0,0.5,1\n", NULL);
-    assert_refused(opsdp_log_shape(log, &shape, &last_error), "whole numbers from 0");
+    assert_ok(opsdp_log_shape(log, &shape, &last_error));
+    assert_true(shape.part_count == 1 && shape.parts->kind == OPSDP_REAL);
     opsdp_log_free(log);
 }
 
