@@ -3,10 +3,12 @@
 #include "core/file.h"
 #include "learner/fronts.h"
 #include "opsdp/inspect.h"
+#include "opsdp/log.h"
 #include "opsdp/mdp.h"
 #include "policy/export.h"
 #include "policy/policy_file.h"
 #include "replay/replay.h"
+#include "support/mixer.h"
 #include "support/testing.h"
 
 static int64_t countdown = -1; /* allocations until the one that fails */
@@ -185,6 +187,52 @@ TEST(replay_mode_survives_any_failed_allocation)
     go_through(OPSDP_REPLAY, FEATURES, true);
 }
 
+static opsdp_status open_mixer(job *run)
+{
+    opsdp_simulator simulator = mixer_simulator(NULL);
+    opsdp_problem_free(run->problem);
+    run->problem = NULL;
+    return opsdp_problem_create(&simulator, &run->problem, &last_error);
+}
+
+static opsdp_status use_parts(job *run)
+{
+    opsdp_estimate estimate;
+    opsdp_log *log;
+    SCRATCH_BUFFER(header);
+    TRY(opsdp_evaluate(run->problem, run->policy, 4, &run->options, &estimate, &last_error));
+    TRY(opsdp_learner_log(run->learner, &log, &last_error));
+    opsdp_log_free(log);
+    return policy_export_c(run->policy, NULL, "policy", NULL, &header, &last_error);
+}
+
+/* The sample has a critic, which the mixer's many actions do not. */
+static opsdp_status load_sample(job *run)
+{
+    opsdp_policy_free(run->policy);
+    run->policy = NULL;
+    return opsdp_policy_load(PROJECT_DIR "/tests/c/samples/policy-3-parts.json", NULL, &run->policy,
+                             &last_error);
+}
+
+TEST(parts_survive_any_failed_allocation)
+{
+    job run = {.options = opsdp_defaults(),
+               .episodes = 1,
+               .checkpoint_path = temporary_path("checkpoint"),
+               .policy_path = temporary_path("policy.json")};
+    run.options.threads = 1;
+    fail_each(open_mixer, &run);
+    fail_each(learn, &run);
+    fail_each(save, &run);
+    fail_each(resume, &run);
+    fail_each(use_parts, &run);
+    fail_each(load_sample, &run);
+    opsdp_policy_free(run.policy);
+    opsdp_learner_free(run.learner);
+    opsdp_problem_free(run.problem);
+}
+
 static experience *seen_in(const job *run)
 {
     return &((replay_state *)run->learner->state)->seen;
@@ -274,6 +322,7 @@ TEST(named_tables_and_solutions_survive_any_failed_allocation)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(parts_survive_any_failed_allocation),
         cmocka_unit_test(named_tables_and_solutions_survive_any_failed_allocation),
         cmocka_unit_test(built_ins_and_inspect_survive_any_failed_allocation),
         cmocka_unit_test(replay_mode_survives_any_failed_allocation),

@@ -5,6 +5,7 @@
 #include "core/file.h"
 #include "mdp/problem.h"
 #include "policy/export.h"
+#include "support/mixer.h"
 #include "support/random_policy.h"
 #include "support/testing.h"
 
@@ -86,6 +87,56 @@ TEST(headers_act_as_the_library_for_every_kind_of_feature)
         opsdp_policy_free(policies[i]);
     }
     feature_table_release(table);
+    dlclose(module);
+}
+
+typedef struct actor_header {
+    bool (*act_parts)(const double *, int64_t, const bool *, double *);
+    int32_t (*act)(const double *, int64_t, const bool *);
+} actor_header;
+
+static void compare_actor(const opsdp_policy *policy, actor_header header, random_stream *random)
+{
+    const action_parts *parts = policy_parts(policy);
+    for (int trial = 0; trial < 3000; trial++) {
+        double observation[4], ours[MIXER_PARTS], theirs[MIXER_PARTS];
+        bool flags[2 * 11 * 3 * 3], *mask = trial % 2 ? flags : NULL;
+        draw_observation(&policy->features->spec, observation, random);
+        for (size_t i = 0; i < sizeof flags; i++)
+            flags[i] = random_below(random, 2) > 0;
+        int64_t step = random_below(random, HORIZON + 3) - 1;
+        bool acted = opsdp_policy_act_parts(policy, observation, step, mask, ours);
+        require(header.act_parts(observation, step, mask, theirs) == acted, "trial %d", trial);
+        for (int32_t i = 0; acted && i < parts->count; i++)
+            require(ours[i] == theirs[i], "part %d differs in trial %d", i, trial);
+        if (header.act)
+            assert_int_equal(header.act(observation, step, mask),
+                             opsdp_policy_act(policy, observation, step, mask));
+    }
+}
+
+TEST(headers_give_the_same_parts_and_the_same_nearest_place)
+{
+    static const opsdp_part listed[] = {
+        {OPSDP_CODE, -1, 0}, {OPSDP_WHOLE, 0, 10}, {OPSDP_REAL, 0.1, 0.7}, {OPSDP_REAL, -3, 1e9}};
+    random_stream random = random_open(4, RANDOM_PROBLEM, 0);
+    opsdp_policy *policies[] = {random_actor(MIXER, MIXER_PARTS, 0, HORIZON, &random),
+                                random_actor(listed, 4, 30, HORIZON, &random),
+                                random_actor(listed + 2, 1, 0, HORIZON, &random)};
+    SCRATCH_BUFFER(headers);
+    for (int i = 0; i < 3; i++)
+        assert_ok(policy_export_c(policies[i], NULL, (char[]){'p', (char)('0' + i), 0}, NULL,
+                                  &headers, &last_error));
+    void *module =
+        build("parts.so", &headers,
+              "const struct { bool (*parts)(const double *, int64_t, const bool *, double *);"
+              "int32_t (*act)(const double *, int64_t, const bool *); } acts[] = "
+              "{{p0_act_parts, 0}, {p1_act_parts, p1_act}, {p2_act_parts, p2_act}};\n");
+    const actor_header *acts = dlsym(module, "acts");
+    for (int i = 0; i < 3; i++) {
+        compare_actor(policies[i], acts[i], &random);
+        opsdp_policy_free(policies[i]);
+    }
     dlclose(module);
 }
 
@@ -172,6 +223,7 @@ TEST(names_stay_text)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(headers_give_the_same_parts_and_the_same_nearest_place),
         cmocka_unit_test(headers_act_as_the_library_for_every_kind_of_feature),
         cmocka_unit_test(a_finite_mdp_is_exported_in_its_own_ids),
         cmocka_unit_test(names_stay_text)};

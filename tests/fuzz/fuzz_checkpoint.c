@@ -11,10 +11,11 @@
 enum {
     PROBLEMS = 2,
     LEARNED_RUN = 2 * PROBLEMS, /* after each problem in each mode */
+    PARTS_RUN,
     RUNS
 };
 
-static opsdp_problem *problems[PROBLEMS];
+static opsdp_problem *problems[PROBLEMS], *with_parts;
 static double deadline;
 
 /* A forged count can ask for any amount of work, which is fine while the run can be stopped. */
@@ -27,18 +28,19 @@ static bool in_time(void *context, const opsdp_progress *progress)
 static opsdp_learner *start(int run)
 {
     opsdp_options options = opsdp_defaults();
-    options.mode = run < PROBLEMS || run == LEARNED_RUN ? OPSDP_REPLAY : OPSDP_PAPER;
+    options.mode = run < PROBLEMS || run >= LEARNED_RUN ? OPSDP_REPLAY : OPSDP_PAPER;
     options.feature_choice = run == LEARNED_RUN ? OPSDP_LEARN_FEATURES : OPSDP_CHOOSE_FEATURES;
     options.threads = 1;
     options.progress = in_time;
     opsdp_learner *learner;
-    EXPECT(opsdp_learner_create(problems[run % PROBLEMS], &options, &learner, &last_error) == 0);
+    const opsdp_problem *problem = run == PARTS_RUN ? with_parts : problems[run % PROBLEMS];
+    EXPECT(opsdp_learner_create(problem, &options, &learner, &last_error) == 0);
     return learner;
 }
 
 static int64_t seed_episodes(int run)
 {
-    return run < PROBLEMS ? 8 : run == LEARNED_RUN ? 2 : 200;
+    return run < PROBLEMS ? 8 : run >= LEARNED_RUN ? 2 : 200;
 }
 
 static void write_seed(const char *folder, int run)
@@ -50,11 +52,48 @@ static void write_seed(const char *folder, int run)
     buffer_append(&bytes, &(char){(char)run}, 1);
     buffer_printf(&path, "%s/seed-%d", folder, run);
     EXPECT(opsdp_learn(learner, seed_episodes(run), 0, &last_error) == OPSDP_OK);
-    if (run == LEARNED_RUN) /* their text is long, and the policy target covers it */
+    if (run >= LEARNED_RUN) /* their text is long, and the policy target covers it */
         selection_free(&learner->selection);
     EXPECT(checkpoint_write(learner, &bytes, &last_error) == OPSDP_OK);
     EXPECT(file_replace(path.data, bytes.data, bytes.size - sizeof(uint64_t), &last_error) == 0);
     opsdp_learner_free(learner);
+}
+
+static opsdp_outcome reset(void *context, void *state, opsdp_random *random)
+{
+    (void)context;
+    *(double *)state = random->uniform(random);
+    return OPSDP_CONTINUE;
+}
+
+static opsdp_outcome step_parts(void *context, void *state, const double *action,
+                                opsdp_random *random, double *reward)
+{
+    EXPECT((action[0] == 1 || action[0] == 2) && action[1] >= -1 && action[1] <= 1);
+    *reward = action[0] * action[1];
+    return reset(context, state, random);
+}
+
+static void observe(void *context, const void *state, double *observation)
+{
+    (void)context;
+    *observation = *(const double *)state;
+}
+
+static opsdp_status open_with_parts(opsdp_problem **problem)
+{
+    static const opsdp_part parts[] = {{OPSDP_CODE, 1, 2}, {OPSDP_REAL, -1, 1}};
+    opsdp_simulator simulator = {.version = OPSDP_SIMULATOR_VERSION,
+                                 .horizon = 2,
+                                 .features = OPSDP_LEARNED,
+                                 .width = 1,
+                                 .state_size = sizeof(double),
+                                 .reset = reset,
+                                 .observe = observe,
+                                 .part_count = 2,
+                                 .parts = parts,
+                                 .step_parts = step_parts};
+    return opsdp_problem_create(&simulator, problem, &last_error);
 }
 
 int LLVMFuzzerInitialize(int *count, char ***words)
@@ -63,6 +102,7 @@ int LLVMFuzzerInitialize(int *count, char ***words)
     static const char features[] = "idstate,x,y\n1,1,0\n2,0.5,1\n5,-1,2\n";
     EXPECT(open_small_mdp(NULL, 0, &problems[0]) == OPSDP_OK);
     EXPECT(open_small_mdp(features, sizeof features - 1, &problems[1]) == OPSDP_OK);
+    EXPECT(open_with_parts(&with_parts) == OPSDP_OK);
     const char *corpus = getenv("FUZZ_CORPUS");
     for (int run = 0; corpus && run < RUNS; run++)
         write_seed(corpus, run);

@@ -65,7 +65,8 @@ static void learn_alone(const opsdp_log *log)
     shape.horizon = MOST_STEPS;
     if (!accepted(opsdp_problem_create_offline(&shape, &problem, &last_error)))
         return;
-    learn(problem, log);
+    if (shape.part_count == 0) /* an actor's fit takes too long */
+        learn(problem, log);
     opsdp_problem_free(problem);
 }
 

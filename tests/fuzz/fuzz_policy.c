@@ -1,8 +1,19 @@
 /* The input is a policy file. One that is accepted must act, export, and be written back. */
 #include "support.h"
 
+#include "core/limits.h"
 #include "policy/export.h"
 #include "policy/policy_file.h"
+
+static void act_with_parts(const opsdp_policy *policy, const double *observation, bool valid)
+{
+    static double action[MAX_PARTS], values[MAX_ACTIONS];
+    const action_parts *parts = policy_parts(policy);
+    EXPECT(opsdp_policy_act_parts(policy, observation, 0, NULL, action) == valid);
+    EXPECT(!valid || parts_flaw(parts, NULL, action) < 0);
+    EXPECT(opsdp_policy_act(policy, observation, 0, NULL) < parts->listed);
+    accepted(opsdp_policy_values(policy, observation, 0, NULL, values, &last_error));
+}
 
 static void act(const opsdp_policy *policy)
 {
@@ -12,11 +23,16 @@ static void act(const opsdp_policy *policy)
     int64_t size = feature_observation_size(spec);
     double *observation = NEW(&scratch, double, size);
     bool *mask = NEW(&scratch, bool, spec->actions);
-    mask[spec->actions - 1] = true;
+    if (!policy->actor)
+        mask[spec->actions - 1] = true;
     for (size_t trial = 0; trial < sizeof values / sizeof *values; trial++) {
         for (int64_t i = 0; i < size; i++)
             observation[i] = values[trial];
         bool valid = feature_observation_valid(spec, observation);
+        if (policy->actor) {
+            act_with_parts(policy, observation, valid);
+            continue;
+        }
         int32_t action = opsdp_policy_act(policy, observation, (int64_t)trial, NULL);
         EXPECT(valid ? action >= 0 && action < spec->actions : action == -1);
         EXPECT(!valid || opsdp_policy_act(policy, observation, 0, mask) == spec->actions - 1);

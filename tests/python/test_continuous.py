@@ -1,4 +1,4 @@
-"""Continuous actions, which are discretised."""
+"""Continuous actions as a list: their grid, `action_bins`, and features that are not learned."""
 
 import gymnasium as gym
 import numpy as np
@@ -58,7 +58,7 @@ def test_the_nearest_action_is_learned_and_saved(tmp_path):
 def test_a_box_inside_a_dict():
     space, answer = Dict(gear=Discrete(2), pedal=Box(0, 1, (1,))), np.float32([0.75])
     quiz = Quiz(Discrete(1), [0], space, [{"gear": 1, "pedal": answer}])
-    assert opsdp.Agent(quiz).learn(episodes=40).evaluate(2).estimate == 3
+    assert opsdp.Agent(quiz, features="one-hot").learn(episodes=40).evaluate(2).estimate == 3
 
 
 @pytest.mark.parametrize("vectorise", [False, True])
@@ -67,7 +67,8 @@ def test_the_bounds_are_found_below_clip_action(vectorise):
         return gym.wrappers.ClipAction(Dart(Box(0, 4, (1,)), 3))
 
     env = gym.vector.VectorWrapper(gym.vector.SyncVectorEnv([make] * 2)) if vectorise else make()
-    assert opsdp.Agent(env).learn(episodes=30).policy.act(0).tolist() == [3]
+    assert np.ravel(opsdp.Agent(env).policy.actions).tolist() == [0, 1, 2, 3, 4]
+    assert opsdp.Agent(env, action_bins=5).learn(episodes=30).policy.act(0).tolist() == [3]
 
 
 @pytest.mark.parametrize(
@@ -85,4 +86,4 @@ def test_the_bounds_are_found_below_clip_action(vectorise):
 )
 def test_refusals_say_what_to_do(space, bins, message):
     with pytest.raises(opsdp.InputError, match=message):
-        opsdp.Agent(Dart(space), action_bins=bins)
+        opsdp.Agent(Dart(space), features="one-hot", action_bins=bins)

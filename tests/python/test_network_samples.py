@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import opsdp
-from write_samples import ANSWERS, actions_of, network_quiz, values_of
+from write_samples import ANSWERS, actions_of, network_quiz, parts_of, parts_quiz, values_of
 
 
 @pytest.fixture(params=[2, 3])
@@ -47,3 +47,14 @@ def test_it_learns_on_from_its_own_weights(sample, tmp_path):
         moved = np.abs(np.subtract(values_of(agent.policy), sample["values"])).mean()
         assert 1e-4 < moved < 0.1
         assert actions_of(agent.policy) == 3 * ANSWERS
+
+
+def test_an_agent_with_parts_acts_the_same_and_learns_on(tmp_path):
+    path = Path(__file__).with_name("sample_parts_v3.pickle.xz")
+    contents = pickle.loads(lzma.decompress(path.read_bytes()))
+    (tmp_path / "agent.json").write_text(contents["agent"])
+    agent = opsdp.Agent.load(tmp_path / "agent.json", parts_quiz())
+    for policy in agent.policy, opsdp.Policy.load(tmp_path / "agent.json"):
+        np.testing.assert_allclose(parts_of(policy), contents["actions"], atol=1e-5)
+        np.testing.assert_allclose(values_of(policy), contents["values"], atol=1e-5)
+    assert agent.learn(episodes=10).episodes == 12

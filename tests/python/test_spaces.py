@@ -77,7 +77,7 @@ def test_blackjack_learns_to_stick_on_20_and_hit_on_8():
 
 def test_too_many_actions_are_refused():
     with pytest.raises(opsdp.InputError, match="8192 actions, past the limit of 4096"):
-        opsdp.Agent(Quiz(Discrete(1), [0], MultiBinary(13)))
+        opsdp.Agent(Quiz(Discrete(1), [0], MultiBinary(13)), features="one-hot")
 
 
 def test_a_space_without_numbers_needs_a_function():

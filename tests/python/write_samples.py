@@ -53,6 +53,27 @@ def write_network(folder):
     path.write_bytes(lzma.compress(pickle.dumps(sample, 4)))
 
 
+def parts_quiz():
+    space = gym.spaces.Tuple([gym.spaces.Discrete(3), gym.spaces.Box(0, 1, ())])
+    quiz = Quiz(gym.spaces.Box(-2, 2, (3,)), QUESTIONS, gym.spaces.Discrete(3), ANSWERS)
+    quiz = gym.wrappers.TransformAction(quiz, lambda action: action[0], space)
+    return gym.wrappers.TimeLimit(quiz, 3)
+
+
+def parts_of(policy):
+    return [list(map(float, policy.act(question))) for question in QUESTIONS]
+
+
+def write_parts(folder):
+    """The same for actions with parts."""
+    agent = opsdp.Agent(parts_quiz()).learn(episodes=2)
+    agent.save(folder / "agent.json")
+    text = (folder / "agent.json").read_text()
+    sample = {"agent": text, "actions": parts_of(agent.policy), "values": values_of(agent.policy)}
+    path = HERE / f"sample_parts_v{json.loads(text)['version']}.pickle.xz"
+    path.write_bytes(lzma.compress(pickle.dumps(sample, 4)))
+
+
 def write_checkpoint(folder, source, mode, episodes):
     opsdp.Agent(source, mode=mode, checkpoint=folder / mode).learn(episodes=episodes)
     data = (folder / mode).read_bytes()
@@ -72,6 +93,7 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_network(folder)
+        write_parts(folder)
         write_checkpoint(folder, "deep-sea:size=4", "replay", 30)
         write_checkpoint(folder, "deep-sea:size=3", "paper", 5000)
         write_policy(folder, "learned")

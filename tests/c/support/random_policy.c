@@ -1,6 +1,7 @@
 #include "support/random_policy.h"
 
 #include "features/learned_map.h"
+#include "policy/actor_policy.h"
 #include "support/testing.h"
 
 enum {
@@ -91,6 +92,26 @@ opsdp_policy *random_policy(const feature_spec *spec, int32_t horizon, random_st
                   : feature_map_create(spec, 37, &map, &last_error));
     opsdp_policy *policy = spec->kind == OPSDP_ONE_HOT ? random_listed(map, horizon, random)
                                                        : random_dense(map, horizon, random);
+    feature_map_release(map);
+    return policy;
+}
+
+opsdp_policy *random_actor(const opsdp_part *parts, int32_t count, int64_t states, int32_t horizon,
+                           random_stream *random)
+{
+    SCRATCH(scratch);
+    action_parts laid;
+    assert_ok(parts_create(&scratch, parts, count, &laid, &last_error));
+    feature_spec spec = {OPSDP_LEARNED, laid.flags, states, states ? 1 : 4, NULL};
+    network net = {.inputs = RANDOM_INPUTS};
+    network_add(&net, &dense_layer, RANDOM_UNITS);
+    network_add(&net, &norm_layer, 0);
+    network_add(&net, &dense_layer, laid.inputs);
+    feature_map *map;
+    opsdp_policy *policy;
+    assert_ok(learned_map_create(&spec, states ? 2 : 4, &net, &map, &last_error));
+    fill_map(map, random);
+    assert_ok(policy_create_actor(map, horizon, parts, count, &policy, &last_error));
     feature_map_release(map);
     return policy;
 }

@@ -9,6 +9,10 @@
  */
 opsdp_policy *random_policy(const feature_spec *spec, int32_t horizon, random_stream *random);
 
+/* A policy with parts, for numbered states or if those are 0, for four numbers. */
+opsdp_policy *random_actor(const opsdp_part *parts, int32_t count, int64_t states, int32_t horizon,
+                           random_stream *random);
+
 /* A table of random values, with names that would break a careless writer. */
 feature_table *random_table(int64_t states, int32_t actions, bool per_action,
                             random_stream *random);
