@@ -52,7 +52,7 @@ typedef struct opsdp_mdp_info {
      * last. The first is -1 if none gets there. */
     const int32_t *first_step, *last_step;
 
-    const char *warnings; /* doubts about its file, each on a line that ends with \n, or "" */
+    const char *warnings; /* doubts about its files, each on a line that ends with \n, or "" */
 } opsdp_mdp_info;
 
 /* Returns false if the problem is not a finite MDP. `info` may be NULL. */

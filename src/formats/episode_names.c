@@ -226,28 +226,53 @@ static opsdp_status check_repeats(const name_column *column, opsdp_error *error)
     return OPSDP_OK;
 }
 
-/* Names that differ only in case or spacing. One that stands only once is surely a slip. */
+/* For each name, the first that differs from it only in case or spacing, or with `markup` also in
+ * tags, colours or width. */
+static opsdp_status find_alike(const opsdp_log_entry *entry, bool markup, int32_t *alike,
+                               opsdp_error *error)
+{
+    SCRATCH(scratch);
+    SCRATCH_NAMES(folds);
+    SCRATCH_BUFFER(folded);
+    int32_t *firsts = NEW(&scratch, int32_t, entry->name_count);
+    TRY(arena_status(&scratch, error));
+    for (int32_t own = 0; own < entry->name_count; own++) {
+        csv_cell name = {entry->names[own], strlen(entry->names[own])};
+        folded.size = 0;
+        if (markup)
+            slips_fold(name.text, &folded);
+        else
+            append_folded(&folded, name, true);
+        int32_t known = folds.count;
+        int32_t fold = folded.failed ? -1 : name_set_add(&folds, folded.data, folded.size);
+        if (fold < 0)
+            return NO_MEMORY(error);
+        if (fold == known)
+            firsts[fold] = own;
+        bool apart = name_is_tuple(name.text, name.length) || (markup && folded.size == 0);
+        alike[own] = apart ? own : firsts[fold];
+    }
+    return OPSDP_OK;
+}
+
+/* A name that stands once, and differs from another only in case or spacing, is surely a slip. What
+ * looks like markup may be meant, as in move<left>. */
 static opsdp_status check_spellings(const name_column *column, opsdp_error *error)
 {
     const opsdp_log_entry *entry = column->entry;
     const int64_t *uses = column->uses;
     SCRATCH(scratch);
-    SCRATCH_NAMES(folds);
-    SCRATCH_BUFFER(folded);
-    int32_t *firsts = NEW(&scratch, int32_t, entry->name_count), doubts = 0;
+    int32_t *spelt = NEW(&scratch, int32_t, entry->name_count), doubts = 0;
+    int32_t *marked = NEW(&scratch, int32_t, entry->name_count);
     TRY(arena_status(&scratch, error));
+    TRY(find_alike(entry, false, spelt, error));
+    TRY(find_alike(entry, true, marked, error));
     for (int32_t own = 0; own < entry->name_count; own++) {
-        folded.size = 0;
-        append_folded(&folded, (csv_cell){entry->names[own], strlen(entry->names[own])}, true);
-        int32_t known = folds.count;
-        int32_t fold = folded.failed ? -1 : name_set_add(&folds, folded.data, folded.size);
-        if (fold < 0)
-            return NO_MEMORY(error);
-        int32_t other = fold == known ? (firsts[fold] = own) : firsts[fold];
-        if (other == own || name_is_tuple(entry->names[own], strlen(entry->names[own])))
+        int32_t other = spelt[own] != own ? spelt[own] : marked[own];
+        if (other == own)
             continue;
         int32_t rare = uses[own] < uses[other] ? own : other, common = own + other - rare;
-        if (uses[rare] == 1 && uses[common] > 1)
+        if (other == spelt[own] && uses[rare] == 1 && uses[common] > 1)
             return BAD_INPUT(error, "%s here only, and elsewhere %s; spell them alike",
                              cite(column, rare).text, show_label(entry->names, common).text);
         if (doubts++ == 0)

@@ -168,38 +168,6 @@ shown_label labels_show(const label_set *labels, int64_t id)
     return show_name(name, strlen(name));
 }
 
-/* What is left of a name without its case, spacing, width, markup or final stop, or its way of
- * writing a number. */
-static void fold(const char *name, buffer *folded)
-{
-    folded->size = 0;
-    buffer_extend(folded, 0);
-    double number;
-    if (number_parse(name, strlen(name), &number)) {
-        buffer_printf(folded, "%a", number + 0.0);
-        return;
-    }
-    for (const unsigned char *at = (const unsigned char *)name; *at; at++) {
-        const char *text = (const char *)at;
-        int code = *at;
-        if (code == 0xef && (at[1] == 0xbc || at[1] == 0xbd)) { /* ASCII in full width */
-            code = (at[1] - 0xbc) * 64 + (at[2] - 0x80) + ' ';
-            at += 2;
-        } else if (code == 0xc2 && at[1] == 0xa0) {
-            code = ' ';
-            at++;
-        } else if (code == 0x1b || (code == '<' && (at[1] == '/' || at[1] >= 'a'))) {
-            const char *end = strchr(text, code == '<' ? '>' : 'm'); /* a tag, or a colour */
-            code = end ? ' ' : code;
-            at += end ? end - text : 0;
-        }
-        bool stress = code == '*' && (at[1] == '*' || (text > name && at[-1] == '*'));
-        if (code > ' ' && code != '_' && !stress && !(code == '.' && !at[1]))
-            buffer_append(folded, &(char){(char)(code >= 'A' && code <= 'Z' ? code | 0x20 : code)},
-                          1);
-    }
-}
-
 /* A slip in a name would make a new state that is never entered, or that ends the episode. */
 static bool is_one_sided(const label_set *labels, int32_t number)
 {
@@ -246,7 +214,7 @@ static opsdp_status check_spellings(const label_set *labels, opsdp_error *error)
         const char *name = name_set_at(&labels->texts, number);
         if (name_is_tuple(name, strlen(name))) /* "1 11" and "11 1" differ only in spacing */
             continue;
-        fold(name, &folded);
+        slips_fold(name, &folded);
         int32_t known = folds.count;
         int32_t place = folded.failed ? -1 : name_set_add(&folds, folded.data, folded.size);
         if (place < 0)

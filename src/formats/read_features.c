@@ -39,6 +39,7 @@ typedef struct feature_file {
     feature_table *table;
     int64_t *lines; /* where each row of the table was read, or 0 */
     double *values;
+    buffer warnings;
 } feature_file;
 
 /* A data frame's row numbers come in a column that has no name, or is "index" or "#". */
@@ -113,6 +114,13 @@ static opsdp_status choose_columns(feature_file *file, opsdp_error *error)
                 error_prefix(error, "line %" PRId64, reader->line);
                 return OPSDP_BAD_INPUT;
             }
+            csv_cell cell = reader->cells[place];
+            if (has_unit(cell))
+                buffer_printf(&file->warnings,
+                              "the feature file's column %s is not used, since it holds %s; for "
+                              "a feature, save numbers without a unit\n",
+                              show_name(reader->names[place], strlen(reader->names[place])).text,
+                              show_name(cell.text, cell.length).text);
             file->labels[file->label_count++] = place;
             continue;
         }
@@ -272,10 +280,26 @@ static opsdp_status read_rows(feature_file *file, opsdp_error *error)
     return check_complete(file, error);
 }
 
+/* After those about the MDP's own file. */
+static opsdp_status keep_warnings(const buffer *warnings, finite_mdp *mdp, opsdp_error *error)
+{
+    TRY(buffer_status(warnings, error));
+    if (warnings->size == 0)
+        return OPSDP_OK;
+    SCRATCH_BUFFER(all);
+    buffer_printf(&all, "%s%s", mdp->warnings ? mdp->warnings : "", warnings->data);
+    TRY(buffer_status(&all, error));
+    mdp->warnings = text_copy(&mdp->memory, all.data, all.size);
+    return arena_status(&mdp->memory, error);
+}
+
 static opsdp_status read_table(csv_reader *reader, finite_mdp *mdp, opsdp_error *error)
 {
     feature_file file = {.reader = reader, .mdp = mdp};
     opsdp_status status = read_rows(&file, error);
+    if (status == OPSDP_OK)
+        status = keep_warnings(&file.warnings, mdp, error);
+    buffer_free(&file.warnings);
     arena_free(&file.memory);
     for (int i = 0; i < ID_COLUMNS; i++)
         name_set_free(&file.names[i]);

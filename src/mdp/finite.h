@@ -36,7 +36,7 @@ typedef struct finite_mdp {
     int64_t *first_outcome;
     finite_outcome *outcomes;
 
-    const char *warnings; /* a line for each doubt about its file, or NULL */
+    const char *warnings; /* a line for each doubt about its files, or NULL */
 
     feature_table *features; /* NULL for one-hot */
 

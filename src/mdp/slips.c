@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "mdp/number.h"
+
 enum {
     SHORTEST_WORD = 3, /* shorter names, such as A and B, all resemble each other */
     LONGEST_WORD = 100
@@ -134,4 +136,37 @@ opsdp_status slips_find(const char *const *names, const slip_role *roles, int32_
         if (roles[i] == SLIP_SUSPECT)
             meant[i] = model_for(&set, names[i]);
     return OPSDP_OK;
+}
+
+void slips_fold(const char *name, buffer *folded)
+{
+    folded->size = 0;
+    buffer_extend(folded, 0);
+    double number;
+    if (number_parse(name, strlen(name), &number)) {
+        buffer_printf(folded, "%a", number + 0.0);
+        return;
+    }
+    for (const unsigned char *at = (const unsigned char *)name; *at; at++) {
+        const char *text = (const char *)at;
+        int code = *at;
+        if (code == 0xef && (at[1] == 0xbc || at[1] == 0xbd)) { /* ASCII in full width */
+            code = (at[1] - 0xbc) * 64 + (at[2] - 0x80) + ' ';
+            at += 2;
+        } else if (code == 0xc2 && at[1] == 0xa0) {
+            code = ' ';
+            at++;
+        } else if (code == '&' && strncmp(text, "&nbsp;", strlen("&nbsp;")) == 0) {
+            code = ' ';
+            at += strlen("nbsp;");
+        } else if (code == 0x1b || (code == '<' && (at[1] == '/' || at[1] >= 'a'))) {
+            const char *end = strchr(text, code == '<' ? '>' : 'm'); /* a tag, or a colour */
+            code = end ? ' ' : code;
+            at += end ? end - text : 0;
+        }
+        bool stress = code == '*' && (at[1] == '*' || (text > name && at[-1] == '*'));
+        if (code > ' ' && code != '_' && !stress && !(code == '.' && !at[1]))
+            buffer_append(folded, &(char){(char)(code >= 'A' && code <= 'Z' ? code | 0x20 : code)},
+                          1);
+    }
 }

@@ -2,6 +2,7 @@
 #ifndef OPSDP_MDP_SLIPS_H
 #define OPSDP_MDP_SLIPS_H
 
+#include "core/buffer.h"
 #include "mdp/names.h"
 
 enum {
@@ -19,5 +20,9 @@ typedef enum slip_role {
  * added, changed or moved. Names that differ in a digit, as s8 and s9 do, are meant to differ. */
 opsdp_status slips_find(const char *const *names, const slip_role *roles, int32_t count,
                         int32_t *meant, opsdp_error *error);
+
+/* Writes what is left of a name without its case, spacing, width, markup or final stop, or its way
+ * of writing a number. */
+void slips_fold(const char *name, buffer *folded);
 
 #endif

@@ -160,7 +160,13 @@ TEST(names_that_may_be_slips_get_a_warning)
          "line 2: s is \"wron\", which may be a slip for \"worn\""},
         {"s,a,r,next_s,done\nworn,0,1,torn,1\n", "worn (0:1) torn done", NULL},
         {"s,a,r\n0,go,1\n0,go,1\n0,Go,1\n0,Go,1\n", "0 (go:1) 0 (go:1) 0 (Go:1) 0 (Go:1) ? cut",
-         "another name than"}};
+         "another name than"},
+        {"s,a,r\n0,go,1\n0,go,1\n0,<b>go</b>&nbsp;,1\n",
+         "0 (go:1) 0 (go:1) 0 (<b>go</b>&nbsp;:1) ? cut",
+         "line 4: a is \"<b>go</b>&nbsp;\", which is read as another name than \"go\""},
+        {"s,a,r\n**up**,0,1\nup,0,1\n", "**up** (0:1) up (0:1) ? cut", "another name than"},
+        {"s,a,r\n\xef\xbd\x98,0,1\nx,0,1\n", "\xef\xbd\x98 (0:1) x (0:1) ? cut", "another name"},
+        {"s,a,r\n<start>,0,1\n<end>,0,1\n", "<start> (0:1) <end> (0:1) ? cut", NULL}};
     ASSERT_READINGS(readings);
     SCRATCH_BUFFER(text);
     buffer_printf(&text, "s,a,r\n0,mnd,1\n");

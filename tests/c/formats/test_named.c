@@ -177,6 +177,13 @@ TEST(feature_files_use_the_names)
     assert_refused(parse(HEADER ROWS), "state \"worn\", action \"mend\": no row gives");
     options.features = temporary_file("units.csv", "state,x,cost\ngood,1,$2.5\nworn,1,$3\n");
     assert_refused(parse(HEADER ROWS), "a number without a unit");
+    options.features =
+        temporary_file("ids.csv", "idstate,x,cost,note\ngood,1,$2.5,a\nworn,1,$3,b\n");
+    const char *said = described(parse(HEADER ROWS "good,sell,wron,1,0\n")).warnings;
+    assert_non_null(strstr(said, "a slip for \"worn\""));
+    assert_string_equal(strchr(said, '\n') + 1,
+                        "the feature file's column \"cost\" is not used, since it holds \"$2.5\"; "
+                        "for a feature, save numbers without a unit\n");
 }
 
 static bool collect(void *text, const char *piece, size_t size)
