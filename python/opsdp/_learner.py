@@ -200,7 +200,7 @@ class Learner:
                 with self.changing():
                     problem = self.problem
                     return _log.learn(
-                        self.handle, problem.handle, problem.codec, source, self.watch
+                        self.handle, problem.handle, problem.codec, source, self.watch, problem.log
                     )
             except InputError as error:
                 if not self.takes_to_a_list(error):

@@ -69,6 +69,8 @@ class Problem:
     # True if there is no horizon, since episodes end by themselves.
     open_ended: bool = False
     statistics: Statistics = field(default_factory=Statistics)
+    # The log that stands in for an environment.
+    log: Log | None = None
 
 
 def _holds_listed_mask(space: Space, actions: _parts.AnyActions) -> bool:
@@ -190,7 +192,7 @@ def _offline_problem(request: Request) -> Problem:
     steps = 0 if horizon is NO_HORIZON else _native.check_horizon(horizon)
     shape = byref(codec.simulator(steps, request.layered))
     handle = _native.create("opsdp_problem_create_offline", shape, free="opsdp_problem_free")
-    return Problem(handle, codec, open_ended=steps == 0)
+    return Problem(handle, codec, open_ended=steps == 0, log=log)
 
 
 def open_problem(request: Request, watch: Watch) -> Problem:

@@ -89,6 +89,22 @@ def test_a_column_that_the_space_lacks_is_left_out_with_a_warning(tmp_path):
     assert (row["obs_0"], row["obs_1"]) == ("1", "2")
 
 
+def test_a_second_log_goes_by_the_headings_of_the_first(tmp_path):
+    first = {"obs_v": [1.5], "obs_pos": [[2, 3]], "obs_V": [4], "action_x": [0], "action_y": [1]}
+    first |= {"reward": [1], "done": [1]}
+    log = opsdp.Log(first)
+    agent = opsdp.Agent(log, 2, threads=1).learn_from(dict(reversed(first.items())))
+    shouted = {heading.replace("action_x", "Action X"): first[heading] for heading in sorted(first)}
+    agent.learn_from(to_csv({"action_y": [1]} | shouted, tmp_path / "log.csv"))
+    agent.save_episodes(tmp_path / "own.csv")
+    agent.learn_from(tmp_path / "own.csv")
+    with pytest.warns(opsdp.LearningWarning, match="obs_w, .* made for obs_v, obs_pos, obs_V"):
+        agent.learn_from({heading.replace("_v", "_w"): cells for heading, cells in first.items()})
+    headings = "obs_0", "obs_1", "obs_2", "obs_3", "action_0", "action_1"
+    rows = saved_rows(agent, tmp_path / "out.csv")
+    assert [[float(row[own]) for own in headings] for row in rows] == [[1.5, 2, 3, 4, 0, 1]] * 5
+
+
 @pytest.mark.parametrize("parted_by", [None, "env_id", "episode"])
 def test_the_end_of_a_stream_is_no_termination(parted_by, tmp_path):
     random = np.random.default_rng(0)
@@ -101,6 +117,14 @@ def test_the_end_of_a_stream_is_no_termination(parted_by, tmp_path):
     assert len(rows) == 600 - log.episodes
     assert {row["terminated"] for row in rows} == {"0"}
     assert [agent.policy.act(state, 0) for state in (0, 1)] == [0, 1]
+
+
+def test_the_last_row_of_rlds_holds_no_step(tmp_path):
+    data = {"observation": [0, 1, 0, 2], "action": [1, 0, 1, 0], "reward": [5, 0, 6, 0]}
+    log = opsdp.Log(data | {"is_last": [False, True] * 2, "is_terminal": [0, 1, 0, 0]})
+    rows = saved_rows(opsdp.Agent(log, threads=1).learn_from(log), tmp_path / "out.csv")
+    steps = [(row["reward"], row["next_state"], row["terminated"]) for row in rows]
+    assert steps == [("5", "", "1"), ("6", "2", "0")]
 
 
 def test_episodes_of_one_length_keep_their_last_rewards():

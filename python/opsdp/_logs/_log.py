@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from ctypes import byref
 from typing import Any
@@ -14,7 +15,7 @@ from .._gym._spaces import Space
 from .._native import Handle, PathLike
 from .._native._watch import Watch
 from . import _log_columns, _log_keys, _log_spaces, _log_table
-from ._log_table import Table
+from ._log_table import Part, Table
 
 
 class _Data:
@@ -96,10 +97,31 @@ class Log:
         with _log_table.blaming(self._data.path, self._data.columns):
             if table.native.featured:
                 raise InputError("it holds a feature function's values, and needs the environment")
-            part = _log_table.Part(table.observations.entries, table.observations.values[:1])
+            part = Part(table.observations.entries, table.observations.values[:1])
             members = _log_spaces.Members(part, self.observation_space, "observation", strict=False)
             members.refuse_wrong(True, table.place_of_observation)
         return members.member(members.values[0])
+
+    def _aligned(self, table: Table) -> Table:
+        """Another log's table, with its columns in this one's order."""
+        if table is self._table or table.native.featured:
+            return table
+
+        def align(space: Space, own: Part, other: Part, role: str) -> Part:
+            found = _log_keys.match_earlier(space, own.entries, other.entries, role)
+            if found.doubt:
+                table.warn(found.doubt)
+            (order,) = found.places
+            if order == sorted(order):
+                return other
+            return Part([other.entries[place] for place in order], other.values.take(order, axis=1))
+
+        first, aligned = self._table, copy.copy(table)
+        aligned.observations = align(
+            self.observation_space, first.observations, table.observations, "observation"
+        )
+        aligned.actions = align(self.action_space, first.actions, table.actions, "action")
+        return aligned
 
 
 def source_of(data: Any) -> Log | _Data:
@@ -107,13 +129,24 @@ def source_of(data: Any) -> Log | _Data:
     return data if isinstance(data, Log) else _Data(data)
 
 
-def learn(learner: Handle, problem: Handle, codec: Codec, data: Log | _Data, watch: Watch) -> None:
-    """Hands a log to a learner. A refused one changes nothing."""
+def learn(
+    learner: Handle,
+    problem: Handle,
+    codec: Codec,
+    data: Log | _Data,
+    watch: Watch,
+    stand_in: Log | None,
+) -> None:
+    """Hands a log to a learner, which may have one for its environment.
+
+    A refused log changes nothing.
+    """
     source = data._data if isinstance(data, Log) else data
     table = data._table if isinstance(data, Log) and codec.from_spaces else source.read(problem)
     with _log_table.blaming(source.path, source.columns):
         log = table.native
         if codec.from_spaces:
+            table = table if stand_in is None else stand_in._aligned(table)
             observations = _log_spaces.encode_observations(table, codec)
             actions = _log_spaces.encode_actions(table, codec.actions)
             recorded = source.columns is not None and source.columns.starts is not None

@@ -154,6 +154,36 @@ def match(space: Space, entries: list[Entry], role: str) -> Match:
     )
 
 
+def _numbered(keys: list[str]) -> list[tuple[str, int]]:
+    """The entries of a cell that holds a list share a key, so each also gets its place there."""
+    seen: collections.Counter[str] = collections.Counter()
+    numbered = []
+    for key in keys:
+        numbered.append((key, seen[key]))
+        seen[key] += 1
+    return numbered
+
+
+def match_earlier(space: Space, earlier: list[Entry], entries: list[Entry], role: str) -> Match:
+    """The one order in which a log's entries stand for those of the log that gave the space."""
+    as_they_stand = [list(range(len(entries)))]
+    if _has_dict(space) or len(earlier) != len(entries):
+        return Match(as_they_stand)
+    wanted, keys = ([_spelled_key(entry) for entry in own] for own in (earlier, entries))
+    for form in str, _loosely:
+        places = {key: place for place, key in enumerate(_numbered([*map(form, keys)]))}
+        order = [places.get(key, -1) for key in _numbered([*map(form, wanted)])]
+        if -1 not in order and len({*map(form, keys)}) == len({*keys}):
+            return Match([order])
+    if all(any(entry.key.strip("0123456789") for entry in own) for own in (earlier, entries)):
+        return Match(
+            as_they_stand,
+            f"the {role} is read from {headings_of(entries)}, in that order, though the agent "
+            f"was made for {headings_of(earlier)}",
+        )
+    return Match(as_they_stand)
+
+
 def written_order(space: Space) -> list[int]:
     """Which of a member's numbers go in obs_0, obs_1 and so on, so that `match` reads them back."""
     entries = [Entry(f"obs_{i}", str(i), (), 0, 0, 0, False) for i in range(_spaces.size(space))]
