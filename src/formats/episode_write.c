@@ -59,6 +59,12 @@ static void put_mask(buffer *text, const opsdp_log *log, int32_t width, int64_t 
         buffer_append(text, log->masks[row * width + i] ? ",1" : ",0", 2);
 }
 
+static void put_blanks(buffer *text, int32_t count)
+{
+    for (int32_t i = 0; i < count; i++)
+        buffer_append(text, ",", 1);
+}
+
 static void put_headings(buffer *text, const char *prefix, const char *word, int32_t width)
 {
     for (int32_t i = 0; i < width; i++)
@@ -68,15 +74,35 @@ static void put_headings(buffer *text, const char *prefix, const char *word, int
             buffer_printf(text, ",%s%s", prefix, word);
 }
 
-static void put_header(buffer *text, const opsdp_log *log, int32_t mask_width)
+static bool is_seen(const opsdp_log *log, int64_t row)
+{
+    return !isnan(log->observations.values[row * log->observations.width]);
+}
+
+/* Whether the log is a stream with a last step whose outcome it lacks. Read back with an episode's
+ * number or a flag of truncation, that step would be an end at the horizon. So such a log is
+ * written with neither, and each next observation is in the next row. */
+static bool stops_unseen(const opsdp_log *log)
+{
+    if (log_may_end_unseen(log))
+        return false;
+    for (int64_t episode = 0, row = -1; episode < log->count; episode++) {
+        row += log->lengths[episode] + 1;
+        if (log->endings[episode] == OPSDP_LOG_CUT_OFF && !is_seen(log, row))
+            return true;
+    }
+    return false;
+}
+
+static void put_header(buffer *text, const opsdp_log *log, bool streams, int32_t mask_width)
 {
     int32_t width = log->observations.width;
     const char *word = log->featured ? "feature_value" : width > 1 ? "obs" : "state";
-    buffer_printf(text, "episode,step");
+    buffer_printf(text, "%s,step", streams ? "env_id" : "episode");
     put_headings(text, "", word, width);
     put_headings(text, "", "action", log->actions.width);
     buffer_printf(text, ",reward");
-    put_headings(text, "next_", word, width);
+    put_headings(text, "next_", word, streams ? 0 : width);
     put_headings(text, "", "action_mask", mask_width);
     put_headings(text, "next_", "action_mask", mask_width);
     buffer_printf(text, ",terminated,truncated\n");
@@ -93,22 +119,33 @@ opsdp_status log_format(const opsdp_log *log, buffer *text, opsdp_error *error)
         actions = (spelling){&log->actions, table->action_names, table->action_ids};
     }
     int32_t mask_width = table ? 0 : log->mask_width;
+    bool streams = stops_unseen(log);
     C_LOCALE();
-    put_header(text, log, mask_width);
-    for (int64_t episode = 0, step = 0; episode < log->count; episode++)
+    put_header(text, log, streams, mask_width);
+    for (int64_t episode = 0, step = 0; episode < log->count; episode++) {
         for (int32_t own = 0; own < log->lengths[episode]; own++, step++) {
             buffer_printf(text, "%" PRId64 ",%d", episode, own);
             put_values(text, &observations, step + episode);
             put_values(text, &actions, step);
             buffer_append(text, ",", 1);
             put_number(text, log->rewards[step]);
-            put_values(text, &observations, step + episode + 1);
+            if (!streams)
+                put_values(text, &observations, step + episode + 1);
             put_mask(text, log, mask_width, step + episode);
             put_mask(text, log, mask_width, step + episode + 1);
-            bool last = own + 1 == log->lengths[episode];
             bool cut = log->endings[episode] == OPSDP_LOG_CUT_OFF;
-            buffer_append(text, !last ? ",0,0\n" : cut ? ",0,1\n" : ",1,0\n", 5);
+            bool flagged = own + 1 == log->lengths[episode] && !(cut && streams);
+            buffer_append(text, !flagged ? ",0,0\n" : cut ? ",0,1\n" : ",1,0\n", 5);
         }
+        if (streams && is_seen(log, step + episode)) {
+            buffer_printf(text, "%" PRId64 ",%d", episode, log->lengths[episode]);
+            put_values(text, &observations, step + episode);
+            put_blanks(text, log->actions.width + 1);
+            put_mask(text, log, mask_width, step + episode);
+            put_blanks(text, mask_width + 2);
+            buffer_append(text, "\n", 1);
+        }
+    }
     return buffer_status(text, error);
 }
 

@@ -100,3 +100,52 @@ def test_every_subcommand_warns_of_a_mistyped_next_state():
         ["export", "policy.json", "mdp.csv", "--format", "csv"],
     ):
         assert 'mdp.csv: line 2: the next state "wron"' in run(*words, "--horizon", 3).stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "steps"),
+    [
+        (
+            "obs_age,obs_30d_spend,obs_is_prime,obs_days_to_next_visit,a,r,done\n31,2.5,1,9,0,5,1\n",
+            ["31,2.5,1,9,0,5,,,,,1,0"],
+        ),
+        ("s,a,r,done\n#2,0,5,0\nidle,1,6,1\n", ['"#2",0,5,idle,0,0', "idle,1,6,,1,0"]),
+        ('s,a,r,done\n"1,10",0,5,0\n"1,1",1,6,1\n', ['"1,10",0,5,"1,1",0,0', '"1,1",1,6,,1,0']),
+        ("s,a,r,is_last,is_terminal\n0,1,5,0,0\n1,0,0,1,1\n", ["0,1,5,1,1,0"]),
+    ],
+    ids=["prefixes", "hash", "grid", "rlds"],
+)
+def test_a_log_that_invites_a_guess_gives_its_own_steps(text, steps):
+    Path("log.csv").write_text(text)
+    run("train", "--data", "log.csv", "--save-episodes", "again.csv")
+    rows = Path("again.csv").read_text().splitlines()[1:]
+    assert rows == [f"0,{number},{step}" for number, step in enumerate(steps)]
+
+
+@pytest.mark.parametrize("streams", [1, 12])
+def test_the_end_of_a_stream_is_no_termination_even_once_it_is_saved(streams):
+    rows = (f"{env},{step % 2},0,1\n" for step in range(5) for env in range(streams))
+    Path("log.csv").write_text("env_id,s,a,r\n" + "".join(rows))
+    first = report("train", "--data", "log.csv", "--save-episodes", "again.csv")
+    second = report("train", "--data", "again.csv")
+    assert first["logged_steps"] == second["logged_steps"] == 4 * streams
+
+
+def test_a_saved_stream_keeps_the_last_observations_that_it_has():
+    text = (
+        "env_id,step,state,action,reward,action_mask_0,action_mask_1,"
+        "next_action_mask_0,next_action_mask_1,terminated,truncated\n"
+        "0,0,4,1,5,0,1,1,0,0,0\n0,1,7,,,1,0,,,,\n"
+        "1,0,4,1,6,0,1,1,1,1,0\n1,1,9,,,1,1,,,,\n"
+        "2,0,4,1,7,0,1,1,0,0,0\n2,1,7,0,8,1,0,1,1,0,0\n"
+    )
+    Path("log.csv").write_text(text)
+    assert report("train", "--data", "log.csv", "--save-episodes", "again.csv")["logged_steps"] == 3
+    assert Path("again.csv").read_text() == text
+
+
+@pytest.mark.parametrize("cell", ["$12.34", "20.5 C", "0.1 0.2"])
+def test_a_measurement_is_no_name(cell):
+    Path("log.csv").write_text(f"obs_x,a,r,done\n{cell},0,1,1\n")
+    said = refusal("train", "--data", "log.csv")
+    assert f'line 2: obs_x is "{cell}", which looks like a measurement' in said

@@ -33,6 +33,11 @@ static void read_back(const opsdp_log *log)
     EXPECT(again->count == log->count && again->steps == log->steps);
     for (int64_t i = 0; i < log->count; i++)
         EXPECT(again->lengths[i] == log->lengths[i] && !again->endings[i] == !log->endings[i]);
+    for (int64_t i = 0, row = -1; log->streams && i < log->count; i++) {
+        row += log->lengths[i] + 1;
+        bool unseen = isnan(log->observations.values[row * log->observations.width]);
+        EXPECT(again->streams || !unseen || log->endings[i] != OPSDP_LOG_CUT_OFF);
+    }
     for (int64_t i = 0; i < log->steps; i++)
         EXPECT(again->rewards[i] == log->rewards[i]);
     expect_same_part(&log->observations, &again->observations, log->steps + log->count);
