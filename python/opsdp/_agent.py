@@ -229,11 +229,13 @@ class Agent:
         episodes or a `Log`: see docs/logs.md. A log that is refused changes nothing. After
         Ctrl-C, a second call with the same log finishes the fit, and does not add it again.
         """
+        problem = self._problem
         with self._alone():
             try:
                 self._learner.learn_from(data)
-            except KeyboardInterrupt:
-                self._forget_policy()
+            except BaseException as error:
+                if isinstance(error, KeyboardInterrupt) or self._problem is not problem:
+                    self._forget_policy()
                 raise
             self._forget_policy()
         self._give_warnings()

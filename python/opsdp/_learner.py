@@ -194,13 +194,20 @@ class Learner:
 
     def learn_from(self, data: Any) -> None:
         """Hands a log to the C learner."""
-        source = _log.source_of(data)
+        source, report = _log.source_of(data), self.report()
+        afresh = not report["steps"] and not report.get("logged_steps")
         while True:
             try:
                 with self.changing():
                     problem = self.problem
                     return _log.learn(
-                        self.handle, problem.handle, problem.codec, source, self.watch, problem.log
+                        self.handle,
+                        problem.handle,
+                        problem.codec,
+                        source,
+                        self.watch,
+                        problem.log,
+                        afresh,
                     )
             except InputError as error:
                 if not self.takes_to_a_list(error):

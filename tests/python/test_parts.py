@@ -296,7 +296,15 @@ def test_a_logged_part_that_its_mask_forbids_counts_as_available():
         agent.learn_from(columns | {"action": [[0, 1.5], [2, 0.1]]})
 
 
-def test_a_data_set_brings_its_own_box(tmp_path):
+def test_a_logged_mask_over_the_list_costs_no_learning():
+    agent = opsdp.Agent(Copy(Box(0, 1, (1,)))).learn(steps=10)
+    log = {"obs": [0], "action": [0.5], "reward": [1], "done": [1], "action_mask": [[1] * 5]}
+    with pytest.warns(opsdp.LearningWarning, match="the log's masks are not used"):
+        agent.learn_from(log)
+    assert (agent.steps, agent.report["logged_steps"]) == (10, 1)
+
+
+def test_a_data_set_brings_its_own_box():
     class DataSet:
         observation_space, action_space = Box(0, 1, (1,)), Box(-2, 2, (8,))
 

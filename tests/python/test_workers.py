@@ -165,9 +165,8 @@ def test_an_agent_is_saved_after_its_vector_is_closed(workers, tmp_path):
 def test_clip_action_gives_the_bounds_below_it(workers):
     answers = [np.float32([-2]), np.float32([1])]
     envs = workers(lambda: ClipAction(Quiz(Discrete(2), [0, 1], Box(-2, 2, (1,)), answers)))
-    agent = opsdp.Agent(envs).learn(episodes=60)
-    assert np.ravel(agent.policy.actions).tolist() == [-2, -1, 0, 1, 2]
-    assert agent.evaluate(10).estimate == 3
+    assert np.ravel(opsdp.Agent(envs).policy.actions).tolist() == [-2, -1, 0, 1, 2]
+    assert opsdp.Agent(envs, action_bins=5).learn(episodes=60).evaluate(10).estimate == 3
 
 
 @pytest.mark.skipif("dtype" not in inspect.signature(Discrete).parameters, reason="old Gymnasium")

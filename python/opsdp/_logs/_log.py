@@ -136,10 +136,12 @@ def learn(
     data: Log | _Data,
     watch: Watch,
     stand_in: Log | None,
+    afresh: bool,
 ) -> None:
     """Hands a log to a learner, which may have one for its environment.
 
-    A refused log changes nothing.
+    A refused log changes nothing. If the learner is `afresh`, a mask over the list of actions
+    raises ListedMaskError.
     """
     source = data._data if isinstance(data, Log) else data
     table = data._table if isinstance(data, Log) and codec.from_spaces else source.read(problem)
@@ -150,7 +152,13 @@ def learn(
             observations = _log_spaces.encode_observations(table, codec)
             actions = _log_spaces.encode_actions(table, codec.actions)
             recorded = source.columns is not None and source.columns.starts is not None
-            masks = _log_spaces.encode_masks(table, problem, codec, actions, recorded)
+            try:
+                masks = _log_spaces.encode_masks(table, problem, codec, actions, recorded)
+            except _parts.ListedMaskError as error:
+                if afresh:
+                    raise
+                masks = None
+                table.warn(f"the log's masks are not used: {error}")
             log = table.translated(observations, actions, masks)
         elif table.masks is not None and not log.table:
             masks = table.allowing(problem, table.masks, table.actions.values)

@@ -178,9 +178,10 @@ class Table:
         return masks
 
     def with_masks(self, masks: NDArray[np.bool_] | None) -> NativeLog:
-        """A copy with any other masks, which the caller keeps alive."""
+        """A copy with these masks or none, which the caller keeps alive."""
         copy = NativeLog.from_buffer_copy(self.native)
         copy.size = ctypes.sizeof(copy)
+        copy.mask_width, copy.masks = 0, None
         if masks is not None:
             copy.mask_width, copy.masks = masks.shape[1], masks.ctypes.data_as(POINTER(c_bool))
         return copy
