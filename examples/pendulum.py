@@ -5,7 +5,6 @@ import gymnasium as gym
 import opsdp
 
 agent = opsdp.Agent(gym.make("Pendulum-v1"))
-print("torques:", [action.item() for action in agent.policy.actions])
 
 returns = {}
 agent.learn(
@@ -16,3 +15,4 @@ agent.learn(
 print(f"stopped by the {agent.report['stopped_by']} after {agent.steps} steps")
 print(f"latest return while learning: {returns[agent.episodes]:.0f}")
 print("return of the policy:", agent.evaluate())
+print("torque just off the top:", agent.policy.act([0.995, 0.1, 0.0]))
