@@ -62,6 +62,7 @@ static void set_up(setting *given, bool sees_step)
     time_model time = {.horizon = HORIZON, .stationary = !sees_step};
     recipe *how = &given->how;
     *how = recipe_choose(&(recipe_facts){.store = &given->store, .time = time, .follow = -1});
+    require(how->trace > 0 && how->advantage > 0, "the recipe must follow returns and widen gaps");
     assert_int_equal(how->horizon, sees_step ? HORIZON : 0);
     how->units = 64, how->windows = WINDOWS, how->window_rows = ROWS, how->batch = BATCH;
     how->offset = sees_step ? 0.7 : 0;
