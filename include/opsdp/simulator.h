@@ -59,6 +59,7 @@ typedef enum opsdp_outcome {
 
 /* Fields that are left zero are off. Each thread has its own `state`, of state_size bytes that
  * start as zeros. All threads share `context`, which stays the caller's. */
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): released fields keep their places */
 typedef struct opsdp_simulator {
     int32_t version; /* OPSDP_SIMULATOR_VERSION */
     int32_t horizon; /* most steps in an episode; from version 2, 0 if episodes end by themselves */

@@ -204,7 +204,7 @@ static int draw_samples(reference *self, random_stream *random, drawn_step *samp
     int count = 0;
     for (int number = 0; number < WINDOWS; number++) {
         row_window rows = replay_buffer_draw(&self->given->store, ROWS, random);
-        double returns[ROWS];
+        double returns[ROWS] = {0};
         for (int i = rows.count - 1; i >= 0; i--)
             returns[i] = i + 1 == rows.count || rows.row[i].flags & FINAL_ROW
                              ? NAN
