@@ -15,7 +15,9 @@ typedef struct opsdp_episodes {
     const bool *masks;          /* a flag for each action, or NULL if all are available */
     const int32_t *actions;     /* counted from 0 */
     const double *rewards;
-    const double *parts; /* in place of `actions`, if they have parts: each one's values */
+    const double *parts;        /* in place of `actions`, if they have parts: each one's values */
+    const double *propensities; /* the chance that each action had of being taken, or NULL. NaN
+                                   where it is not known */
 } opsdp_episodes;
 
 /* A problem that has the sizes and features of `shape` and cannot be played. Its learner takes

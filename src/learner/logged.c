@@ -224,9 +224,9 @@ static opsdp_status learn(opsdp_learner *learner, const opsdp_log *log, opsdp_er
         !memchr(work.terminated, true, (size_t)work.count))
         return BAD_INPUT(error, "the log does not show where episodes end: give a horizon, or say "
                                 "that the task is continuing or discounted");
-    opsdp_episodes episodes = {sizeof episodes, work.count,        work.lengths,
-                               work.terminated, work.observations, work.masks,
-                               work.actions,    work.rewards,      work.part_values};
+    opsdp_episodes episodes = {sizeof episodes,   work.count, work.lengths, work.terminated,
+                               work.observations, work.masks, work.actions, work.rewards,
+                               work.part_values,  NULL};
     return opsdp_learn_from(learner, &episodes, error);
 }
 

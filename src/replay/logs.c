@@ -209,7 +209,8 @@ opsdp_status replay_visit_episodes(const opsdp_learner *learner,
                               replay_buffer_mask(store, first),
                               kept.actions,
                               kept.rewards,
-                              episode_parts(&store->shape, &kept, 0)};
+                              episode_parts(&store->shape, &kept, 0),
+                              NULL};
         if (!visit(context, &one))
             return watch_stop(error);
     }

@@ -271,7 +271,7 @@ TEST(a_policy_from_a_log_keeps_to_it_with_any_features)
         rewards[i] = -2 + copysign(1, sin(i)) + 0.1 * cos(7 * i);
     }
     opsdp_episodes log = {sizeof log, STEPS,   lengths, terminated, **observations,
-                          NULL,       actions, rewards, NULL};
+                          NULL,       actions, rewards, NULL,       NULL};
     const opsdp_features kinds[] = {OPSDP_PER_ACTION, OPSDP_FOURIER, OPSDP_LEARNED};
     for (int k = 0; k < 3; k++) {
         opsdp_simulator shape = walk_simulator(NULL, kinds[k]);
@@ -314,7 +314,7 @@ TEST(later_learning_overturns_a_short_log)
         }
     }
     opsdp_episodes log = {sizeof log, EPISODES, lengths,  terminated, *observations,
-                          NULL,       *actions, *rewards, NULL};
+                          NULL,       *actions, *rewards, NULL,       NULL};
     opsdp_problem *problem = open_digits(&(uint64_t){1});
     opsdp_options options = opsdp_defaults();
     options.feature_choice = OPSDP_LEARN_FEATURES;

@@ -20,7 +20,7 @@ static opsdp_status give(opsdp_learner *learner, int32_t best, double prize)
         rewards[i] = actions[i] == best ? prize : 0;
     }
     opsdp_episodes log = {sizeof log, STEPS,   lengths, terminated, *observations,
-                          NULL,       actions, rewards, NULL};
+                          NULL,       actions, rewards, NULL,       NULL};
     return opsdp_learn_from(learner, &log, &last_error);
 }
 
