@@ -5,6 +5,7 @@
 
 #include "core/limits.h"
 #include "core/memory.h"
+#include "log_columns.h"
 #include "opsdp/episodes.h"
 #include "output.h"
 #include "ranks.h"
@@ -20,6 +21,9 @@ opsdp_status data_check_flags(const train_request *request, opsdp_error *error)
     if (request->options.mode == OPSDP_PAPER && (request->data || request->episodes_out))
         return BAD_INPUT(error, "%s is for --mode replay, and this run's mode is paper",
                          request->data ? "--data" : "--save-episodes");
+    if (!request->data && (request->columns || request->independent))
+        return BAD_INPUT(error, "%s needs --data FILE",
+                         request->columns ? "--columns" : "--independent");
     const opsdp_source_options *source = &request->source;
     const char *flag_name = request->episodes > 0        ? "--episodes"
                             : request->steps > 0         ? "--steps"
@@ -66,7 +70,7 @@ static opsdp_status make_problem(const train_request *request, const opsdp_log *
 opsdp_status data_open(const train_request *request, opsdp_problem **problem, opsdp_log **log,
                        opsdp_error *error)
 {
-    TRY(opsdp_log_read(request->data, *problem, log, error));
+    TRY(read_log(request->data, request->columns, request->independent, *problem, log, error));
     if (*(*log)->ignored && !request->quiet)
         notify("%s: these columns are not used: %.300s", request->data, (*log)->ignored);
     if (ranks_is_first())
@@ -114,6 +118,18 @@ opsdp_status data_learn(const train_request *request, const opsdp_problem *probl
                    request->data, (long long)log->lines[first], grouped(count).text);
     }
     return opsdp_learn_from_log(learner, &numbered, error);
+}
+
+opsdp_status data_name_policy(const train_request *request, const opsdp_log *log,
+                              opsdp_policy **policy, opsdp_error *error)
+{
+    if (request->name)
+        return OPSDP_OK;
+    opsdp_policy *named;
+    TRY(opsdp_policy_with_columns(*policy, log, &named, error));
+    opsdp_policy_free(*policy);
+    *policy = named;
+    return OPSDP_OK;
 }
 
 opsdp_status data_save_episodes(const train_request *request, const opsdp_learner *learner,

@@ -23,6 +23,10 @@ opsdp_status data_open(const train_request *request, opsdp_problem **problem, op
 opsdp_status data_learn(const train_request *request, const opsdp_problem *problem,
                         opsdp_learner *learner, const opsdp_log *log, opsdp_error *error);
 
+/* With no SOURCE, replaces the policy with one that knows the log's columns. */
+opsdp_status data_name_policy(const train_request *request, const opsdp_log *log,
+                              opsdp_policy **policy, opsdp_error *error);
+
 /* Writes --save-episodes. `log` may be NULL. */
 opsdp_status data_save_episodes(const train_request *request, const opsdp_learner *learner,
                                 const opsdp_log *log, opsdp_error *error);

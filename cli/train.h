@@ -10,6 +10,8 @@
 typedef struct train_request {
     const char *name; /* SOURCE, or NULL if there is only a log */
     const char *data, *episodes_out;
+    const char *columns; /* the roles of the log's columns, or NULL */
+    bool independent;
     opsdp_source_options source;
     opsdp_options options;
     int64_t episodes, steps;

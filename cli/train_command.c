@@ -131,6 +131,7 @@ static opsdp_status save_policy(training *job, opsdp_status ending, opsdp_error 
 static opsdp_status keep_results(training *job, opsdp_status ending, opsdp_error *error)
 {
     TRY(opsdp_learner_policy(job->learner, &job->policy, error));
+    TRY(data_name_policy(&job->request, job->log, &job->policy, error));
     if (!ranks_is_first())
         return OPSDP_OK;
     TRY(fetch_report(job, error));

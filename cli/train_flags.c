@@ -73,6 +73,10 @@ opsdp_status train_parse(const invocation *call, train_request *request, opsdp_e
          .text = &reward_range},
         {"--data", "FILE", "learn from a CSV log; play on only if there is a ceiling",
          .text = &request->data},
+        {"--columns", "ROLES", "of that log, as in observation=A,B,action=C,reward=D",
+         .text = &request->columns},
+        {"--independent", NULL, "each row of that log is a decision of its own",
+         .on = &request->independent},
 
         {"--out", "FILE", "save the policy", .text = &request->out, .group = "Results"},
         {"--log", "FILE", "save the learning curve as CSV", .text = &request->log},

@@ -5,6 +5,9 @@
 
 #include "opsdp.h"
 
+/* In an observation's column of names, an empty cell is this name. */
+#define OPSDP_MISSING_NAME "(missing)"
+
 /* One of the numbers that make up an observation or an action. */
 typedef struct opsdp_log_entry {
     const char *heading; /* of its column */
@@ -59,6 +62,8 @@ typedef struct opsdp_log {
     const char *warnings; /* what the reader assumed, each on a line that ends with \n, or "" */
     opsdp_log_space observation_space, action_space;
     const opsdp_part *action_parts; /* that space as a part for each entry; NULL from a learner */
+    const double *propensities;     /* [steps], or NULL; NaN where a step's is not known */
+    int64_t gaps;                   /* how many of the observations' values are OPSDP_MISSING */
 } opsdp_log;
 
 /* A column in memory has `numbers` or `texts`. NaN and NULL are empty cells. */
@@ -76,6 +81,29 @@ OPSDP_API opsdp_status opsdp_log_read(const char *path, const opsdp_problem *pro
 OPSDP_API opsdp_status opsdp_log_from_columns(const opsdp_column *columns, int32_t count,
                                               int64_t rows, const opsdp_problem *problem,
                                               opsdp_log **log, opsdp_error *error);
+
+/* What a column holds: "observation", "action", "reward", "episode", "step", "next_observation",
+ * "terminated", "truncated" or "propensity". A role of several columns is listed once for each. */
+typedef struct opsdp_column_role {
+    const char *role;
+    const char *heading; /* unless a column is called so, a final * stands for any ending */
+} opsdp_column_role;
+
+typedef struct opsdp_log_options {
+    size_t size;                    /* sizeof(opsdp_log_options) */
+    const opsdp_column_role *roles; /* the headings tell those that are left out */
+    int32_t role_count;
+    bool independent; /* each row is a decision of its own: an episode of one step */
+} opsdp_log_options;
+
+/* The same two functions with options, which may be NULL. */
+OPSDP_API opsdp_status opsdp_log_read_with(const char *path, const opsdp_log_options *options,
+                                           const opsdp_problem *problem, opsdp_log **log,
+                                           opsdp_error *error);
+OPSDP_API opsdp_status opsdp_log_from_columns_with(const opsdp_column *columns, int32_t count,
+                                                   int64_t rows, const opsdp_log_options *options,
+                                                   const opsdp_problem *problem, opsdp_log **log,
+                                                   opsdp_error *error);
 OPSDP_API void opsdp_log_free(opsdp_log *log);
 
 /* Describes the problem that a log shows, for opsdp_problem_create_offline. It takes observations
@@ -98,6 +126,15 @@ OPSDP_API opsdp_status opsdp_learn_from_log(opsdp_learner *learner, const opsdp_
  * not, `first_step` gets the first. A log that does not fit the problem is left as it is. */
 OPSDP_API int64_t opsdp_log_allow_taken(const opsdp_log *log, const opsdp_problem *problem,
                                         bool *masks, int64_t *first_step);
+
+/* The same policy, with the headings and names of the log that gave its problem a shape. Its file
+ * and its header then hold them. If the actions' entries are NULL, only the observation's count. */
+OPSDP_API opsdp_status opsdp_policy_with_columns(const opsdp_policy *policy, const opsdp_log *log,
+                                                 opsdp_policy **named, opsdp_error *error);
+
+/* Those as the JSON object "columns" of the policy file, whose lists are empty if it has none. */
+OPSDP_API opsdp_status opsdp_policy_columns(const opsdp_policy *policy, char **json,
+                                            opsdp_error *error);
 
 /* A copy of the episodes in the replay buffer, logged or played. */
 OPSDP_API opsdp_status opsdp_learner_log(const opsdp_learner *learner, opsdp_log **log,

@@ -173,7 +173,8 @@ OPSDP_API opsdp_status opsdp_learner_resume(opsdp_learner *learner, const char *
  * what the simulator's observe() writes, and `mask` may be NULL. A finite MDP numbers its states
  * and actions from 0 in the order of their ids. Returns -1 if the step is negative, the observation
  * is not finite or not a state, or no action is available. If actions have parts, it gives the
- * nearest of their list (see opsdp_shape), or -1 if they have none. */
+ * nearest of their list (see opsdp_shape), or -1 if they have none. A number may be NaN if the
+ * policy learned from a log in which it was sometimes missing. */
 OPSDP_API int32_t opsdp_policy_act(const opsdp_policy *policy, const double *observation,
                                    int64_t step, const bool *mask);
 
@@ -181,6 +182,12 @@ OPSDP_API int32_t opsdp_policy_act(const opsdp_policy *policy, const double *obs
  * Any other policy's action is one part. Returns false where opsdp_policy_act would refuse. */
 OPSDP_API bool opsdp_policy_act_parts(const opsdp_policy *policy, const double *observation,
                                       int64_t step, const bool *mask, double *action);
+
+/* opsdp_policy_act_parts for rows that lie one after another. `steps` and `masks` may be NULL. It
+ * stops at the first row that it must refuse, and returns how many came before it. */
+OPSDP_API int64_t opsdp_policy_act_rows(const opsdp_policy *policy, const double *observations,
+                                        int64_t rows, const int64_t *steps, const bool *masks,
+                                        double *actions);
 
 /* Each action's estimated value in the problem's units, and minus infinity where the mask forbids
  * it. Refused if the policy holds no estimate for this observation and step. */

@@ -28,6 +28,9 @@ typedef enum opsdp_features {
     OPSDP_LEARNED = 5     /* `width` numbers of any kind; opsdp learns features of them */
 } opsdp_features;
 
+/* Stands for a reading that a logged observation lacks. It is the lowest float. */
+#define OPSDP_MISSING (-3.4028234663852886e38)
+
 /* What is known of one entry of an observation. */
 typedef struct opsdp_entry {
     int64_t values;   /* how many whole values it can take, or 0 if that is not known */

@@ -286,6 +286,7 @@ class Agent:
         Returns the actions and the next `state`, which counts the steps of each episode. Pass it
         back in, or `episode_start` (true where an episode has just begun), or both. The policy is
         always deterministic. `action_masks` is sb3-contrib's name for `mask`, and in its layout.
+        An agent that was made from a `Log` also takes a table, whose columns go by name.
         """
         player, joined = self._problem.player, mask is None
         needs_mask = player is not None and player.has_method and not self._problem.codec.mask_path

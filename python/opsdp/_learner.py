@@ -163,6 +163,8 @@ class Learner:
         """The best policy so far."""
         handle = _native.create("opsdp_learner_policy", self.handle, free="opsdp_policy_free")
         problem = self.problem
+        if problem.log is not None:
+            handle = problem.log._with_columns(handle, problem.codec)
         return Policy(handle, problem.codec, problem.handle, problem.statistics.saved())
 
     @property
@@ -194,7 +196,7 @@ class Learner:
 
     def learn_from(self, data: Any) -> None:
         """Hands a log to the C learner."""
-        source, report = _log.source_of(data), self.report()
+        source, report = _log.source_of(data, self.problem.log), self.report()
         afresh = not report["steps"] and not report.get("logged_steps")
         while True:
             try:

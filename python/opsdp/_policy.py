@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._errors import InputError, warn
-from ._gym import _codec, _masks, _statistics
+from ._gym import _codec, _masks, _spaces, _statistics
 from ._gym._codec import Codec, Features
 from ._gym._parts import ListedMaskError, Parts
+from ._logs._by_name import ByName
 from ._mdp import _source
 from ._native import Handle, PathLike
 from ._native._watch import Watch
@@ -70,6 +71,23 @@ def _refusal(observation: Any, step: int, available: bool) -> InputError:
     return InputError(f"the observation or its features hold a NaN or infinity: {observation!r}")
 
 
+class Encoded(bytes):
+    """An observation that is already C's numbers."""
+
+
+def _row_encoder(by_name: ByName, codec: Codec) -> _codec.Encoder:
+    def encode(observation: Any) -> bytes:
+        if isinstance(observation, Encoded):
+            return bytes(observation)
+        if (found := by_name.read(observation)) is None:
+            return codec.encode(observation)
+        if (count := len(found[0])) != 1:
+            raise InputError(f"this takes one row, not {count:,}: give a table to predict()")
+        return found[0].tobytes()
+
+    return encode
+
+
 class Policy:
     """Maps an observation and a step to an action. It never changes, so threads may share it.
 
@@ -86,7 +104,9 @@ class Policy:
         self._handle, self._codec, self._problem = handle, codec, problem
         self._statistics = statistics or {}
         self._address = handle._as_parameter_.value
-        self._encode = codec.encode
+        columns = _native.fetch_json("opsdp_policy_columns", handle)
+        self._by_name = ByName(columns) if columns["observation"] else None
+        self._encode = codec.encode if self._by_name is None else _row_encoder(self._by_name, codec)
         self._parts = codec.actions if isinstance(codec.actions, Parts) else None
         self._own_mask, self._holds_mask = codec.own_mask, codec.mask_path is not None
 
@@ -117,13 +137,60 @@ class Policy:
         listed = self._codec.actions.as_list()
         return [listed.decode(number) for number in range(listed.count)]
 
+    @property
+    def columns(self) -> list[str]:
+        """The headings that it takes by name: those of its log's observation, or none."""
+        return list(self._by_name.headings) if self._by_name else []
+
     def act(self, observation: Any, step: int = 0, mask: Any = None) -> Any:
         """The action at `step`, which counts from 0. Steps past the horizon act as its last.
 
         `mask` has a flag for each action, true where it is allowed, or is laid out as Gymnasium
-        or sb3-contrib would. A mask in the observation is obeyed without being passed.
+        or sb3-contrib would. A mask in the observation is obeyed without being passed. A policy
+        with `columns` also takes a row by name, such as a dict or a row of a DataFrame.
         """
-        return self._member(self._choose(observation, step, mask))
+        action = self._member(self._choose(observation, step, mask))
+        if self._by_name and not self._codec.from_spaces and self._by_name.read(observation):
+            return self._by_name.with_names(action)
+        return action
+
+    def predict(self, table: Any, step: Any = 0) -> Any:
+        """The action for each row of a table that has this policy's `columns`, in any order.
+
+        `step` is one for all rows, or one for each.
+        """
+        found = self._by_name.read(table) if self._by_name else None
+        if found is None:
+            raise InputError(
+                f"this takes a table with the columns {self.columns}, not a {type(table).__name__}"
+                if self._by_name
+                else "this policy knows no columns, since it was not learned from a Log alone"
+            )
+        steps = np.asarray(step)
+        if steps.dtype.kind not in "iu" or steps.shape not in ((), (len(found[0]),)):
+            raise InputError(f"`step` must be a whole number, or {len(found[0]):,} of them")
+        return self._act_on_rows(found[0], np.broadcast_to(steps, len(found[0])))
+
+    def _act_on_rows(self, numbers: NDArray[np.float64], steps: NDArray[Any]) -> Any:
+        """A batch of actions for rows of C's numbers, in one call."""
+        count, steps = len(numbers), np.ascontiguousarray(steps, np.int64)
+        chosen = np.zeros((count, len(self._parts.parts) if self._parts else 1))
+        done = _native.function("opsdp_policy_act_rows", c_int64)(
+            self._handle, numbers.ctypes, c_int64(count), steps.ctypes, None, chosen.ctypes
+        )
+        if done < count:
+            raise InputError(f"row {done}: {_refusal(numbers[done], steps[done], True)}")
+        distinct, kinds = np.unique(
+            chosen if self._parts else chosen[:, 0], return_inverse=True, axis=0
+        )
+        members = [self._member(own if self._parts else int(own)) for own in distinct]
+        space = self._codec.actions.space
+        if self._by_name and not self._codec.from_spaces:
+            members = [self._by_name.with_names(member) for member in members]
+            if members and isinstance(members[0], tuple):
+                return tuple(np.array(part)[kinds.ravel()] for part in zip(*members, strict=True))
+            return np.array(members)[kinds.ravel()]
+        return _spaces.take(_spaces.stack(space, members), kinds.ravel())
 
     def values(self, observation: Any, step: int = 0, mask: Any = None) -> NDArray[np.float64]:
         """Each action's estimated value from `step` on, in the units of the rewards.

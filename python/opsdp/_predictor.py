@@ -12,7 +12,7 @@ from ._errors import InputError, Once
 from ._gym import _masks, _spaces
 from ._gym._parts import Parts
 from ._native import PartKind
-from ._policy import Policy
+from ._policy import Encoded, Policy
 
 State = tuple[NDArray[Any], ...]
 
@@ -92,7 +92,43 @@ class Predictor:
     ) -> tuple[Any, State]:
         """With `joined`, the mask came under sb3-contrib's name, and so in its layout."""
         codec = policy._codec
-        batch = _spaces.unbatch(codec.observation_space, observation)
+        found = policy._by_name.read(observation) if policy._by_name else None
+        if found is not None:
+            numbers, table = found
+            batch = [Encoded(row.tobytes()) for row in numbers[: None if mask is not None else 1]]
+            if table and mask is None:
+                steps = self._steps_of(len(numbers), state, episode_start)
+                if state is None and episode_start is None and batch and not self._warn_step.done:
+                    self._check_step_is_idle(policy, batch[0], None, joined)
+                return policy._act_on_rows(numbers, steps), (steps + 1,)
+            return self._each(
+                policy,
+                observation,
+                batch if table else None,
+                (state, episode_start),
+                mask,
+                joined,
+                needs_mask,
+            )
+        if policy._by_name and hasattr(observation, "columns"):  # it goes by position
+            observation = np.asarray(observation)
+        members = _spaces.unbatch(codec.observation_space, observation)
+        return self._each(
+            policy, observation, members, (state, episode_start), mask, joined, needs_mask
+        )
+
+    def _each(
+        self,
+        policy: Policy,
+        observation: Any,
+        batch: list[Any] | None,
+        timing: tuple[State | None, Any],
+        mask: Any,
+        joined: bool,
+        needs_mask: bool,
+    ) -> tuple[Any, State]:
+        """Acts on each member of the batch in turn, or with none on the one observation."""
+        codec, (state, episode_start) = policy._codec, timing
         observations = [observation] if batch is None else batch
         count = len(observations)
         masks: list[Any] = [None] * count

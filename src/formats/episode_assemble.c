@@ -10,6 +10,13 @@
 /* A next observation may have been saved in single precision, and the observation in double. */
 static const double SAME_WITHIN = 1e-6;
 
+/* Months differ in length by less than this factor, and a step that was left out by more. */
+static const double EVEN_WITHIN = 1.5;
+
+static const char NO_EPISODES[] =
+    ". Name the episode's column, or if each row is a decision of its own, pass "
+    "independent=True to opsdp.Log, or --independent";
+
 /* A time limit shows as many episodes of one length. A few long ones were just cut somewhere. */
 enum {
     FEW_EPISODES = 10,
@@ -22,7 +29,7 @@ typedef struct row_span {
 } row_span;
 
 typedef struct assembly {
-    const log_rows *all;
+    log_rows *all;
     stored_log *log;
     row_span *episodes; /* room for one a row */
 } assembly;
@@ -115,10 +122,14 @@ static opsdp_status check_link(const assembly *work, const log_row *row, opsdp_e
     const log_rows *all = work->all;
     const log_row *before = row - 1;
     bool stepped = rows_have(all, ROLE_STEP);
+    if (all->times && row->step == before->step)
+        return REFUSE_ROW(work, row, error, "the episode already has a step at this time, at %s%s",
+                          log_place(&work->log->view, before->line).text,
+                          rows_have(all, ROLE_EPISODE) ? "" : NO_EPISODES);
     if (stepped && row->step == before->step)
         return REFUSE_ROW(work, row, error, "the episode already has a step %.0f, at %s", row->step,
                           log_place(&work->log->view, before->line).text);
-    if (stepped && row->step != before->step + 1)
+    if (stepped && !all->times && row->step != before->step + 1)
         return REFUSE_ROW(work, row, error, "a gap: step %.0f follows step %.0f, at %s%s",
                           row->step, before->step, log_place(&work->log->view, before->line).text,
                           rows_have(all, ROLE_EPISODE)
@@ -186,6 +197,42 @@ static opsdp_status check_starts(const assembly *work, opsdp_error *error)
     return OPSDP_OK;
 }
 
+/* Times give only an order, so a row that was lost shows as nothing but a longer wait. */
+static void check_spacing(const assembly *work)
+{
+    const log_row *latest = NULL;
+    double least = INFINITY, most = 0;
+    for (int64_t i = 0; i < work->log->view.count; i++)
+        for (const log_row *row = work->episodes[i].begin + 1; row < work->episodes[i].end; row++) {
+            double wait = row->step - row[-1].step;
+            latest = wait > most ? row : latest;
+            least = fmin(least, wait);
+            most = fmax(most, wait);
+        }
+    if (latest && most > EVEN_WITHIN * least)
+        buffer_printf(&work->all->warnings,
+                      "%s: the time since the step before is %.0f%% of the shortest such time. "
+                      "Each row counts as one step, however long it took\n",
+                      log_place(&work->log->view, latest->line).text,
+                      fmin(100 * most / least, 1e15));
+}
+
+/* A count of steps, a next observation or a flag that is set shows that rows follow one another. */
+static void check_linked(const assembly *work)
+{
+    log_rows *all = work->all;
+    const opsdp_log *view = &work->log->view;
+    const log_row *last = work->episodes->end - 1;
+    if (view->count > 1 || view->steps < 2 || last->ends || !last->acted || all->table ||
+        all->observation.group->has_next || rows_have(all, ROLE_EPISODE) ||
+        rows_have(all, ROLE_COPY) || (rows_have(all, ROLE_STEP) && !all->dates))
+        return;
+    buffer_printf(&all->warnings,
+                  "nothing marks episodes, so the %" PRId64 " rows are read as one, in which each "
+                  "action leads to the next row%s\n",
+                  view->steps, NO_EPISODES);
+}
+
 /* `mask` is NULL where the log has none. A finite MDP's masks are its own. */
 static void put_observation(const assembly *work, int64_t place, const double *observation,
                             const bool *mask)
@@ -222,6 +269,8 @@ static void put_episode(const assembly *work, int64_t episode, int64_t step)
         memcpy(log->actions + step * action_width, numbers_of(all, row) + all->observation.width,
                action_width * sizeof(double));
         log->rewards[step] = row->reward;
+        if (log->propensities)
+            log->propensities[step] = row->propensity;
         log->lines[step] = row->line;
         log->lengths[episode]++;
         log->endings[episode] = (opsdp_log_ending)row->ending;
@@ -261,12 +310,18 @@ static opsdp_status assemble(assembly *work, opsdp_error *error)
     const log_rows *all = work->all;
     stored_log *log = work->log;
     TRY(find_episodes(work, error));
-    TRY(check_starts(work, error));
+    if (all->times)
+        check_spacing(work);
+    else
+        TRY(check_starts(work, error));
+    check_linked(work);
     log->view.observations.width = all->observation.width;
     log->view.actions.width = all->action.width;
     log->view.mask_width = all->table ? all->table->actions : all->mask_width;
     TRY(log_allocate(log, error));
     log->view.lines = log->lines = NEW(&log->memory, int64_t, log->view.steps);
+    if (rows_have(all, ROLE_PROPENSITY))
+        log->view.propensities = log->propensities = NEW(&log->memory, double, log->view.steps);
     TRY(arena_status(&log->memory, error));
     for (int64_t episode = 0, step = 0; episode < log->view.count; step += log->lengths[episode++])
         put_episode(work, episode, step);

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "formats/episode_roles.h"
 #include "formats/episode_twins.h"
 #include "mdp/names.h"
 
@@ -14,36 +15,44 @@ typedef struct header {
     arena *owner;
 } header;
 
-static const char *first_missing(const bool *seen)
+static log_role first_missing(const bool *seen)
 {
-    return !seen[ROLE_OBSERVATION] ? "state or observation"
-           : !seen[ROLE_ACTION]    ? "action"
-           : !seen[ROLE_REWARD]    ? "reward"
-                                   : NULL;
+    return !seen[ROLE_OBSERVATION] ? ROLE_OBSERVATION
+           : !seen[ROLE_ACTION]    ? ROLE_ACTION
+           : !seen[ROLE_REWARD]    ? ROLE_REWARD
+                                   : ROLE_NONE;
 }
 
-opsdp_status layout_refuse(const char *missing, opsdp_error *error)
+static log_role likely_role(const opsdp_log_options *options, csv_cell cell, bool *seen)
 {
-    return BAD_INPUT(error,
-                     "no %s%s; a log needs the columns state (or obs_0, obs_1, ...), action and "
-                     "reward",
-                     missing ? "column holds the " : "header", missing ? missing : "");
+    log_role role = roles_find(options, cell);
+    if (role != ROLE_NONE)
+        return role;
+    next_sign signs[MOST_SIGNS];
+    role = heading_read(cell, true).role;
+    if (!roles_include(options, ROLE_OBSERVATION))
+        seen[ROLE_OBSERVATION] |= role == ROLE_FEATURES || heading_signs(cell, false, signs) > 0;
+    return roles_include(options, role) ? ROLE_NONE : role;
 }
 
 bool layout_is_header(const csv_reader *reader, void *nearest)
 {
+    header_candidate *best = nearest;
     bool seen[ROLE_NONE + 1] = {false};
     for (size_t i = 0; i < reader->count; i++) {
-        next_sign signs[MOST_SIGNS];
-        log_role role = heading_read(reader->cells[i], true).role;
+        log_role role = likely_role(best->options, reader->cells[i], seen);
         seen[role] = true;
-        seen[ROLE_OBSERVATION] |=
-            role == ROLE_FEATURES || heading_signs(reader->cells[i], false, signs) > 0;
     }
     int matches = seen[ROLE_OBSERVATION] + seen[ROLE_ACTION] + seen[ROLE_REWARD];
-    header_candidate *best = nearest;
-    if (matches > best->matches)
-        *best = (header_candidate){matches, reader->line, first_missing(seen)};
+    int score = 2 * matches + (reader->count >= 3 && reader->separator != ' ');
+    if (score > best->score) {
+        *best = (header_candidate){.options = best->options,
+                                   .score = score,
+                                   .line = reader->line,
+                                   .missing = matches > 0 ? first_missing(seen) : ROLE_NONE};
+        for (size_t i = 0; i < reader->count; i++)
+            heading_list_add(&best->headings, reader->cells[i]);
+    }
     return matches == 3;
 }
 
@@ -234,12 +243,13 @@ static opsdp_status choose(const header *all, log_role role, column_group *group
     return fill_group(all, chosen, role_has_twins(role), group, error);
 }
 
-static opsdp_status list_ignored(const header *all, log_layout *layout, opsdp_error *error)
+static opsdp_status list_ignored(const header *all, const char *const *headings, const bool *taken,
+                                 log_layout *layout, opsdp_error *error)
 {
     SCRATCH_BUFFER(list);
     for (const header_column *own = all->columns; own < all->end; own++) {
-        const char *text = own->text.text;
-        if (own->used || !*text)
+        const char *text = headings[own->place];
+        if (own->used || taken[own->place] || !*text)
             continue;
         buffer_printf(&list, "%s%s", list.size > 0 ? ", " : "", text);
         if (own->own.role == ROLE_ACTION && own->own.fit == FIT_KEYED && !is_remark_on_action(own))
@@ -250,26 +260,63 @@ static opsdp_status list_ignored(const header *all, log_layout *layout, opsdp_er
     return arena_status(all->owner, error);
 }
 
-opsdp_status layout_make(const char *const *headings, int32_t count, bool one_state, arena *owner,
+static bool links_rows(log_role role)
+{
+    return role >= ROLE_EPISODE && role < ROLE_NONE;
+}
+
+/* Whether a heading may still tell its column's role. In a table whose observation had to be named,
+ * a word such as "end" or "t" is likely to mean something else. */
+static bool may_guess(const opsdp_log_options *options, csv_cell text)
+{
+    heading_sense sense = heading_read(text, true);
+    if (roles_include(options, sense.role) || (options->independent && links_rows(sense.role)))
+        return false;
+    if (!roles_include(options, ROLE_OBSERVATION))
+        return true;
+    next_sign signs[MOST_SIGNS];
+    if (heading_signs(text, false, signs) > 0 && signs->start == 0) {
+        csv_cell rest = {text.text + signs->end, text.length - signs->end};
+        return heading_read(rest, false).role == ROLE_MASK;
+    }
+    return (sense.role >= ROLE_ACTION && sense.role <= ROLE_REWARD) ||
+           (links_rows(sense.role) && sense.fit == FIT_EXACT);
+}
+
+static opsdp_status guess_roles(const header *all, log_layout *layout, opsdp_error *error)
+{
+    column_group *roles = layout->roles;
+    for (int role = ROLE_NONE - 1; role >= ROLE_ACTION; role--)
+        if (roles[role].count == 0)
+            TRY(choose(all, (log_role)role, &roles[role], error));
+    if (roles[ROLE_OBSERVATION].count == 0)
+        TRY(choose(all, ROLE_OBSERVATION, &roles[ROLE_OBSERVATION], error));
+    layout->featured = roles[ROLE_OBSERVATION].count == 0;
+    return layout->featured ? choose(all, ROLE_FEATURES, &roles[ROLE_OBSERVATION], error)
+                            : OPSDP_OK;
+}
+
+opsdp_status layout_make(const char *const *headings, int32_t count,
+                         const opsdp_log_options *options, bool one_state, arena *owner,
                          log_layout *layout, buffer *warnings, opsdp_error *error)
 {
     header_column *columns = NEW(owner, header_column, count);
+    bool *taken = NEW(owner, bool, count);
     TRY(arena_status(owner, error));
-    for (int32_t i = 0; i < count; i++)
-        columns[i].text = (csv_cell){headings[i], strlen(headings[i])};
+    TRY(roles_assign(options, headings, count, owner, layout, taken, error));
+    heading_list found = {0};
+    for (int32_t i = 0; i < count; i++) {
+        csv_cell text = {headings[i], strlen(headings[i])};
+        columns[i].text = !taken[i] && may_guess(options, text) ? text : (csv_cell){"", 0};
+        heading_list_add(&found, text);
+    }
     TRY(twins_find(columns, count, warnings, error));
     const header all = {columns, columns + count, one_state, warnings, owner};
-    column_group *roles = layout->roles;
-    for (int role = ROLE_NONE - 1; role >= ROLE_ACTION; role--)
-        TRY(choose(&all, (log_role)role, &roles[role], error));
-    TRY(choose(&all, ROLE_OBSERVATION, &roles[ROLE_OBSERVATION], error));
-    layout->featured = roles[ROLE_OBSERVATION].count == 0;
-    if (layout->featured)
-        TRY(choose(&all, ROLE_FEATURES, &roles[ROLE_OBSERVATION], error));
+    TRY(guess_roles(&all, layout, error));
     bool seen[ROLE_NONE];
     for (int role = 0; role < ROLE_NONE; role++)
-        seen[role] = roles[role].count > 0;
-    if (first_missing(seen))
-        return layout_refuse(first_missing(seen), error);
-    return list_ignored(&all, layout, error);
+        seen[role] = layout->roles[role].count > 0;
+    if (first_missing(seen) != ROLE_NONE)
+        return roles_refuse(options, first_missing(seen), &found, error);
+    return list_ignored(&all, headings, taken, layout, error);
 }

@@ -3,6 +3,7 @@
 #define OPSDP_FORMATS_EPISODE_COLUMNS_H
 
 #include "formats/episode_headings.h"
+#include "opsdp/log.h"
 
 typedef struct log_column {
     int32_t place;
@@ -23,22 +24,28 @@ typedef struct log_layout {
     const char *ignored;
 } log_layout;
 
+/* Headings in quotes, for a message. Starts as {0}. */
+typedef struct heading_list {
+    char text[480];
+    bool full;
+} heading_list;
+
 /* The row that comes nearest to being the header. */
 typedef struct header_candidate {
-    int matches;
+    const opsdp_log_options *options;
+    int score;
     int64_t line;
-    const char *missing;
+    log_role missing; /* the first role that it lacks, or ROLE_NONE if it has none of them */
+    heading_list headings;
 } header_candidate;
 
 /* A csv_judge, whose context is a header_candidate. */
 bool layout_is_header(const csv_reader *reader, void *nearest);
 
-/* Says which column is missing, or with NULL that the whole header is. */
-opsdp_status layout_refuse(const char *missing, opsdp_error *error);
-
 /* With `one_state`, the observation is a finite MDP's id or name. `warnings` gets a line for each
  * assumption. */
-opsdp_status layout_make(const char *const *headings, int32_t count, bool one_state, arena *owner,
+opsdp_status layout_make(const char *const *headings, int32_t count,
+                         const opsdp_log_options *options, bool one_state, arena *owner,
                          log_layout *layout, buffer *warnings, opsdp_error *error);
 
 #endif

@@ -1,4 +1,5 @@
 /* The entries of a log's observations and actions: their names, and the range of their values. */
+#include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -54,10 +55,32 @@ static opsdp_status sort_names(const name_set *names, log_values column, arena *
     entry->name_count = count;
     entry->high = count - 1;
     entry->low = 0;
+    entry->whole = true;
     return arena_status(owner, error);
 }
 
-static opsdp_status name_entries(const log_rows *all, const part_reader *part, log_values values,
+/* In a column of names, a gap is one more name. */
+static opsdp_status name_gaps(name_set *names, log_values column, const char *heading,
+                              buffer *warnings, opsdp_error *error)
+{
+    int64_t gaps = 0;
+    for (int64_t i = 0; i < column.count; i++) {
+        double *value = column.first + i * column.width;
+        if (*value != OPSDP_MISSING)
+            continue;
+        *value = name_set_add(names, OPSDP_MISSING_NAME, strlen(OPSDP_MISSING_NAME));
+        if (*value < 0)
+            return NO_MEMORY(error);
+        gaps++;
+    }
+    if (gaps > 0)
+        buffer_printf(warnings,
+                      "%.60s is missing %" PRId64 " time%s, and there counts as the name \"%s\"\n",
+                      heading, gaps, gaps > 1 ? "s" : "", OPSDP_MISSING_NAME);
+    return OPSDP_OK;
+}
+
+static opsdp_status name_entries(log_rows *all, const part_reader *part, log_values values,
                                  stored_log *log, opsdp_log_entry *entry, opsdp_error *error)
 {
     arena *owner = &log->memory;
@@ -71,8 +94,10 @@ static opsdp_status name_entries(const log_rows *all, const part_reader *part, l
             entry[j].heading = heading;
             entry[j].key = key;
         }
-        if (part->named[i])
+        if (part->named[i] && column->span == 1) {
+            TRY(name_gaps(&part->names[i], values, heading, &all->warnings, error));
             TRY(sort_names(&part->names[i], values, owner, entry, error));
+        }
         entry += column->span;
         values.first += column->span;
     }
@@ -85,7 +110,8 @@ static void widen(opsdp_log_entry *entries, int32_t width, const double *values,
     for (int32_t i = 0; i < width; i++) {
         opsdp_log_entry *entry = &entries[i];
         bool whole = values[i] == floor(values[i]);
-        if (isnan(values[i]) || (terminal && !whole))
+        entry->whole &= values[i] != OPSDP_MISSING;
+        if (isnan(values[i]) || values[i] == OPSDP_MISSING || (terminal && !whole))
             continue;
         entry->high = MAX(entry->high, values[i]);
         entry->low = terminal ? entry->low : MIN(entry->low, values[i]);
@@ -99,6 +125,42 @@ static opsdp_log_entry *new_entries(int32_t width, arena *owner)
     for (int32_t i = 0; entries && i < width; i++)
         entries[i] = (opsdp_log_entry){.whole = true, .low = INFINITY, .high = -INFINITY};
     return entries;
+}
+
+/* A terminal state with a gap is as good as unseen. */
+static void forget_if_partial(double *values, int32_t width)
+{
+    bool partial = false;
+    for (int32_t i = 0; i < width; i++)
+        partial |= values[i] == OPSDP_MISSING;
+    for (int32_t i = 0; partial && i < width; i++)
+        values[i] = NAN;
+}
+
+/* Counts the readings that are missing, and says where the first is. */
+static opsdp_status report_gaps(log_rows *all, opsdp_log *view, opsdp_error *error)
+{
+    const opsdp_log_entry *entries = view->observations.entries, *first = NULL;
+    const double *value = view->observations.values;
+    int64_t line = 0;
+    for (int64_t episode = 0, step = 0; episode < view->count; step += view->lengths[episode++])
+        for (int32_t own = 0; own <= view->lengths[episode]; own++)
+            for (int32_t i = 0; i < view->observations.width; i++)
+                if (*value++ == OPSDP_MISSING && view->gaps++ == 0) {
+                    first = &entries[i];
+                    line = view->lines[step + MIN(own, view->lengths[episode] - 1)];
+                }
+    if (!first)
+        return OPSDP_OK;
+    for (int32_t i = 0; i < view->observations.width; i++)
+        if (entries[i].low > entries[i].high)
+            return BAD_INPUT(error, "%.60s is missing in every row", entries[i].heading);
+    buffer_printf(&all->warnings,
+                  "%s: %.60s is missing. The log lacks %" PRId64 " such reading%s, and a policy "
+                  "learns what to do without them\n",
+                  log_place(view, line).text, first->heading, view->gaps,
+                  view->gaps > 1 ? "s" : "");
+    return OPSDP_OK;
 }
 
 opsdp_status rows_describe(log_rows *all, stored_log *log, opsdp_error *error)
@@ -117,10 +179,12 @@ opsdp_status rows_describe(log_rows *all, stored_log *log, opsdp_error *error)
     if (!seen || !taken || !view->ignored)
         return NO_MEMORY(error);
 
-    const double *observation = log->observations;
+    double *observation = log->observations;
     for (int64_t episode = 0; episode < view->count; episode++)
         for (int32_t left = view->lengths[episode]; left >= 0; left--) {
             bool terminal = left == 0 && view->endings[episode] != OPSDP_LOG_CUT_OFF;
+            if (terminal)
+                forget_if_partial(observation, observations.width);
             widen(seen, observations.width, observation, terminal);
             observation += observations.width;
         }
@@ -133,5 +197,6 @@ opsdp_status rows_describe(log_rows *all, stored_log *log, opsdp_error *error)
         for (int32_t place = 0; place < parts[i]->width; place++)
             if (parts[i]->entries[place].name_count > 0)
                 TRY(rows_check_names(all, view, parts[i], place, error));
+    TRY(report_gaps(all, view, error));
     return log_infer_spaces(log, error);
 }

@@ -10,7 +10,8 @@ typedef enum log_role {
     ROLE_FEATURES,
     ROLE_ACTION,
     ROLE_MASK,
-    ROLE_REWARD, /* from here on, a role has one column */
+    ROLE_REWARD,     /* from here on, a role has one column */
+    ROLE_PROPENSITY, /* never guessed, since tables use the word for other chances too */
     ROLE_EPISODE,
     ROLE_COPY, /* which environment of a vector */
     ROLE_STEP,

@@ -17,7 +17,8 @@ typedef struct stored_log {
     arena memory;
     int32_t *lengths;
     opsdp_log_ending *endings;
-    double *observations, *actions, *rewards;
+    double *observations, *actions, *rewards, *propensities;
+    bool described; /* its user named the observation's columns */
     bool *masks;
     int64_t *lines;
 } stored_log;
@@ -38,6 +39,12 @@ opsdp_status log_infer_spaces(stored_log *log, opsdp_error *error);
 static inline bool log_may_end_unseen(const opsdp_log *log)
 {
     return log->size < offsetof(opsdp_log, warnings) || !log->streams;
+}
+
+/* NULL if it has none, as a copy that was made with an earlier release's header does not. */
+static inline const double *log_propensities(const opsdp_log *log)
+{
+    return log->size >= offsetof(opsdp_log, gaps) ? log->propensities : NULL;
 }
 
 /* Refuses NULL, and a struct that is not the library's or a copy of it. */

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "core/limits.h"
+#include "formats/episode_roles.h"
 #include "formats/episode_rows.h"
 #include "mdp/problem.h"
 
@@ -14,11 +15,18 @@ enum {
 /* Later rows may be longer, so the estimate of a file's rows is kept low. */
 static const double SURE_SHARE = 0.8;
 
-static const finite_mdp *table_of(const opsdp_problem *problem, stored_log *log)
+/* A simulator's observations are whole, so a gap in a log for it is a fault. */
+static opsdp_status prepare(const opsdp_log_options *options, const opsdp_problem *problem,
+                            log_rows *all, stored_log *log, opsdp_error *error)
 {
-    const finite_mdp *table = problem ? problem_finite(problem) : NULL;
-    log->view.table = table ? problem : NULL;
-    return table;
+    TRY(roles_check(options, &all->options, error));
+    all->table = problem ? problem_finite(problem) : NULL;
+    all->observation.may_lack = !problem || problem_environment(problem)->offline;
+    log->view.table = all->table ? problem : NULL;
+    log->described = roles_include(&all->options, ROLE_OBSERVATION);
+    all->observation.may_lack_all = all->observation.may_lack && log->described;
+    all->times = roles_include(&all->options, ROLE_STEP);
+    return OPSDP_OK;
 }
 
 static opsdp_status at_line(const stored_log *log, int64_t line, opsdp_status status,
@@ -61,20 +69,22 @@ static opsdp_status read_rows(csv_reader *reader, log_rows *all, const stored_lo
     }
 }
 
-static opsdp_status read_file(const opsdp_problem *problem, stored_log *log, opsdp_log **made,
-                              opsdp_error *error)
+static opsdp_status read_file(const opsdp_log_options *options, const opsdp_problem *problem,
+                              stored_log *log, opsdp_log **made, opsdp_error *error)
 {
     SCRATCH_CSV(reader);
     SCRATCH_ROWS(all);
-    header_candidate nearest = {0};
+    TRY(prepare(options, problem, &all, log, error));
+    header_candidate nearest = {.options = &all.options, .missing = ROLE_NONE};
     bool found;
     TRY(text_open(&reader.input, log->view.path, error));
     TRY(csv_find_header(&reader, layout_is_header, &nearest, &found, error));
     if (!found)
-        return at_line(log, nearest.missing ? nearest.line : reader.line,
-                       layout_refuse(nearest.missing, error), error);
-    opsdp_status status = rows_start(&all, (const char *const *)reader.names,
-                                     (int32_t)reader.columns, table_of(problem, log), error);
+        return at_line(log, nearest.score > 0 ? nearest.line : reader.line,
+                       roles_refuse(&all.options, nearest.missing, &nearest.headings, error),
+                       error);
+    opsdp_status status =
+        rows_start(&all, (const char *const *)reader.names, (int32_t)reader.columns, error);
     TRY(at_line(log, reader.line, status, error));
     TRY(read_rows(&reader, &all, log, error));
     all.comma_is_decimal = reader.comma.decimal > 0;
@@ -90,13 +100,19 @@ static opsdp_status read_file(const opsdp_problem *problem, stored_log *log, ops
 opsdp_status opsdp_log_read(const char *path, const opsdp_problem *problem, opsdp_log **log,
                             opsdp_error *error)
 {
+    return opsdp_log_read_with(path, NULL, problem, log, error);
+}
+
+opsdp_status opsdp_log_read_with(const char *path, const opsdp_log_options *options,
+                                 const opsdp_problem *problem, opsdp_log **log, opsdp_error *error)
+{
     if (!path)
         return BAD_INPUT(error, "the log's path is NULL");
     SCRATCH_LOG(stored);
     char *copy = NEW(&stored.memory, char, strlen(path) + 1);
     TRY(arena_status(&stored.memory, error));
     stored.view.path = memcpy(copy, path, strlen(path) + 1);
-    return log_blame_file(&stored.view, read_file(problem, &stored, log, error), error);
+    return log_blame_file(&stored.view, read_file(options, problem, &stored, log, error), error);
 }
 
 static opsdp_status check_column(const opsdp_column *column, int32_t place, opsdp_error *error)
@@ -116,6 +132,14 @@ opsdp_status opsdp_log_from_columns(const opsdp_column *columns, int32_t count, 
                                     const opsdp_problem *problem, opsdp_log **log,
                                     opsdp_error *error)
 {
+    return opsdp_log_from_columns_with(columns, count, rows, NULL, problem, log, error);
+}
+
+opsdp_status opsdp_log_from_columns_with(const opsdp_column *columns, int32_t count, int64_t rows,
+                                         const opsdp_log_options *options,
+                                         const opsdp_problem *problem, opsdp_log **log,
+                                         opsdp_error *error)
+{
     if (!columns || count < 1 || rows < 1)
         return BAD_INPUT(error, "the log has no %s", rows < 1 ? "rows" : "columns");
     SCRATCH_LOG(stored);
@@ -126,7 +150,8 @@ opsdp_status opsdp_log_from_columns(const opsdp_column *columns, int32_t count, 
         TRY(check_column(&columns[i], i, error));
         headings[i] = columns[i].heading;
     }
-    TRY(rows_start(&all, headings, count, table_of(problem, &stored), error));
+    TRY(prepare(options, problem, &all, &stored, error));
+    TRY(rows_start(&all, headings, count, error));
     for (log_cells cells = {headings, NULL, columns, 0}; cells.line < rows; cells.line++) {
         TRY(at_line(&stored, cells.line, rows_add(&all, &cells, error), error));
         if (cells.line == 0)

@@ -2,14 +2,12 @@
 
 #include <inttypes.h>
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "core/limits.h"
 #include "mdp/number.h"
-
-static const double EXACT_BELOW = 0x1p53;
+#include "text/dates.h"
 
 void rows_free(log_rows *all)
 {
@@ -37,17 +35,18 @@ static opsdp_status use_table(part_reader *part, const char *role, const char *c
 }
 
 opsdp_status rows_start(log_rows *all, const char *const *headings, int32_t count,
-                        const finite_mdp *table, opsdp_error *error)
+                        opsdp_error *error)
 {
+    const finite_mdp *table = all->table;
     all->headings = headings;
-    all->table = table;
-    TRY(layout_make(headings, count, table != NULL, &all->memory, &all->layout, &all->warnings,
-                    error));
+    TRY(layout_make(headings, count, &all->options, table != NULL, &all->memory, &all->layout,
+                    &all->warnings, error));
     all->observation.group = &all->layout.roles[ROLE_OBSERVATION];
     all->action.group = &all->layout.roles[ROLE_ACTION];
     part_reader *parts[] = {&all->observation, &all->action};
     for (int i = 0; i < 2; i++) {
         parts[i]->names = NEW(&all->memory, name_set, parts[i]->group->count);
+        parts[i]->blank = NEW(&all->memory, bool, parts[i]->group->count);
         parts[i]->named = NEW(&all->memory, bool, parts[i]->group->count);
     }
     TRY(arena_status(&all->memory, error));
@@ -88,6 +87,8 @@ static opsdp_status measure(log_rows *all, const log_cells *cells, opsdp_error *
     } else {
         TRY(measure_group(observation->group, cells, observation->named, &observation->width,
                           error));
+        for (int32_t i = 0; observation->may_lack && i < observation->group->count; i++)
+            observation->blank[i] = cell_is_missing(cells, observation->group->columns[i].place);
         TRY(measure_group(action->group, cells, action->named, &action->width, error));
         TRY(measure_group(mask, cells, NULL, &all->mask_width, error));
     }
@@ -96,111 +97,6 @@ static opsdp_status measure(log_rows *all, const log_cells *cells, opsdp_error *
     all->flag_stride = (size_t)all->mask_width * (1 + mask->has_next);
     all->mask_cell = NEW(&all->memory, double, all->mask_width);
     return arena_status(&all->memory, error);
-}
-
-static int32_t find_label(const part_reader *part, csv_cell text)
-{
-    int64_t id;
-    if (!part->ids)
-        return name_set_find(part->names, text.text, text.length);
-    bool in_digits = !memchr(text.text, '.', text.length); /* 1.000 has two readings */
-    return in_digits && number_parse_id(text.text, text.length, &id)
-               ? finite_find_id(part->ids, part->id_count, id)
-               : -1;
-}
-
-/* A finite MDP's id or name, as it stands or else as the whole number that it spells. */
-static opsdp_status read_label(const part_reader *part, const log_cells *cells, int32_t place,
-                               double *value, opsdp_error *error)
-{
-    SCRATCH(scratch);
-    csv_cell text;
-    TRY(cell_name(cells, place, &scratch, &text, error));
-    int32_t number = text.text ? find_label(part, text) : -1;
-    if (number < 0 && cell_numbers(cells, place, value, 1) == 1 && *value == floor(*value) &&
-        fabs(*value) < EXACT_BELOW) {
-        char digits[24];
-        int length = snprintf(digits, sizeof digits, "%" PRId64, (int64_t)*value);
-        number = find_label(part, (csv_cell){digits, (size_t)length});
-    }
-    *value = number;
-    return number >= 0 ? OPSDP_OK : REFUSE_CELL(cells, place, part->in_table, error);
-}
-
-/* Not a number, a missing value, or a list or dict that could not be read. None may be an action's
- * name. A no-break space of Latin-1 at either end would be lost from a file that we write. */
-static bool is_name(const log_cells *cells, int32_t place, csv_cell text)
-{
-    double pair[2];
-    if (!text.text)
-        return false;
-    if (text.length == 4 && memcmp(text.text, "None", 4) == 0)
-        return true;
-    if (cell_is_missing(cells, place) || cell_numbers(cells, place, pair, 2) > 0)
-        return false;
-    if (!name_is_tuple(text.text, text.length) && cell_number(cells, place, pair))
-        return false; /* such as "1,5%" */
-    bool padded = text.length > 1 && (memcmp(text.text, "\xc2\xa0", 2) == 0 ||
-                                      memcmp(text.text + text.length - 2, "\xc2\xa0", 2) == 0);
-    return !padded && !strchr("[{", text.text[0]);
-}
-
-/* The fault may lie in the first row, which made it a column of names. */
-static opsdp_status refuse_name(const name_set *names, const log_cells *cells, int32_t place,
-                                opsdp_error *error)
-{
-    char wanted[200] = "a number, a name or a whole list of numbers";
-    if (names->count > 0) {
-        const char *first = name_set_at(names, 0);
-        snprintf(wanted, sizeof wanted, "a name, since the first row has %s, which is no number",
-                 show_name(first, strlen(first)).text);
-    }
-    return REFUSE_CELL(cells, place, wanted, error);
-}
-
-/* In a column of names, a grid's cell "1,100" is one more, and no number. */
-static bool is_grid_cell(const name_set *names, const log_cells *cells, csv_cell text)
-{
-    if (names->count == 0 || !text.text || !name_is_tuple(text.text, text.length))
-        return false;
-    const char *first = name_set_at(names, 0);
-    return name_is_tuple(first, strlen(first)) ||
-           (cells->reader && cells->reader->separator == ',' &&
-            memchr(text.text, ',', text.length));
-}
-
-static opsdp_status read_name(name_set *names, const log_cells *cells, int32_t place, double *value,
-                              opsdp_error *error)
-{
-    SCRATCH(scratch);
-    csv_cell text;
-    TRY(cell_name(cells, place, &scratch, &text, error));
-    int32_t number = text.text ? name_set_find(names, text.text, text.length) : -1;
-    if (number < 0) {
-        if (!is_grid_cell(names, cells, text) && !is_name(cells, place, text))
-            return refuse_name(names, cells, place, error);
-        TRY(limit_check("the length of a name", (int64_t)text.length, MAX_NAME_BYTES, error));
-        number = name_set_add(names, text.text, text.length);
-    }
-    *value = number;
-    return number >= 0 ? OPSDP_OK : NO_MEMORY(error);
-}
-
-static opsdp_status read_part(const part_reader *part, const log_cells *cells, bool next,
-                              double *values, opsdp_error *error)
-{
-    for (int32_t i = 0; i < part->group->count; i++) {
-        const log_column *column = &part->group->columns[i];
-        int32_t place = next ? column->next_place : column->place;
-        if (part->in_table)
-            TRY(read_label(part, cells, place, values, error));
-        else if (part->named[i])
-            TRY(read_name(&part->names[i], cells, place, values, error));
-        else
-            TRY(cell_finite(cells, place, values, column->span, error));
-        values += column->span;
-    }
-    return OPSDP_OK;
 }
 
 /* Where it is `optional` and missing, every action is available. */
@@ -254,15 +150,41 @@ static opsdp_status read_key(log_rows *all, const log_cells *cells, log_role rol
     return label >= 0 ? OPSDP_OK : NO_MEMORY(error);
 }
 
-static opsdp_status read_step(const log_rows *all, const log_cells *cells, double *step,
+static opsdp_status read_step(log_rows *all, const log_cells *cells, double *step,
                               opsdp_error *error)
 {
-    if (!rows_have(all, ROLE_STEP))
+    if (!rows_have(all, ROLE_STEP) || all->options.independent)
         return OPSDP_OK;
     int32_t place = place_of(all, ROLE_STEP);
-    if (cell_number(cells, place, step) && *step == floor(*step) && fabs(*step) < EXACT_BELOW)
+    csv_cell text = cell_text(cells, place);
+    bool first = all->count == 0;
+    if ((first || all->dates) && text.text && date_parse(text.text, text.length, step)) {
+        all->dates = all->times = true;
         return OPSDP_OK;
-    return REFUSE_CELL(cells, place, "a whole number that counts steps", error);
+    }
+    if (!all->dates && cell_number(cells, place, step) && isfinite(*step) &&
+        (all->times || (*step == floor(*step) && fabs(*step) < EXACT_BELOW)))
+        return OPSDP_OK;
+    return REFUSE_CELL(cells, place,
+                       all->dates   ? "a date, as in the first row"
+                       : all->times ? "a number, or a date with its year first, as 2025-03-01"
+                                    : "a whole number that counts steps, or a date such as "
+                                      "2025-03-01",
+                       error);
+}
+
+static opsdp_status read_propensity(const log_rows *all, const log_cells *cells, double *chance,
+                                    opsdp_error *error)
+{
+    if (!rows_have(all, ROLE_PROPENSITY))
+        return OPSDP_OK;
+    int32_t place = place_of(all, ROLE_PROPENSITY);
+    if (cell_is_missing(cells, place))
+        *chance = NAN;
+    else if (!cell_number(cells, place, chance) || !(*chance > 0 && *chance <= 1))
+        return REFUSE_CELL(
+            cells, place, "the chance of the action that was taken: above 0, and at most 1", error);
+    return OPSDP_OK;
 }
 
 /* Beside another flag, `done` is their union, as in Gym. */
@@ -276,6 +198,7 @@ static opsdp_status read_flags(const log_rows *all, const log_cells *cells, log_
         TRY(cell_flag(cells, place_of(all, role), &is[role], error));
         is[ROLE_DONE] |= role == ROLE_NOT_DONE && !is[role];
     }
+    is[ROLE_TERMINATED] |= all->options.independent;
     row->starts = is[ROLE_FIRST];
     row->last = is[ROLE_LAST];
     row->ends = row->last || is[ROLE_TERMINATED] || is[ROLE_TRUNCATED] || is[ROLE_DONE];
@@ -292,8 +215,9 @@ static opsdp_status read_next(const log_rows *all, const log_cells *cells, const
                               double *next, opsdp_error *error)
 {
     const part_reader *part = &all->observation;
-    opsdp_status status = read_part(part, cells, true, next, error);
-    bool excused = row->ending != OPSDP_LOG_CUT_OFF ||
+    bool unseen = part->may_lack_all && part_is_missing(part, cells, true);
+    opsdp_status status = unseen ? OPSDP_BAD_INPUT : part_read(part, cells, true, next, error);
+    bool excused = unseen || row->ending != OPSDP_LOG_CUT_OFF ||
                    (row->ends && cell_is_missing(cells, part->group->columns[0].next_place));
     if (status != OPSDP_BAD_INPUT || !excused)
         return status;
@@ -335,12 +259,12 @@ static opsdp_status read_row(log_rows *all, const log_cells *cells, log_row *row
                              opsdp_error *error)
 {
     int32_t reward = place_of(all, ROLE_REWARD);
-    row->acted =
-        !cell_is_missing(cells, reward) || !cell_is_missing(cells, place_of(all, ROLE_ACTION));
+    row->acted = all->options.independent || !cell_is_missing(cells, reward) ||
+                 !cell_is_missing(cells, place_of(all, ROLE_ACTION));
     TRY(read_key(all, cells, ROLE_COPY, &row->copy, error));
     TRY(read_key(all, cells, ROLE_EPISODE, &row->episode, error));
     TRY(read_step(all, cells, &row->step, error));
-    TRY(read_part(&all->observation, cells, false, numbers, error));
+    TRY(part_read(&all->observation, cells, false, numbers, error));
     TRY(read_flags(all, cells, row, error));
     if (row->last)
         settle_last_row(all, cells, row);
@@ -349,9 +273,10 @@ static opsdp_status read_row(log_rows *all, const log_cells *cells, log_row *row
         return REFUSE_CELL(cells, place_of(all, ROLE_OBSERVATION), "a state that offers actions",
                            error);
     if (row->acted) {
-        TRY(read_part(&all->action, cells, false, action, error));
+        TRY(part_read(&all->action, cells, false, action, error));
         if (!cell_number(cells, reward, &row->reward) || !isfinite(row->reward))
             return REFUSE_CELL(cells, reward, "a finite number", error);
+        TRY(read_propensity(all, cells, &row->propensity, error));
     }
     bool has_next = row->acted && all->observation.group->has_next;
     if (has_next)

@@ -8,9 +8,12 @@
 #include "mdp/finite.h"
 #include "mdp/names.h"
 
+/* Whole numbers below this are exact. */
+#define EXACT_BELOW 0x1p53
+
 typedef struct log_row {
     double copy, episode, step; /* 0 without such a column */
-    double reward;
+    double reward, propensity;
     int64_t line;
     int32_t place; /* in the file's order */
     bool acted;    /* false for a row that holds only an episode's last observation */
@@ -23,9 +26,11 @@ typedef struct log_row {
 typedef struct part_reader {
     const column_group *group;
     int32_t width;
-    name_set *names; /* [group->count]; a column has names if its first row does */
+    name_set *names; /* [group->count]; a column has names if its first value is one */
     bool *named;
-    const int64_t *ids; /* a finite MDP's, if it has no names */
+    bool *blank;                 /* the column has shown no value yet */
+    bool may_lack, may_lack_all; /* some of a row's cells may be missing, or all of them */
+    const int64_t *ids;          /* a finite MDP's, if it has no names */
     int32_t id_count;
     const char *in_table; /* for a finite MDP, what a cell must be; else NULL */
 } part_reader;
@@ -34,6 +39,7 @@ typedef struct part_reader {
  * flags are its mask, and any next mask. */
 typedef struct log_rows {
     arena memory;
+    opsdp_log_options options;
     log_layout layout;
     const char *const *headings;
     const finite_mdp *table;
@@ -41,6 +47,8 @@ typedef struct log_rows {
     name_set labels; /* of episodes and copies */
     int32_t mask_width;
     size_t number_stride, flag_stride;
+    bool times;            /* steps are times, which only put an episode's rows in order */
+    bool dates;            /* and those are dates */
     bool comma_is_decimal; /* in some number of the file */
     bool lost_reward;      /* a row that holds no step has had a reward */
     buffer warnings;       /* a line for each assumption */
@@ -55,12 +63,19 @@ typedef struct log_rows {
 #define SCRATCH_ROWS(name) __attribute__((cleanup(rows_free))) log_rows name = {0}
 void rows_free(log_rows *all);
 
-/* `table` may be NULL. */
+/* Call it once the options and any table are set. */
 opsdp_status rows_start(log_rows *all, const char *const *headings, int32_t count,
-                        const finite_mdp *table, opsdp_error *error);
+                        opsdp_error *error);
 
 /* A failure's message names no place. */
 opsdp_status rows_add(log_rows *all, const log_cells *cells, opsdp_error *error);
+
+/* Reads a row's observation or action, or with `next` its next observation. */
+opsdp_status part_read(const part_reader *part, const log_cells *cells, bool next, double *values,
+                       opsdp_error *error);
+
+/* Whether every one of those cells is missing. */
+bool part_is_missing(const part_reader *part, const log_cells *cells, bool next);
 
 /* Refuses a log of so many rows like these, if it is past a limit. */
 opsdp_status rows_check_size(const log_rows *all, double rows, opsdp_error *error);

@@ -27,7 +27,8 @@ static opsdp_status infer_space(stored_log *log, const opsdp_log_part *part, ops
         named |= part->entries[i].name_count > 0;
         whole &= is_countable(&part->entries[i]);
     }
-    bool codes = named || part->width == 1 || !observed;
+    /* In a table as it comes, a whole number beside names is likelier an age than a code. */
+    bool codes = (named && !log->described) || part->width == 1 || !observed;
     for (int32_t i = 0; i < part->width; i++) {
         const opsdp_log_entry *own = &part->entries[i];
         double high = own->high;
@@ -38,9 +39,9 @@ static opsdp_status infer_space(stored_log *log, const opsdp_log_part *part, ops
             lows[i] = MIN(own->low, 0);
         else if (part->width == 1 && !named && own->low >= 0 && high < log->view.mask_width)
             lows[i] = 0, high = log->view.mask_width - 1;
-        entries[i] = (opsdp_entry){(int64_t)(high - lows[i]) + 1, codes};
+        entries[i] = (opsdp_entry){(int64_t)(high - lows[i]) + 1, codes || own->name_count > 0};
         states *= (double)entries[i].values;
-        small &= codes || entries[i].values <= SMALL_RANGE;
+        small &= entries[i].categorical || entries[i].values <= SMALL_RANGE;
     }
     /* Too many combinations to try each are learned only through their order. */
     for (int32_t i = 0; !observed && states > MAX_ACTIONS && i < part->width; i++)
@@ -117,7 +118,7 @@ static opsdp_status infer_shape(const opsdp_log *log, opsdp_simulator *shape, op
         shape->actions = MAX((int32_t)actions->entries->high + 1, log->mask_width);
         return OPSDP_OK;
     }
-    if (log->size < sizeof *log)
+    if (log->size < offsetof(opsdp_log, propensities))
         return BAD_INPUT(error, "these actions have parts, and this copy of the log was made with "
                                 "the header of an earlier release: pass the library's own");
     shape->part_count = actions->width;

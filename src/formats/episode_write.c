@@ -22,6 +22,7 @@ typedef struct spelling {
     const opsdp_log_part *part;
     const char *const *names;
     const int64_t *ids;
+    bool observed;
 } spelling;
 
 static void put_number(buffer *text, double value)
@@ -37,12 +38,15 @@ static void put_number(buffer *text, double value)
 static void put_values(buffer *text, const spelling *how, int64_t row)
 {
     const opsdp_log_part *part = how->part;
+    bool any_reading = false; /* a row of nothing but empty cells would not read back */
+    for (int32_t i = 0; i < part->width; i++)
+        any_reading |= part->values[row * part->width + i] != OPSDP_MISSING;
     for (int32_t i = 0; i < part->width; i++) {
         double value = part->values[row * part->width + i];
         const char *const *names =
             how->names || !part->entries ? how->names : part->entries[i].names;
         buffer_append(text, ",", 1);
-        if (isnan(value))
+        if (isnan(value) || (value == OPSDP_MISSING && any_reading && how->observed))
             continue;
         if (names)
             csv_append_text(text, names[(int32_t)value]);
@@ -112,11 +116,12 @@ opsdp_status log_format(const opsdp_log *log, buffer *text, opsdp_error *error)
 {
     double numbers = (double)log->steps * (2.0 * log->observations.width + LOG_NUMBERS_A_STEP);
     TRY(limit_check_memory("the log's text", numbers * BYTES_A_NUMBER, error));
-    spelling observations = {&log->observations, NULL, NULL}, actions = {&log->actions, NULL, NULL};
+    spelling observations = {&log->observations, NULL, NULL, true},
+             actions = {&log->actions, NULL, NULL, false};
     const finite_mdp *table = log->table ? problem_finite(log->table) : NULL;
     if (table) {
-        observations = (spelling){&log->observations, table->state_names, table->state_ids};
-        actions = (spelling){&log->actions, table->action_names, table->action_ids};
+        observations = (spelling){&log->observations, table->state_names, table->state_ids, true};
+        actions = (spelling){&log->actions, table->action_names, table->action_ids, false};
     }
     int32_t mask_width = table ? 0 : log->mask_width;
     bool streams = stops_unseen(log);

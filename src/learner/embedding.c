@@ -5,6 +5,7 @@
 #include "learner/fronts.h"
 #include "mdp/problem.h"
 #include "opsdp/embed.h"
+#include "opsdp/log.h"
 #include "policy/policy_file.h"
 #include "problems/builtin.h"
 #include "run/run.h"
@@ -72,6 +73,14 @@ opsdp_status opsdp_policy_write(const opsdp_policy *policy, char **text, size_t 
 {
     buffer written = {0};
     return hand_over(policy_write(policy, &written, error), &written, text, size);
+}
+
+opsdp_status opsdp_policy_columns(const opsdp_policy *policy, char **json, opsdp_error *error)
+{
+    buffer written = {0};
+    size_t size;
+    columns_write(policy, &written);
+    return hand_over(buffer_status(&written, error), &written, json, &size);
 }
 
 opsdp_status opsdp_policy_read(const char *text, size_t size, const opsdp_problem *problem,

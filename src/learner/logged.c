@@ -24,7 +24,7 @@ typedef struct fitting {
     int64_t count, steps;
     int32_t *lengths, *actions;
     bool *terminated, *masks;
-    double *observations, *rewards, *part_values;
+    double *observations, *rewards, *part_values, *propensities;
 } fitting;
 
 static int32_t action_width(const environment *world)
@@ -66,6 +66,10 @@ static opsdp_status check_sizes(const opsdp_learner *learner, const opsdp_log *l
     if (log->in_pieces && world->simulator.layered)
         return BAD_INPUT(error, "this problem changes with the step, and the log does not show "
                                 "where episodes begin; give it an episode or a step column");
+    if (log->size > offsetof(opsdp_log, gaps) && log->gaps > 0 &&
+        !(world->offline && world->features.kind == OPSDP_LEARNED))
+        return BAD_INPUT(error, "the log lacks some readings, and only features that are learned "
+                                "from a log alone can do without them");
     TRY(check_names(&log->observations, error));
     return check_names(&log->actions, error);
 }
@@ -155,6 +159,8 @@ static void keep_episode(fitting *work, int64_t step, int64_t place, int32_t len
         else
             work->actions[work->steps] = (int32_t)log->actions.values[step + i];
         work->rewards[work->steps] = log->rewards[step + i];
+        if (work->propensities)
+            work->propensities[work->steps] = log->propensities[step + i];
     }
     work->lengths[work->count] = length;
     work->terminated[work->count++] = terminated;
@@ -201,19 +207,20 @@ static opsdp_status learn(opsdp_learner *learner, const opsdp_log *log, opsdp_er
     SCRATCH(scratch);
     int64_t room = log->count + log->steps / learner_horizon(learner), seen = log->steps + room;
     const opsdp_options *options = &learner->options;
-    fitting work = {.log = log,
-                    .spec = &learner->world->features,
-                    .parts = &learner->world->parts,
-                    .horizon = learner_horizon(learner),
-                    .endless = options->continuing || options->discount > 0 ||
-                               learner->world->discount > 0,
-                    .lengths = NEW(&scratch, int32_t, room),
-                    .actions = NEW(&scratch, int32_t, log->steps),
-                    .terminated = NEW(&scratch, bool, room),
-                    .masks = log->masks ? NEW(&scratch, bool, seen * log->mask_width) : NULL,
-                    .observations = NEW(&scratch, double, seen * log->observations.width),
-                    .rewards = NEW(&scratch, double, log->steps),
-                    .part_values = NEW(&scratch, double, log->steps * learner->world->parts.count)};
+    fitting work = {
+        .log = log,
+        .spec = &learner->world->features,
+        .parts = &learner->world->parts,
+        .horizon = learner_horizon(learner),
+        .endless = options->continuing || options->discount > 0 || learner->world->discount > 0,
+        .lengths = NEW(&scratch, int32_t, room),
+        .actions = NEW(&scratch, int32_t, log->steps),
+        .terminated = NEW(&scratch, bool, room),
+        .masks = log->masks ? NEW(&scratch, bool, seen * log->mask_width) : NULL,
+        .observations = NEW(&scratch, double, seen * log->observations.width),
+        .rewards = NEW(&scratch, double, log->steps),
+        .propensities = log_propensities(log) ? NEW(&scratch, double, log->steps) : NULL,
+        .part_values = NEW(&scratch, double, log->steps * learner->world->parts.count)};
     TRY(arena_status(&scratch, error));
     for (int64_t index = 0, step = 0; index < log->count; step += log->lengths[index++])
         TRY(fit_episode(&work, index, step, error));
@@ -224,9 +231,9 @@ static opsdp_status learn(opsdp_learner *learner, const opsdp_log *log, opsdp_er
         !memchr(work.terminated, true, (size_t)work.count))
         return BAD_INPUT(error, "the log does not show where episodes end: give a horizon, or say "
                                 "that the task is continuing or discounted");
-    opsdp_episodes episodes = {sizeof episodes,   work.count, work.lengths, work.terminated,
-                               work.observations, work.masks, work.actions, work.rewards,
-                               work.part_values,  NULL};
+    opsdp_episodes episodes = {sizeof episodes,   work.count,       work.lengths, work.terminated,
+                               work.observations, work.masks,       work.actions, work.rewards,
+                               work.part_values,  work.propensities};
     return opsdp_learn_from(learner, &episodes, error);
 }
 

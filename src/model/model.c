@@ -1,5 +1,7 @@
 #include "model/model.h"
 
+#include <math.h>
+
 entry_layout layout_create(arena *owner, int32_t count, bool digits)
 {
     return (entry_layout){count, digits ? NEW(owner, int64_t, count) : NULL,
@@ -24,6 +26,14 @@ model *model_create(arena *owner, int32_t entries, bool digits, const network *n
     return made;
 }
 
+bool model_may_lack(const model *frozen, int32_t entry)
+{
+    for (int32_t i = 0; !frozen->layout.radices && i < frozen->net.inputs; i++)
+        if (frozen->inputs[i].entry == entry && input_marks_gap(&frozen->inputs[i]))
+            return true;
+    return false;
+}
+
 void model_inputs(const model *frozen, const double *given, int32_t step, float *inputs)
 {
     int32_t entry = frozen->layout.count;
@@ -33,6 +43,7 @@ void model_inputs(const model *frozen, const double *given, int32_t step, float 
             entry = frozen->inputs[i].entry;
             number =
                 entry == frozen->layout.count ? step : layout_entry(&frozen->layout, given, entry);
+            number = isnan(number) ? OPSDP_MISSING : number;
         }
         inputs[i] = input_value(&frozen->inputs[i], number);
     }

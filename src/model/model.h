@@ -4,6 +4,7 @@
 #define OPSDP_MODEL_MODEL_H
 
 #include "network/network.h"
+#include "opsdp/simulator.h"
 #include "text/c_header.h"
 #include "text/json_fields.h"
 
@@ -13,18 +14,27 @@ enum {
 
 /* One input of the network. It reads an entry of the observation; the entry past the last is the
  * step. An indicator is `scale` where the entry equals `center`, and otherwise 0. Any other input
- * is (entry - center) * scale. */
+ * is (entry - center) * scale. With a `limit` it is clipped to that size, and is 0 where the entry
+ * is missing. */
 typedef struct network_input {
     int32_t entry;
     bool indicator;
     double center, scale;
+    double limit; /* or 0 */
 } network_input;
 
 static inline float input_value(const network_input *input, double entry)
 {
     double value =
         (input->indicator ? entry == input->center : entry - input->center) * input->scale;
+    if (input->limit > 0)
+        value = entry == OPSDP_MISSING ? 0 : MAX(-input->limit, MIN(value, input->limit));
     return (float)(value > 1e6 ? 1e6 : value > -1e6 ? value : -1e6);
+}
+
+static inline bool input_marks_gap(const network_input *input)
+{
+    return input->indicator && input->center == OPSDP_MISSING;
 }
 
 /* How entries are read from an observation. They are its numbers or its row of the feature table,
@@ -57,6 +67,9 @@ typedef struct model {
 
 /* A model of zeros. Check the arena afterwards. */
 model *model_create(arena *owner, int32_t entries, bool digits, const network *net);
+
+/* Whether it has learned what to do without this entry, which may then be NaN. */
+bool model_may_lack(const model *frozen, int32_t entry);
 
 void model_inputs(const model *frozen, const double *given, int32_t step, float *inputs);
 

@@ -24,10 +24,14 @@ static const char INPUT_CODE[] =
 "    float inputs[@_READS + 1] = {0}, hidden[2][@_UNITS];\n"
 "    (void)hidden;\n"
 "    for (int32_t i = 0; i < @_READS; i++) {\n"
-"        const double *read = $_reads + 4 * i;\n"
+"        const double *read = $_reads + 5 * i;\n"
 "        double value = read[0] < @_ENTRIES ? $_entry(given, (int32_t)read[0]) : (double)step;\n"
+"        bool missing = !(value > @_MISSING || value < @_MISSING); /* or NaN */\n"
+"        value = missing ? @_MISSING : value;\n"
 "        value = read[1] > 0 ? (double)(value >= read[2] && value <= read[2]) : value - read[2];\n"
 "        value *= read[3];\n"
+"        if (read[4] > 0)\n"
+"            value = missing ? 0 : value > read[4] ? read[4] : value < -read[4] ? -read[4] : value;\n"
 "        inputs[i] = (float)(value > 1e6 ? 1e6 : value > -1e6 ? value : -1e6);\n"
 "    }\n";
 /* clang-format on */
@@ -36,12 +40,14 @@ static void put_inputs(const model *frozen, c_header *out)
 {
     header_define(out, "ENTRIES", frozen->layout.count);
     header_define(out, "READS", frozen->net.inputs);
+    header_put(out, "#define @_MISSING ");
+    buffer_printf(out->text, "(%.17g)\n", OPSDP_MISSING);
     header_open_array(out, "double", "reads");
     for (int32_t i = 0; i < frozen->net.inputs; i++) {
         const network_input *input = &frozen->inputs[i];
         header_whole(out, input->entry);
-        buffer_printf(out->text, " %d, %.17g, %.17g,", input->indicator, input->center,
-                      input->scale);
+        buffer_printf(out->text, " %d, %.17g, %.17g, %.17g,", input->indicator, input->center,
+                      input->scale, input->limit);
     }
     header_close_array(out);
     if (frozen->layout.radices) {

@@ -32,8 +32,10 @@ void model_write(const model *frozen, json_writer *out)
     write_text(out, ",\n    \"reads\": [");
     for (int32_t i = 0; i < frozen->net.inputs; i++) {
         const network_input *input = &frozen->inputs[i];
-        write_doubles(out, i ? ",\n      " : "\n      ",
-                      (double[]){input->entry, input->indicator, input->center, input->scale}, 4);
+        write_doubles(
+            out, i ? ",\n      " : "\n      ",
+            (double[]){input->entry, input->indicator, input->center, input->scale, input->limit},
+            4 + (input->limit > 0));
     }
     write_text(out, "\n    ]");
     layers_write(&frozen->net, frozen->weights, out);
@@ -117,12 +119,12 @@ static opsdp_status read_radices(const json_t *list, int64_t states, entry_layou
 static opsdp_status read_input(const json_t *list, int32_t entries, network_input *input,
                                opsdp_error *error)
 {
-    double numbers[4];
+    double numbers[5] = {0};
     int64_t entry, indicator;
-    TRY(read_doubles(list, "reads", 4, numbers, error));
+    TRY(read_doubles(list, "reads", 4 + (json_array_size(list) == 5), numbers, error));
     TRY(read_whole(json_array_get(list, 0), "reads", 0, entries, &entry, error));
     TRY(read_whole(json_array_get(list, 1), "reads", 0, 1, &indicator, error));
-    *input = (network_input){(int32_t)entry, indicator, numbers[2], numbers[3]};
+    *input = (network_input){(int32_t)entry, indicator, numbers[2], numbers[3], numbers[4]};
     return OPSDP_OK;
 }
 

@@ -22,16 +22,6 @@ const char ABOUT_ACTOR[] =
 " * returns the place of the nearest action in it, or -1. Its mask has a flag for each of those.\n"
 " * Do not compile it with -ffast-math. */\n";
 
-static const char VALID_NUMBERS[] =
-"\n"
-"static inline bool $_is_valid(const double *observation)\n"
-"{\n"
-"    for (int32_t i = 0; i < @_OBSERVATION_SIZE; i++)\n"
-"        if (!(observation[i] * 0 < 1)) /* infinite, or not a number */\n"
-"            return false;\n"
-"    return true;\n"
-"}\n";
-
 static const char VALID_STATE[] =
 "\n"
 "static inline bool $_is_valid(const double *observation)\n"
@@ -160,7 +150,8 @@ void actor_export(const opsdp_policy *policy, c_header *out)
     put_parts(parts, out);
     header_put(out, export_texts.rounding);
     model_export(policy->features->learned, out);
-    header_put(out, policy->features->spec.states > 0 ? VALID_STATE : VALID_NUMBERS);
+    if (policy->features->spec.states > 0)
+        header_put(out, VALID_STATE);
     header_put(out, ACT_PARTS);
     if (parts->listed > 0)
         header_put(out, ACT_LISTED);

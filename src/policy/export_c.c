@@ -102,6 +102,21 @@ static void put_ids(c_header *out, const opsdp_policy *policy, const finite_mdp 
     put_names(out, "action_names", mdp->action_names, mdp->actions, export_texts.action_name);
 }
 
+/* Mirrors policy_can_read, for an observation that is no state. */
+static void put_validity(c_header *out, const opsdp_policy *policy)
+{
+    header_put(out, "\n/* Each number must be finite. A case below is of one that may also be NaN, "
+                    "for missing. */\n"
+                    "static inline bool $_is_valid(const double *observation)\n{\n"
+                    "    for (int32_t i = 0; i < @_OBSERVATION_SIZE; i++) {\n"
+                    "        if (observation[i] * 0 < 1)\n            continue;\n"
+                    "        switch (observation[i] > 0 || observation[i] < 0 ? -1 : i) {\n");
+    for (int32_t i = 0; i < policy->features->spec.inputs; i++)
+        if (policy_may_lack(policy, i))
+            buffer_printf(out->text, "        case %d: continue;\n", i);
+    header_put(out, "        default: return false;\n        }\n    }\n    return true;\n}\n");
+}
+
 static void put_body(c_header *out, const opsdp_policy *policy, const finite_mdp *mdp)
 {
     const feature_spec *spec = &policy->features->spec;
@@ -146,7 +161,11 @@ opsdp_status policy_export_c(const opsdp_policy *policy, const finite_mdp *mdp, 
         header_define(&out, "OBSERVATION_SIZE", feature_observation_size(spec));
     if (spec->states > 0)
         header_define(&out, "STATES", spec->states);
+    else if (!mdp)
+        put_validity(&out, policy);
 
+    if (!mdp)
+        columns_export(policy, &out);
     if (policy->actor)
         actor_export(policy, &out);
     else

@@ -184,9 +184,8 @@ const export_code export_texts = {
 "\n"
 "static inline int32_t $_act(const double *observation, int64_t step, const bool *mask)\n"
 "{\n"
-"    for (int32_t i = 0; i < @_OBSERVATION_SIZE; i++)\n"
-"        if (!(observation[i] * 0 < 1)) /* infinite, or not a number */\n"
-"            return -1;\n"
+"    if (!$_is_valid(observation))\n"
+"        return -1;\n"
 "    return step < 0 ? -1 : $_choose(observation, step < @_REACH ? step : @_REACH - 1, mask);\n"
 "}\n",
 };

@@ -307,6 +307,8 @@ opsdp_status policy_read(const char *text, size_t size, const environment *world
         TRY(spec.kind == OPSDP_ONE_HOT ? read_choices(&in, error) : read_weights(&in, error));
     if (in.version >= 2)
         TRY(read_meaning(in.root, in.policy, error));
+    if (in.version >= 3)
+        TRY(columns_read(json_object_get(in.root, "columns"), in.policy, error));
     if (world)
         TRY(policy_check_fits(in.policy, world, error));
     *policy = policy_share(in.policy);

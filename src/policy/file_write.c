@@ -108,6 +108,11 @@ opsdp_status policy_write(const opsdp_policy *policy, buffer *text, opsdp_error 
                   "  \"horizon\": %d,\n  \"actions\": %d,\n",
                   POLICY_VERSION, policy->horizon,
                   policy->actor ? policy->actor->parts.listed : map->spec.actions);
+    if (policy->observation_columns.count > 0) {
+        write_text(&out, "  \"columns\": ");
+        columns_write(policy, text);
+        write_text(&out, ",\n");
+    }
     put_meaning(&out, policy);
     put_features(&out, map);
     if (policy->actor)

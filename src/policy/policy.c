@@ -2,10 +2,12 @@
 
 #include <inttypes.h>
 #include <math.h>
+#include <string.h>
 
 #include "core/kernels.h"
 #include "core/limits.h"
 #include "features/kind.h"
+#include "model/model.h"
 #include "policy/actor_policy.h"
 
 /* Moves `shape`, and the arena that holds its arrays, into a policy of its own. */
@@ -88,12 +90,43 @@ opsdp_policy *policy_share(const opsdp_policy *policy)
     return shared;
 }
 
+opsdp_status policy_create_view(const opsdp_policy *base, opsdp_policy **policy, opsdp_error *error)
+{
+    opsdp_policy shape = {1, .features = base->features};
+    size_t shared = offsetof(opsdp_policy, features); /* other threads may change the count */
+    memcpy((char *)&shape + shared, (const char *)base + shared, sizeof shape - shared);
+    TRY(adopt(&shape, policy, error));
+    (*policy)->reach = base->reach;
+    (*policy)->base = policy_share(base);
+    return OPSDP_OK;
+}
+
+bool policy_may_lack(const opsdp_policy *policy, int32_t entry)
+{
+    const feature_map *map = policy->features;
+    return map->learned && map->spec.states == 0 && model_may_lack(map->learned, entry);
+}
+
+bool policy_can_read(const opsdp_policy *policy, const double *observation)
+{
+    const feature_spec *spec = &policy->features->spec;
+    if (spec->states > 0)
+        return feature_observation_valid(spec, observation);
+    for (int64_t i = feature_observation_size(spec) - 1; i >= 0; i--)
+        if (!isfinite(observation[i]) &&
+            !(isnan(observation[i]) && policy_may_lack(policy, (int32_t)i)))
+            return false;
+    return true;
+}
+
 void opsdp_policy_free(opsdp_policy *policy)
 {
-    if (!policy || atomic_fetch_sub(&policy->references, 1) != 1)
-        return;
-    feature_map_release(policy->features);
-    arena_free(&policy->memory);
+    while (policy && atomic_fetch_sub(&policy->references, 1) == 1) {
+        opsdp_policy *base = policy->base;
+        feature_map_release(policy->features);
+        arena_free(&policy->memory);
+        policy = base;
+    }
 }
 
 static int32_t greedy_action_at(const feature_map *map, const double *weights,
@@ -179,7 +212,7 @@ int32_t policy_choose(const opsdp_policy *policy, const double *observation, int
 int32_t opsdp_policy_act(const opsdp_policy *policy, const double *observation, int64_t step,
                          const bool *mask)
 {
-    if (step < 0 || !feature_observation_valid(&policy->features->spec, observation))
+    if (step < 0 || !policy_can_read(policy, observation))
         return -1;
     int32_t at = (int32_t)MIN(step, policy->horizon - 1);
     if (!policy->actor)
@@ -187,6 +220,19 @@ int32_t opsdp_policy_act(const opsdp_policy *policy, const double *observation, 
     double action[MAX_PARTS];
     actor_choose(policy, observation, at, NULL, action);
     return parts_nearest_listed(&policy->actor->parts, action, mask);
+}
+
+int64_t opsdp_policy_act_rows(const opsdp_policy *policy, const double *observations, int64_t rows,
+                              const int64_t *steps, const bool *masks, double *actions)
+{
+    const feature_spec *spec = &policy->features->spec;
+    int64_t width = feature_observation_size(spec), parts = MAX(1, policy_parts(policy)->count);
+    int64_t row = 0;
+    while (row < rows && opsdp_policy_act_parts(
+                             policy, observations + row * width, steps ? steps[row] : 0,
+                             masks ? masks + row * spec->actions : NULL, actions + row * parts))
+        row++;
+    return row;
 }
 
 void opsdp_policy_objective(const opsdp_policy *policy, bool *continuing, double *discount)

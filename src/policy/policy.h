@@ -3,6 +3,7 @@
 #define OPSDP_POLICY_POLICY_H
 
 #include "mdp/environment.h"
+#include "policy/named_columns.h"
 
 /* A one-hot policy takes `action` from `step` until the state's next run begins. */
 typedef struct action_run {
@@ -29,7 +30,9 @@ typedef struct score_units {
 /* Filled by its maker, and shared unchanged from then on. */
 struct opsdp_policy {
     atomic_int references;
-    arena memory; /* holds this struct and its arrays */
+    arena memory;       /* holds this struct and its arrays */
+    opsdp_policy *base; /* or NULL; it holds all the arrays but those of the columns */
+    named_columns observation_columns, action_columns;
     feature_map *features;
     int32_t horizon;
     int32_t reach; /* later steps act as step reach - 1: 1 ignores the step. At first the horizon */
@@ -77,6 +80,16 @@ opsdp_status policy_before_learning(const environment *world, opsdp_policy **pol
 const action_parts *policy_parts(const opsdp_policy *policy);
 
 opsdp_policy *policy_share(const opsdp_policy *policy);
+
+/* A policy that shares all of another but its columns, for the caller to fill in. */
+opsdp_status policy_create_view(const opsdp_policy *base, opsdp_policy **policy,
+                                opsdp_error *error);
+
+/* Whether this number of an observation may be NaN, since the policy's log had gaps in it. */
+bool policy_may_lack(const opsdp_policy *policy, int32_t entry);
+
+/* Whether it can act on the observation. */
+bool policy_can_read(const opsdp_policy *policy, const double *observation);
 
 /* opsdp_policy_act for input that is known to be valid. */
 int32_t policy_choose(const opsdp_policy *policy, const double *observation, int32_t step,

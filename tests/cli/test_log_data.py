@@ -1,5 +1,7 @@
 """opsdp train with --data and --save-episodes."""
 
+import json
+import re
 from pathlib import Path
 
 import pytest
@@ -149,3 +151,46 @@ def test_a_measurement_is_no_name(cell):
     Path("log.csv").write_text(f"obs_x,a,r,done\n{cell},0,1,1\n")
     said = refusal("train", "--data", "log.csv")
     assert f'line 2: obs_x is "{cell}", which looks like a measurement' in said
+
+
+OFFERS = "Report\n\nSent;Plan;Größe, m;Offer;Margin;p\n" + "".join(
+    f"2025-01-0{day};{plan};{size};{offer};{int((offer == 'call') == (plan == 'basic'))};0,5\n"
+    for day in range(1, 6)
+    for plan in ("basic", "plus")
+    for size in (1, 2)
+    for offer in ("call", "mail")
+)
+ROLES = r"observation=Plan, Größe\, m,action=Offer,reward=Margin,propensity=p"
+
+
+def test_columns_name_the_roles_and_the_policy_remembers_them():
+    Path("offers.csv").write_text(OFFERS, "latin-1")
+    words = ["--columns", ROLES, "--independent", "--out", "policy.json"]
+    result = report("train", "--data", "offers.csv", *words)
+    assert (result["logged_steps"], result["log_columns"]) == (40, ["Plan", "Größe, m"])
+    policy = json.loads(Path("policy.json").read_text())
+    assert policy["horizon"] == 1
+    assert policy["columns"]["observation"][0]["names"] == ["basic", "plus"]
+    assert policy["columns"]["action"][0]["names"] == ["call", "mail"]
+    assert {row["state"]: row["take"] for row in policy["choices"]} == {
+        1: [0],
+        2: [0],
+        4: [1],
+        5: [1],
+    }
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        (None, 'line 3: no header names any role; .* It has "Sent", "Plan", .*--columns'),
+        ("Plan", "--columns takes roles and headings"),
+        ("observation=Plan,", "--columns takes roles and headings"),
+        ("state=Plan", '"state" is not a role'),
+        (ROLES.replace("Offer", "offer"), 'line 3: no column is called "offer", .*"Offer"'),
+    ],
+)
+def test_roles_that_cannot_be_found_are_refused_with_the_headings(columns, words):
+    Path("offers.csv").write_text(OFFERS, "utf-8")
+    given = ["--columns", columns] if columns else []
+    assert re.search(words, refusal("train", "--data", "offers.csv", *given))

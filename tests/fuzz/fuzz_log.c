@@ -75,6 +75,27 @@ static void learn_alone(const opsdp_log *log)
     opsdp_problem_free(problem);
 }
 
+/* The seeds that start with log-roles have these headings. */
+static void read_with_roles(const uint8_t *data, size_t size)
+{
+    static const opsdp_column_role roles[] = {
+        {"observation", "x*"}, {"action", "Offer"}, {"reward", "Margin"},      {"propensity", "p"},
+        {"step", "Day"},       {"episode", "Who"},  {"next_observation", "y*"}};
+    for (int32_t count = 0; count <= 7; count += count == 0 ? 4 : 1) {
+        opsdp_log_options options = {sizeof options, roles, count, count <= 4};
+        opsdp_log *log;
+        if (!accepted(
+                opsdp_log_read_with(memory_file(0, data, size), &options, NULL, &log, &last_error)))
+            continue;
+        EXPECT(!options.independent || log->count == log->steps);
+        EXPECT(!log->propensities == (count == 0));
+        for (int64_t i = 0; log->propensities && i < log->steps; i++)
+            EXPECT(!(log->propensities[i] <= 0 || log->propensities[i] > 1));
+        read_back(log);
+        opsdp_log_free(log);
+    }
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     opsdp_problem *table;
@@ -92,5 +113,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         opsdp_log_free(log);
     }
     opsdp_problem_free(table);
+    read_with_roles(data, size);
     return 0;
 }

@@ -1,5 +1,6 @@
 """Logs on which a guess would drop or change data. A warning that is not expected is an error."""
 
+import contextlib
 import csv
 
 import numpy as np
@@ -111,7 +112,9 @@ def test_the_end_of_a_stream_is_no_termination(parted_by, tmp_path):
     states, offers = random.integers(2, size=(2, 600))
     data = {"state": states, "action": offers, "reward": 1.0 * (states == offers)}
     data |= {parted_by: np.arange(600) // 300} if parted_by else {}
-    log = opsdp.Log(data)
+    unmarked = pytest.warns(opsdp.LearningWarning, match="nothing marks episodes")
+    with contextlib.nullcontext() if parted_by else unmarked:
+        log = opsdp.Log(data)
     agent = opsdp.Agent(log, threads=1).learn_from(log)
     rows = saved_rows(agent, tmp_path / "out.csv")
     assert len(rows) == 600 - log.episodes

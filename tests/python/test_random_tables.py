@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import opsdp
+from opsdp._logs._by_name import MISSING_NAME
+from opsdp._logs._log_table import MISSING
 
 pytestmark = pytest.mark.filterwarnings("ignore::opsdp.LearningWarning")
 
@@ -42,7 +44,7 @@ def random_column(draw, rows, separator):
         names, cause = [*NAMES, GRID][kind]
         values = draw.choices(names, k=rows)
         values[0] = names[0]
-        return values, values, cause
+        return [MISSING_NAME if x in ("n/a", "") else x for x in values], values, cause
     values = [
         draw.choice([draw.randrange(-9, 99), draw.randrange(-999, 999) / 4]) for _ in range(rows)
     ]
@@ -119,6 +121,32 @@ def test_a_random_log_reads_back_whole_or_is_refused_with_its_cause(separator, t
         assert (log.episodes, log.steps) == (1, len(cells["reward"])), seed
         outcomes["whole"] += 1
     assert min(outcomes["whole"], outcomes["refused"]) > TABLES / 5
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", None])
+def test_a_random_table_with_gaps_is_read_by_its_named_roles(separator, tmp_path):
+    for seed in range(TABLES // 4):
+        draw = random.Random(seed)
+        rows = draw.randint(3, 9)
+        action, reward, chance, *rest = draw.sample([*KEYS, "next_age", "t", "state"], 9)
+        observed, truth = rest[: draw.randint(1, 4)], {}
+        cells = {heading: draw.choices(["1,5", "", "x"], k=rows) for heading in rest}
+        for heading in observed:
+            names = draw.choice([None, None, *(names for names, _ in NAMES[:3])])
+            values = draw.choices(names or [-2.5, 0, 7, 1e9], k=rows)
+            gaps = draw.sample(range(rows), draw.randint(0, rows - 1))
+            truth[heading], cells[heading] = list(values), list(values)
+            for row in gaps:
+                truth[heading][row] = MISSING_NAME if names else MISSING
+                cells[heading][row] = draw.choice(["", "NA", "nan", "#N/A", "null"])
+        cells |= {action: draw.choices([0, 1], k=rows), reward: range(rows), chance: [0.25] * rows}
+        cells = {heading: cells[heading] for heading in draw.sample(list(cells), len(cells))}
+        roles = {"observation": observed, "action": action, "reward": reward, "propensity": chance}
+        data = saved(draw, cells, separator, tmp_path / "log.csv") if separator else cells
+        log = opsdp.Log(data, columns=roles, independent=True)
+        assert (log.columns, log.episodes, log.horizon) == (observed, rows, 1), seed
+        assert values_read(log._table.observations) == truth, seed
+        assert values_read(log._table.actions) == {action: cells[action]}, seed
 
 
 @pytest.mark.parametrize("separator", [",", ";", "\t"])

@@ -192,3 +192,12 @@ def stack(space: Space, members: list[Any]) -> Any:
         return np.array(members, None if members and isinstance(members[0], str) else space.dtype)
     empty: Any = create_empty_array(space, len(members))
     return concatenate(space, members, empty)
+
+
+def take(batch: Any, places: Any) -> Any:
+    """The members at these places in a batch, as another."""
+    if isinstance(batch, dict):
+        return {key: take(part, places) for key, part in batch.items()}
+    return (
+        tuple(take(part, places) for part in batch) if isinstance(batch, tuple) else batch[places]
+    )

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import copy
 import os
+from collections.abc import Mapping
 from ctypes import byref
 from typing import Any
+
+from gymnasium.spaces import Box
 
 from .. import _native
 from .._errors import InputError, warn
@@ -15,13 +18,32 @@ from .._gym._spaces import Space
 from .._native import Handle, PathLike
 from .._native._watch import Watch
 from . import _log_columns, _log_keys, _log_spaces, _log_table
-from ._log_table import Part, Table
+from ._log_table import Part, Reading, Table
+
+
+def _reading(columns: Mapping[str, Any] | None, independent: bool) -> Reading:
+    if not isinstance(columns, Mapping | None):
+        raise InputError(
+            '`columns` gives each role its headings, as in dict(observation=["A", "B"], '
+            f'action="C", reward="D"), and is not a {type(columns).__name__}'
+        )
+    roles = []
+    for role, given in (columns or {}).items():
+        several = hasattr(given, "__iter__") and not isinstance(given, str)
+        if isinstance(given, set | frozenset):
+            given = sorted(given, key=str)
+        headings = [] if given is None else list(given) if several else [given]
+        if several and not headings:
+            raise InputError(f"`columns` lists no heading for the {role}")
+        roles += [(str(role), _log_columns.heading_of(key)) for key in headings]
+    return Reading(tuple(roles), bool(independent))
 
 
 class _Data:
     """A CSV file, which C reads, or anything else as columns."""
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: Any, reading: Reading) -> None:
+        self.reading = reading
         self.path: PathLike | None = data if isinstance(data, str | os.PathLike) else None
         self.columns: _log_columns.Columns | None = None
         self._warned: set[str] = set()
@@ -30,13 +52,16 @@ class _Data:
         elif os.fsdecode(self.path).lower().endswith(".npz"):
             with _log_table.blaming(self.path, None):
                 self.columns = _log_columns.from_npz(self.path)
+        elif os.fsdecode(self.path).lower().endswith(_log_columns.ARROW_ENDINGS):
+            with _log_table.blaming(self.path, None):
+                self.columns = _log_columns.from_data(_log_columns.read_arrow(self.path))
 
     def read(self, problem: Handle | None) -> Table:
         with _log_table.blaming(self.path, self.columns):
             if self.columns is not None:
-                table = _log_table.read_columns(self.columns, problem)
+                table = _log_table.read_columns(self.columns, self.reading, problem)
             else:
-                table = _log_table.read_csv(self.path or "", problem)
+                table = _log_table.read_csv(self.path or "", self.reading, problem)
         for line in table.native.warnings.decode().split("\n"):
             if line and line not in self._warned:
                 self._warned.add(line)
@@ -54,6 +79,9 @@ class Log:
         data: Whatever `Agent.learn_from` takes.
         observation_space: By default a Minari data set's own, or else what the log shows.
         action_space: The same.
+        columns: The heading or headings of each role: observation, action, reward, episode, step,
+            next_observation, terminated, truncated and propensity. The headings tell the others.
+        independent: Each row is a decision of its own, which has no bearing on later rows.
 
     Attributes:
         episodes: How many episodes it holds.
@@ -63,13 +91,20 @@ class Log:
     """
 
     def __init__(
-        self, data: Any, observation_space: Space | None = None, action_space: Space | None = None
+        self,
+        data: Any,
+        observation_space: Space | None = None,
+        action_space: Space | None = None,
+        *,
+        columns: Mapping[str, Any] | None = None,
+        independent: bool = False,
     ) -> None:
-        self._data = _Data(data)
+        self._data = _Data(data, _reading(columns, independent))
         self._table = table = self._data.read(None)
         entries = table.observations.entries
         if observation_space is None:
             observation_space = getattr(data, "observation_space", None)
+        self._own_observations = observation_space is None
         if observation_space is None:
             observation_space = _log_spaces.inferred(entries, bounded=False)
         if action_space is None:
@@ -102,6 +137,19 @@ class Log:
             members.refuse_wrong(True, table.place_of_observation)
         return members.member(members.values[0])
 
+    def _with_columns(self, policy: Handle, codec: Codec) -> Handle:
+        """The policy with this log's headings, if it takes their numbers in the log's own terms."""
+        entries = self._table.observations.entries
+        plain = isinstance(self.observation_space, Box) and codec.kind != _native.Kind.ONE_HOT
+        plain = plain and codec.size == len(entries) and not any(own.names for own in entries)
+        if codec.name == "function" or not (self._own_observations or plain):
+            return policy
+        log = self._table.with_masks(None)
+        if self._parts is None:  # the actions are numbered as the given space has them
+            log.actions.entries = None
+        arguments = policy, byref(log)
+        return _native.create("opsdp_policy_with_columns", *arguments, free="opsdp_policy_free")
+
     def _aligned(self, table: Table) -> Table:
         """Another log's table, with its columns in this one's order."""
         if table is self._table or table.native.featured:
@@ -124,9 +172,11 @@ class Log:
         return aligned
 
 
-def source_of(data: Any) -> Log | _Data:
-    """The data in a form that can be read more than once."""
-    return data if isinstance(data, Log) else _Data(data)
+def source_of(data: Any, stand_in: Log | None = None) -> Log | _Data:
+    """The data in a form that can be read more than once. A later log is read as the first was."""
+    if isinstance(data, Log):
+        return data
+    return _Data(data, Reading() if stand_in is None else stand_in._data.reading)
 
 
 def learn(

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import collections
+import datetime
+import decimal
+import importlib
 import io
 import numbers
+import os
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
@@ -20,7 +24,14 @@ from .._errors import InputError
 Column = NDArray[Any]
 EXACT_BELOW = 2**53
 
+ARROW_ENDINGS = (".parquet", ".pq", ".arrow", ".feather")
+
 _EPISODE_FIELDS = ("observations", "actions", "rewards", "terminations", "truncations")
+
+
+def heading_of(key: Any) -> str:
+    """The heading of a table's column, whose key may have several levels."""
+    return "_".join(map(str, key)) if isinstance(key, tuple) else str(key)
 
 
 def subheading(heading: str, *keys: Any) -> str:
@@ -56,8 +67,12 @@ class Columns:
             return value.decode(errors="replace")
         if type(value).__name__ in ("NAType", "NaTType"):
             return None
-        if isinstance(value, numbers.Real | np.bool_):
+        if isinstance(value, numbers.Real | np.bool_ | decimal.Decimal):
             return None if str(value) == "nan" else str(value)
+        if isinstance(value, datetime.date) or type(value).__name__ == "Period":
+            text = str(getattr(value, "start_time", value))
+            self.objects[text] = value
+            return text
         with np.printoptions(threshold=EXACT_BELOW, floatmode="unique"):
             text = f"object {hash(repr(value))}"
         self.objects[text] = value
@@ -74,6 +89,8 @@ class Columns:
             return
         if array.dtype.kind in "iu" and array.ndim == 1 and np.any(abs(array) >= EXACT_BELOW):
             array = array.astype(str)
+        if array.dtype.kind == "M":
+            array = np.where(np.isnat(array), "", np.datetime_as_string(array))
         if array.dtype.kind in "biuf":
             yield heading, array.reshape(len(array), int(np.prod(array.shape[1:])))
         elif (parts := _parts_of_cells(array)) is not None:
@@ -126,8 +143,7 @@ def from_mapping(data: Any) -> Columns:
     """From anything whose items() are headings and columns, such as a DataFrame."""
     found = Columns()
     for key, values in data.items():
-        name = "_".join(map(str, key)) if isinstance(key, tuple) else str(key)
-        for heading, column in found.flatten(name, values):
+        for heading, column in found.flatten(heading_of(key), values):
             if heading in found.by_heading:
                 raise InputError(f"two columns are named {heading}")
             if column.ndim == 1 or column.shape[1] > 0:
@@ -161,6 +177,41 @@ def from_npz(path: Any) -> Columns:
     except (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"not an .npz file of plain arrays, or a damaged one ({error})") from None
     return from_episodes([arrays]) if is_episode(arrays) else from_mapping(arrays)
+
+
+def read_arrow(path: Any) -> Any:
+    """The table in a Parquet or Arrow file."""
+    parquet = os.fsdecode(path).lower().endswith((".parquet", ".pq"))
+    try:
+        reader = importlib.import_module("pyarrow.parquet" if parquet else "pyarrow.feather")
+    except ImportError:
+        raise InputError("this format needs pyarrow: pip install 'opsdp[arrow]'") from None
+    try:
+        return reader.read_table(os.path.abspath(path))  # so that no name is taken for a URL
+    except FileNotFoundError:
+        raise InputError("cannot read: No such file or directory") from None
+    except (OSError, ValueError, NotImplementedError) as error:
+        kind = "a Parquet" if parquet else "an Arrow"
+        raise InputError(f"not {kind} file, or a damaged one ({error})") from None
+
+
+def is_arrow(data: Any) -> bool:
+    """True for pyarrow's tables and batches of records."""
+    return hasattr(data, "column_names") and hasattr(data, "schema")
+
+
+def arrow_values(column: Any) -> Any:
+    """An Arrow column as NumPy has it, or as a list if it has nested or coded cells."""
+    plain = column.type.num_fields == 0 and not hasattr(column.type, "index_type")
+    return column.to_numpy(zero_copy_only=False) if plain else column.to_pylist()
+
+
+def from_arrow(table: Any) -> Columns:
+    """From pyarrow's table or batch of records."""
+    for name, count in collections.Counter(table.column_names).items():
+        if count > 1:
+            raise InputError(f"two columns are named {name}")
+    return from_mapping({name: arrow_values(table[name]) for name in table.column_names})
 
 
 def _field(episode: Any, name: str) -> Any:
@@ -256,6 +307,8 @@ def from_data(data: Any) -> Columns:
     """From whatever `learn_from` takes, other than a path."""
     if hasattr(data, "iterate_episodes"):
         return from_episodes(data.iterate_episodes())
+    if is_arrow(data):
+        return from_arrow(data)
     if hasattr(data, "reset_index"):
         return from_frame(data)
     if is_episode(data):

@@ -18,7 +18,7 @@ from .._gym._parts import AnyActions, Parts
 from .._gym._spaces import Names, Space
 from .._native import Handle, Kind
 from . import _log_keys
-from ._log_table import CUT_OFF, DONE, Entry, Part, Table, Values
+from ._log_table import CUT_OFF, DONE, MISSING, Entry, Part, Table, Values
 
 # A logged action may have been rounded, or saved in single precision: this share of its range.
 ROUNDING = 1e-5
@@ -105,6 +105,7 @@ class Members:
             column = self._order[int(self.wrong[row].argmax())]
             entry, value = self._part.entries[column], self._part.values[row, column]
             shown = repr(entry.names[int(value)]) if entry.names else f"{value:.9g}"
+            shown = "missing" if value == MISSING else shown
             raise InputError(
                 f"{place(row)}: {entry.heading} is {shown}, which is outside the {self._role} "
                 f"space {self._space}"
@@ -121,6 +122,7 @@ class Members:
         if isinstance(leaf, spaces.Discrete):
             return int(numbers[0])
         if _spaces.is_numeric(leaf):
+            numbers = np.where(numbers == MISSING, np.nan, numbers)
             return numbers.astype(leaf.dtype).reshape(leaf.shape or ())
         if not own:
             return None
@@ -179,6 +181,12 @@ def encode_observations(table: Table, codec: Codec) -> Values:
         if codec.name != "function":
             raise InputError("the log holds a feature function's values: pass it as `features`")
         return part.values
+    if table.native.gaps and codec.kind != Kind.LEARNED:
+        row, column = np.argwhere(part.values == MISSING)[0]
+        raise InputError(
+            f"{table.place_of_observation(row)}: {part.entries[column].heading} is missing, and "
+            "only learned features can do without a reading"
+        )
     members = Members(part, codec.observation_space, "observation", strict=False)
     wanted = ~np.isnan(part.values[:, 0])
     wanted[table.lasts[table.endings != CUT_OFF]] = False

@@ -24,6 +24,8 @@ Values = NDArray[np.float64]
 
 # opsdp_log_ending
 CUT_OFF, TERMINATED, DONE = range(3)
+# OPSDP_MISSING
+MISSING = float(np.finfo(np.float32).min)
 
 
 class _Entry(ctypes.Structure):
@@ -81,7 +83,39 @@ class NativeLog(ctypes.Structure):
         ("observation_space", _Space),
         ("action_space", _Space),
         ("action_parts", POINTER(_native.Part)),
+        ("propensities", c_void_p),
+        ("gaps", c_int64),
     )
+
+
+class _Role(ctypes.Structure):
+    """opsdp_column_role."""
+
+    _fields_ = (("role", c_char_p), ("heading", c_char_p))
+
+
+class _Options(ctypes.Structure):
+    """opsdp_log_options."""
+
+    _fields_ = (
+        ("size", c_size_t),
+        ("roles", POINTER(_Role)),
+        ("role_count", c_int32),
+        ("independent", c_bool),
+    )
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a table: pairs of a role and a heading, and whether rows are independent."""
+
+    roles: tuple[tuple[str, str], ...] = ()
+    independent: bool = False
+
+    def for_c(self) -> Any:
+        """A pointer to an opsdp_log_options."""
+        roles = (_Role * len(self.roles))(*(_Role(*map(_c_text, pair)) for pair in self.roles))
+        return byref(_Options(ctypes.sizeof(_Options), roles, len(roles), self.independent))
 
 
 class _Column(ctypes.Structure):
@@ -219,11 +253,11 @@ def blaming(path: PathLike | None, columns: Columns | None) -> Iterator[None]:
         raise InputError(placed(str(error), path, columns)) from error.__cause__
 
 
-def read_csv(path: PathLike, problem: Handle | None) -> Table:
+def read_csv(path: PathLike, reading: Reading, problem: Handle | None) -> Table:
     """A log for a finite MDP speaks in its ids or names."""
-    arguments = (_native.c_path(path), problem)
+    arguments = (_native.c_path(path), reading.for_c(), problem)
     return Table(
-        _native.create("opsdp_log_read", *arguments, free="opsdp_log_free", parent=problem)
+        _native.create("opsdp_log_read_with", *arguments, free="opsdp_log_free", parent=problem)
     )
 
 
@@ -231,7 +265,7 @@ def _c_text(text: str) -> bytes:
     return text.replace("\0", "\ufffd").encode(errors="replace")
 
 
-def read_columns(columns: Columns, problem: Handle | None) -> Table:
+def read_columns(columns: Columns, reading: Reading, problem: Handle | None) -> Table:
     """The same, from memory."""
     described, kept, rows = [], [], 0
     for heading, column in columns.by_heading.items():
@@ -242,10 +276,15 @@ def read_columns(columns: Columns, problem: Handle | None) -> Table:
         else:
             kept.append(np.ascontiguousarray(column, np.float64))
             described.append(_Column(_c_text(heading), column.shape[1], kept[-1].ctypes.data, None))
-    arguments = ((_Column * len(described))(*described), len(described), c_int64(rows), problem)
+    arguments = ((_Column * len(described))(*described), len(described), c_int64(rows))
     try:
         handle = _native.create(
-            "opsdp_log_from_columns", *arguments, free="opsdp_log_free", parent=problem
+            "opsdp_log_from_columns_with",
+            *arguments,
+            reading.for_c(),
+            problem,
+            free="opsdp_log_free",
+            parent=problem,
         )
     except InputError as error:
         if columns.uneven is None:

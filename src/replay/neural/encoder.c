@@ -11,6 +11,8 @@ enum {
     MOST_INDICATORS = MAX_NETWORK_INPUTS - MAX_WIDTH - CLOCK_INPUTS
 };
 
+static const double LARGEST_INPUT = 1e6; /* as a limit, this clips no more than none does */
+
 opsdp_status encoder_open(encoder *code, const feature_spec *spec, const opsdp_entry *entries,
                           int32_t count, opsdp_error *error)
 {
@@ -28,8 +30,8 @@ opsdp_status encoder_open(encoder *code, const feature_spec *spec, const opsdp_e
     code->entries = NEW(&code->memory, entry_record, size);
     TRY(arena_status(&code->memory, error));
     for (int32_t i = 0; i < size; i++) {
-        code->entries[i] =
-            (entry_record){.input = -1, .categorical = count == size && entries[i].categorical};
+        code->entries[i] = (entry_record){
+            .input = -1, .gap_input = -1, .categorical = count == size && entries[i].categorical};
         code->common[i] = code->silent[i] = NAN;
         if (digits)
             code->layout.radices[i] = entries[i].values;
@@ -90,7 +92,11 @@ opsdp_status encoder_note(encoder *code, const double *observation, opsdp_error 
         double value = layout_entry(&code->layout, given, i);
         if (value == code->silent[i] && value == entries[i].origin)
             continue; /* the usual case in a grid; counts matter only until the first settling */
-        if (code->noted == 0)
+        if (value == OPSDP_MISSING) {
+            entries[i].gaps++;
+            continue;
+        }
+        if (code->noted == entries[i].gaps)
             entries[i].origin = value;
         double gap = MAX(-1e140, MIN(value - entries[i].origin, 1e140));
         entries[i].sum += gap;
@@ -135,6 +141,8 @@ static double indicator_scale(const entry_record *entry, const recipe *how)
 static void rescale_input(const encoder *code, const recipe *how, network_input *input)
 {
     const entry_record *entry = &code->entries[input->entry];
+    if (input_marks_gap(input))
+        return;
     if (input->indicator) {
         const entry_code *own = how->grid ? find_code(entry, input->center) : NULL;
         double share = own ? (double)own->count / (double)code->noted : 0;
@@ -142,10 +150,11 @@ static void rescale_input(const encoder *code, const recipe *how, network_input 
             indicator_scale(entry, how) * sqrt(how->rare_cell / fmax(share, how->rare_cell));
         return;
     }
-    double count = (double)code->noted, shift = entry->sum / count;
+    double count = (double)MAX(1, code->noted - entry->gaps), shift = entry->sum / count;
     double deviation = sqrt(fmax(0, entry->squares / count - shift * shift));
     input->center = entry->origin + shift;
     input->scale = deviation > 1e-12 * fabs(entry->origin) + 1e-140 ? 1 / deviation : 0;
+    input->limit = entry->gaps > 0 ? LARGEST_INPUT : 0;
 }
 
 static void settle_entry(encoder *code, int32_t i, const recipe *how, bool *rescale)
@@ -155,7 +164,11 @@ static void settle_entry(encoder *code, int32_t i, const recipe *how, bool *resc
         code->common[i] = most_common(entry);
     bool crowded = code->input_count + entry->code_count > MOST_INDICATORS;
     if (entry->input < 0 && (entry->measured || crowded || (entry->code_count > 2 && !how->grid))) {
-        entry->input = add_input(code, (network_input){i, false, 0, 0});
+        entry->input = add_input(code, (network_input){i, false, 0, 0, 0});
+        *rescale = true;
+    }
+    if (entry->gaps > 0 && entry->gap_input < 0 && !crowded) {
+        entry->gap_input = add_input(code, (network_input){i, true, OPSDP_MISSING, 1, 0});
         *rescale = true;
     }
     if (entry->measured && !isnan(code->common[i])) { /* its indicators fall silent */
@@ -164,8 +177,8 @@ static void settle_entry(encoder *code, int32_t i, const recipe *how, bool *resc
     }
     for (entry_code *one = entry->codes; !crowded && one < entry->codes + entry->code_count; one++)
         if (one->input < 0 && one->value != code->common[i])
-            one->input =
-                add_input(code, (network_input){i, true, one->value, indicator_scale(entry, how)});
+            one->input = add_input(
+                code, (network_input){i, true, one->value, indicator_scale(entry, how), 0});
     code->silent[i] = entry->input < 0 ? code->common[i] : NAN;
 }
 
@@ -189,17 +202,17 @@ static void settle_clock(encoder *code, const recipe *how)
     }
     network_input *inputs = code->inputs + code->clock_at;
     inputs[0] =
-        (network_input){step, false, (horizon - 1) / 2.0, horizon > 1 ? sqrt(12) / horizon : 0};
+        (network_input){step, false, (horizon - 1) / 2.0, horizon > 1 ? sqrt(12) / horizon : 0, 0};
     for (int32_t k = 1; k < CLOCK_INPUTS; k++)
         inputs[k] = (network_input){step, true, horizon - k,
-                                    k <= MIN(horizon, how->marked_steps) ? how->code_scale : 0};
+                                    k <= MIN(horizon, how->marked_steps) ? how->code_scale : 0, 0};
 }
 
 opsdp_status encoder_settle(encoder *code, const recipe *how, opsdp_error *error)
 {
     int64_t room = code->input_count + CLOCK_INPUTS;
     for (int32_t i = 0; i < code->layout.count; i++)
-        room += 1 + code->entries[i].code_count;
+        room += 2 + code->entries[i].code_count;
     if (!RESERVE(code->inputs, code->input_capacity, room))
         return NO_MEMORY(error);
     bool rescale = code->noted >= 2 * code->scaled_at; /* each time disturbs the network */
@@ -210,6 +223,7 @@ opsdp_status encoder_settle(encoder *code, const recipe *how, opsdp_error *error
             rescale_input(code, how, &code->inputs[k]);
     if (rescale)
         code->scaled_at = code->noted;
+    code->unclipped |= rescale;
     settle_clock(code, how);
     return OPSDP_OK;
 }
@@ -262,6 +276,10 @@ int32_t encode_observation(const encoder *code, const double *observation, activ
         int32_t i = loud[k];
         double value = values[i];
         const entry_record *entry = &code->entries[i];
+        if (value == OPSDP_MISSING && entry->gap_input >= 0) {
+            active[count++] = activate(code, entry->gap_input, value);
+            continue;
+        }
         if (entry->input >= 0)
             active[count++] = activate(code, entry->input, value);
         const entry_code *found = find_code(entry, value);
@@ -301,6 +319,11 @@ static bool link_input(encoder *code, int32_t k)
     if (of_clock || input->entry == code->layout.count)
         return of_clock && input->entry == code->layout.count;
     entry_record *entry = &code->entries[input->entry];
+    if (input_marks_gap(input)) {
+        bool first = entry->gap_input < 0;
+        entry->gap_input = k;
+        return first;
+    }
     if (input->indicator && entry->measured)
         return true;
     entry_code *found = input->indicator ? find_code(entry, input->center) : NULL;
@@ -309,6 +332,22 @@ static bool link_input(encoder *code, int32_t k)
         return false;
     *link = k;
     return true;
+}
+
+static opsdp_status serialise_input(network_input *input, int32_t entries, archive *file)
+{
+    enum {
+        MEASUREMENT,
+        INDICATOR,
+        WITH_LIMIT /* from format 3 */
+    };
+    int32_t kind = input->indicator ? INDICATOR : input->limit > 0 ? WITH_LIMIT : MEASUREMENT;
+    TRY(archive_int(file, &input->entry, 0, entries));
+    TRY(archive_int(file, &kind, MEASUREMENT, WITH_LIMIT));
+    input->indicator = kind == INDICATOR;
+    TRY(archive_reals(file, &input->center, 1));
+    TRY(archive_reals(file, &input->scale, 1));
+    return kind == WITH_LIMIT ? archive_reals(file, &input->limit, 1) : OPSDP_OK;
 }
 
 opsdp_status encoder_serialise(encoder *code, archive *file)
@@ -321,11 +360,9 @@ opsdp_status encoder_serialise(encoder *code, archive *file)
         return NO_MEMORY(file->error);
     code->input_count = count;
     for (int32_t k = 0; k < count; k++) {
-        network_input *input = &code->inputs[k];
-        TRY(archive_int(file, &input->entry, 0, code->layout.count));
-        TRY(archive_flag(file, &input->indicator));
-        TRY(archive_reals(file, &input->center, 1));
-        TRY(archive_reals(file, &input->scale, 1));
+        if (archive_reading(file))
+            code->inputs[k] = (network_input){0};
+        TRY(serialise_input(&code->inputs[k], code->layout.count, file));
         if (archive_reading(file) && !link_input(code, k))
             return archive_damaged(file);
     }

@@ -27,7 +27,9 @@ typedef struct entry_record {
     entry_code *codes;           /* by rising value; none once the entry is only measured */
     size_t code_capacity;
     int32_t code_count;
-    int32_t input; /* its measurement, or -1 */
+    int32_t input;     /* its measurement, or -1 */
+    int32_t gap_input; /* the indicator that it is missing, or -1 */
+    int64_t gaps;
     bool categorical, measured;
 } entry_record;
 
@@ -41,6 +43,7 @@ typedef struct encoder {
     double *silent;    /* [entries]: the value that leaves all the entry's inputs 0, or NaN */
     int64_t noted;     /* observations */
     int64_t scaled_at; /* those of them that had been noted when the inputs were last scaled */
+    bool unclipped;    /* they were scaled afresh, and outliers_clip has yet to see them */
 
     network_input *inputs;
     size_t input_capacity;

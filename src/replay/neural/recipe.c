@@ -39,6 +39,9 @@ static const recipe USUAL = {
     .novelty_weight = 2,
     .loop_period = 4,
 
+    /* For a normal column the fence is 6.6 deviations out, and so clips no sound reading. */
+    .outliers = {.usual = 0.9, .fence = 4, .inflation = 2},
+
     .actor = {.units = 128,
               .decay = 0.05,
               .pessimism = 0.5,

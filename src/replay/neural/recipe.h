@@ -18,6 +18,13 @@ typedef struct actor_recipe {
     int32_t candidates; /* random actions, of which a reward-free episode takes the most novel */
 } actor_recipe;
 
+/* When a logged measurement has wild readings, and where it is then clipped. */
+typedef struct outlier_recipe {
+    double usual;     /* the share of readings that are taken to be sound */
+    double fence;     /* in units of their largest distance from the median */
+    double inflation; /* the factor by which the others must raise the deviation */
+} outlier_recipe;
+
 typedef struct recipe {
     /* Inputs. */
     bool grid;            /* many entries of few values each, whose indicators then stand alone */
@@ -62,6 +69,7 @@ typedef struct recipe {
     double novelty_weight; /* in the loss, times the square of the reward-free share */
     int32_t loop_period; /* one episode in this many may sit in a loop, in case waiting is right */
 
+    outlier_recipe outliers;
     actor_recipe actor;
 } recipe;
 

@@ -1,5 +1,6 @@
 #include "replay/planners/neural_state.h"
 
+#include "replay/neural/outliers.h"
 #include <stdlib.h>
 
 #include "network/layers/lanes.h"
@@ -47,6 +48,7 @@ opsdp_status neural_prepare(opsdp_learner *learner, experience *seen, opsdp_erro
     TRY(encoder_note_rows(&state->code, store, store->rows - seen->open_rows, error));
     state->how = neural_recipe(learner, seen);
     TRY(encoder_settle(&state->code, &state->how, error));
+    TRY(outliers_clip(&state->code, &state->how, store, error));
     TRY(trainer_fit_inputs(&state->learned, &state->how, state->code.input_count, &store->shape,
                            learner->options.seed, error));
     return novelty_update(&state->novelty, &state->code, store, error);

@@ -5,7 +5,8 @@
 #include "core/buffer.h"
 #include "support/spelled_logs.h"
 
-/* `warning` is part of what the reader says, or NULL if it must say nothing. */
+/* `warning` is part of what the reader says, or NULL if it must say nothing but that rows with no
+ * marks are one episode. */
 typedef struct reading {
     const char *text, *episodes, *warning;
 } reading;
@@ -16,7 +17,10 @@ static void assert_readings(const reading *readings, size_t count)
 {
     for (const reading *own = readings; own < readings + count; own++) {
         opsdp_log *log = read_log(own->text, NULL);
-        require(own->warning ? strstr(log->warnings, own->warning) != NULL : !*log->warnings,
+        bool unmarked =
+            log->count == 1 && strstr(log->warnings, "nothing marks episodes") == log->warnings;
+        const char *said = unmarked ? strchr(log->warnings, '\n') + 1 : log->warnings;
+        require(own->warning ? strstr(log->warnings, own->warning) != NULL : !*said,
                 "%s gave the warnings \"%s\"", own->text, log->warnings);
         assert_holds(log, own->episodes);
     }
@@ -169,9 +173,9 @@ TEST(names_that_may_be_slips_get_a_warning)
         {"s,a,r\n<start>,0,1\n<end>,0,1\n", "<start> (0:1) <end> (0:1) ? cut", NULL}};
     ASSERT_READINGS(readings);
     SCRATCH_BUFFER(text);
-    buffer_printf(&text, "s,a,r\n0,mnd,1\n");
+    buffer_printf(&text, "episode,s,a,r\n0,0,mnd,1\n");
     for (int i = 0; i < 40; i++)
-        buffer_printf(&text, "0,mend,1\n");
+        buffer_printf(&text, "0,0,mend,1\n");
     opsdp_log *log = read_log(text.data, NULL);
     assert_string_equal(log->warnings, "line 2: a is \"mnd\", which may be a slip for \"mend\"\n");
     opsdp_log_free(log);

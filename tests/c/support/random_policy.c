@@ -18,9 +18,9 @@ static void fill_network(model *net, int64_t states, random_stream *random)
         layout_set_strides(&net->layout);
     }
     for (int32_t i = 0; i < RANDOM_INPUTS; i++)
-        net->inputs[i] =
-            (network_input){i % (net->layout.count + 1), i % 2,
-                            i % 2 ? i % 3 : random_normal(random), random_normal(random)};
+        net->inputs[i] = (network_input){i % (net->layout.count + 1), i % 2,
+                                         i % 2 ? i % 3 : random_normal(random),
+                                         random_normal(random), i % 4 == 2 ? 0.5 : 0};
     for (int64_t i = 0; i < net->net.size; i++)
         net->weights[i] = (float)random_normal(random);
 }
