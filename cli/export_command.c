@@ -17,7 +17,7 @@ static bool print_piece(void *stream, const char *text, size_t size)
 static opsdp_status run(const invocation *call, opsdp_error *error)
 {
     int format = AS_CSV;
-    const char *prefix = NULL, *operands[2];
+    const char *prefix = NULL, *operands[2] = {NULL, NULL};
     flag flags[] = {{"--format", "csv|c", "rows of step,idstate,idaction, or a C99 header",
                      .choice = &format, .required = true},
                     {"--prefix", "NAME", "start of every name in the header (default: policy)",
@@ -25,13 +25,17 @@ static opsdp_status run(const invocation *call, opsdp_error *error)
                     {0}};
     opsdp_source_options source;
     TRY(parse_arguments(call, flags, &source, operands, error));
+    if (!operands[1] && (source.horizon || source.start || source.features || source.outcome ||
+                         source.discount > 0))
+        return BAD_INPUT(error, "missing SOURCE, which those flags are for");
     if (prefix && format != AS_C)
         return BAD_INPUT(error, "--prefix is for --format c");
 
     OWNED_PROBLEM(problem);
     OWNED_POLICY(policy);
-    TRY(open_policy_and_source(operands, source, &policy, &problem, error));
-    if (format == AS_CSV && !opsdp_mdp_describe(problem, NULL))
+    TRY(operands[1] ? open_policy_and_source(operands, source, &policy, &problem, error)
+                    : opsdp_policy_load(operands[0], NULL, &policy, error));
+    if (format == AS_CSV && !(problem && opsdp_mdp_describe(problem, NULL)))
         return BAD_INPUT(error, "--format csv needs a finite MDP, whose states can be listed; "
                                 "for a simulator, use --format c");
     opsdp_status status = format == AS_CSV
@@ -42,7 +46,7 @@ static opsdp_status run(const invocation *call, opsdp_error *error)
 }
 
 const command export_command = {
-    "export", "POLICY SOURCE", "Print a policy as a table or as C",
-    "The horizon is the policy's unless given.\n\n"
+    "export", "POLICY [SOURCE]", "Print a policy as a table or as C",
+    "The horizon is the policy's unless given. A policy from a log alone needs no SOURCE.\n\n"
     "Example:\n  opsdp export policy.json mdp.csv --start 0 --format c > policy.h\n",
     run};

@@ -86,7 +86,7 @@ OPSDP_API opsdp_status opsdp_log_from_columns(const opsdp_column *columns, int32
  * "terminated", "truncated" or "propensity". A role of several columns is listed once for each. */
 typedef struct opsdp_column_role {
     const char *role;
-    const char *heading; /* unless a column is called so, a final * stands for any ending */
+    const char *heading; /* failing that in any case, or with a final * for any ending */
 } opsdp_column_role;
 
 typedef struct opsdp_log_options {

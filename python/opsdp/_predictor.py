@@ -92,7 +92,11 @@ class Predictor:
     ) -> tuple[Any, State]:
         """With `joined`, the mask came under sb3-contrib's name, and so in its layout."""
         codec = policy._codec
-        found = policy._by_name.read(observation) if policy._by_name else None
+        found = None
+        if (by_name := policy._by_name) is not None:
+            found = by_name.read(observation)
+            if found is None and codec.observation_space.shape == (codec.size,):
+                found = by_name.read_in_order(observation)
         if found is not None:
             numbers, table = found
             batch = [Encoded(row.tobytes()) for row in numbers[: None if mask is not None else 1]]
@@ -110,7 +114,7 @@ class Predictor:
                 joined,
                 needs_mask,
             )
-        if policy._by_name and hasattr(observation, "columns"):  # it goes by position
+        if by_name and hasattr(observation, "columns"):  # it goes by position
             observation = np.asarray(observation)
         members = _spaces.unbatch(codec.observation_space, observation)
         return self._each(

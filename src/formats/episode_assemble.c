@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "formats/episode_rows.h"
+#include "text/dates.h"
 
 /* A next observation may have been saved in single precision, and the observation in double. */
 static const double SAME_WITHIN = 1e-6;
@@ -329,6 +330,21 @@ static opsdp_status assemble(assembly *work, opsdp_error *error)
     return OPSDP_OK;
 }
 
+/* Only a day past the 12th shows whether dates have their day or their month first. */
+static opsdp_status settle_dates(const assembly *work, opsdp_error *error)
+{
+    log_rows *all = work->all;
+    for (log_row *row = all->rows; !all->ruled_out[MONTH_FIRST] && row < all->rows + all->count;
+         row++) {
+        if (!all->ruled_out[DAY_FIRST] && row->step != row->month_first)
+            return REFUSE_ROW(work, row, error,
+                              "the date may have its day or its month first, and no row shows "
+                              "which; write dates as 2025-03-01");
+        row->step = row->month_first;
+    }
+    return OPSDP_OK;
+}
+
 opsdp_status rows_assemble(log_rows *all, stored_log *log, opsdp_error *error)
 {
     if (all->count == 0)
@@ -336,6 +352,8 @@ opsdp_status rows_assemble(log_rows *all, stored_log *log, opsdp_error *error)
     SCRATCH(scratch);
     assembly work = {all, log, NEW(&scratch, row_span, all->count)};
     TRY(arena_status(&scratch, error));
+    if (all->dates)
+        TRY(settle_dates(&work, error));
     sort_rows(all);
     return assemble(&work, error);
 }

@@ -94,6 +94,8 @@ static opsdp_status name_entries(log_rows *all, const part_reader *part, log_val
             entry[j].heading = heading;
             entry[j].key = key;
         }
+        if (part->blank[i])
+            return BAD_INPUT(error, "%.60s is missing in every row", heading);
         if (part->named[i] && column->span == 1) {
             TRY(name_gaps(&part->names[i], values, heading, &all->warnings, error));
             TRY(sort_names(&part->names[i], values, owner, entry, error));

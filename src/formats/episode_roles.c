@@ -78,22 +78,35 @@ bool roles_include(const opsdp_log_options *options, log_role role)
     return first_for(options, role) != NULL;
 }
 
-/* With `starred`, a final * stands for any ending. */
-static bool matches(const char *wanted, const char *heading, bool starred)
+/* Each is tried only if those before it find no column. */
+typedef enum likeness {
+    EXACTLY,
+    IN_ANY_CASE,
+    BY_ITS_START, /* a final * stands for any ending */
+    LIKENESSES
+} likeness;
+
+static char in_small(char c)
 {
-    size_t length = strlen(wanted);
-    if (starred && length > 0 && wanted[length - 1] == '*')
-        return *heading && strncmp(wanted, heading, length - 1) == 0;
-    return strcmp(wanted, heading) == 0;
+    return (char)(c >= 'A' && c <= 'Z' ? c | 0x20 : c);
+}
+
+static bool matches(const char *wanted, const char *heading, int how)
+{
+    if (how == EXACTLY || !*heading)
+        return strcmp(wanted, heading) == 0;
+    while (*wanted && in_small(*wanted) == in_small(*heading))
+        wanted++, heading++;
+    return how == BY_ITS_START ? strcmp(wanted, "*") == 0 : !*wanted && !*heading;
 }
 
 log_role roles_find(const opsdp_log_options *options, csv_cell heading)
 {
     SCRATCH(scratch);
     const char *text = options->role_count ? text_copy(&scratch, heading.text, heading.length) : "";
-    for (int starred = 0; text && starred < 2; starred++)
+    for (int how = EXACTLY; text && how < LIKENESSES; how++)
         for (int32_t i = 0; i < options->role_count; i++)
-            if (matches(options->roles[i].heading, text, starred))
+            if (matches(options->roles[i].heading, text, how))
                 return role_named(options->roles[i].role)->role;
     return ROLE_NONE;
 }
@@ -103,7 +116,9 @@ void heading_list_add(heading_list *list, csv_cell heading)
     size_t used = strlen(list->text), room = sizeof list->text - used;
     if (heading.length == 0 || list->full)
         return;
-    shown_label shown = show_name(heading.text, heading.length);
+    SCRATCH(scratch);
+    const char *text = text_copy(&scratch, heading.text, heading.length); /* as UTF-8 */
+    shown_label shown = quoted(text ? text : "");
     list->full = strlen(shown.text) + sizeof ", , ..." > room;
     snprintf(list->text + used, room, "%s%s", used > 0 ? ", " : "",
              list->full ? "..." : shown.text);
@@ -148,13 +163,17 @@ typedef struct assignment {
 
 static opsdp_status take_columns(assignment *work, const opsdp_column_role *own, opsdp_error *error)
 {
-    int32_t exact = 0, before = work->found;
-    for (int32_t i = 0; i < work->count; i++)
-        exact += matches(own->heading, work->headings[i], false);
-    if (exact > 1)
-        return BAD_INPUT(error, "%d columns are called %s", exact, quoted(own->heading).text);
+    int32_t how = EXACTLY, alike = 0, before = work->found;
+    for (; how < BY_ITS_START; how++) {
+        for (int32_t i = 0; i < work->count; i++)
+            alike += matches(own->heading, work->headings[i], how);
+        if (alike > 0)
+            break;
+    }
+    if (alike > 1)
+        return BAD_INPUT(error, "%d columns are called %s", alike, quoted(own->heading).text);
     for (int32_t i = 0; i < work->count; i++) {
-        if (!matches(own->heading, work->headings[i], exact == 0))
+        if (!matches(own->heading, work->headings[i], how))
             continue;
         if (work->taken[i])
             return BAD_INPUT(error, "the column %s is named twice, once for the %s",

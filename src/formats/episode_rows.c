@@ -150,24 +150,37 @@ static opsdp_status read_key(log_rows *all, const log_cells *cells, log_role rol
     return label >= 0 ? OPSDP_OK : NO_MEMORY(error);
 }
 
-static opsdp_status read_step(log_rows *all, const log_cells *cells, double *step,
+/* Reads it in both orders. False if it fits none that the earlier dates fit. */
+static bool read_date(log_rows *all, csv_cell text, log_row *row)
+{
+    bool by_day =
+        !all->ruled_out[DAY_FIRST] && date_parse(text.text, text.length, DAY_FIRST, &row->step);
+    bool by_month = !all->ruled_out[MONTH_FIRST] &&
+                    date_parse(text.text, text.length, MONTH_FIRST, &row->month_first);
+    if (!by_day && !by_month)
+        return false;
+    all->ruled_out[DAY_FIRST] = !by_day;
+    all->ruled_out[MONTH_FIRST] = !by_month;
+    all->dates = all->times = true;
+    return true;
+}
+
+static opsdp_status read_step(log_rows *all, const log_cells *cells, log_row *row,
                               opsdp_error *error)
 {
     if (!rows_have(all, ROLE_STEP) || all->options.independent)
         return OPSDP_OK;
     int32_t place = place_of(all, ROLE_STEP);
     csv_cell text = cell_text(cells, place);
-    bool first = all->count == 0;
-    if ((first || all->dates) && text.text && date_parse(text.text, text.length, step)) {
-        all->dates = all->times = true;
+    double *step = &row->step;
+    if ((all->count == 0 || all->dates) && text.text && read_date(all, text, row))
         return OPSDP_OK;
-    }
     if (!all->dates && cell_number(cells, place, step) && isfinite(*step) &&
         (all->times || (*step == floor(*step) && fabs(*step) < EXACT_BELOW)))
         return OPSDP_OK;
     return REFUSE_CELL(cells, place,
-                       all->dates   ? "a date, as in the first row"
-                       : all->times ? "a number, or a date with its year first, as 2025-03-01"
+                       all->dates   ? "a date, written as in the rows before"
+                       : all->times ? "a number, or a date such as 2025-03-01"
                                     : "a whole number that counts steps, or a date such as "
                                       "2025-03-01",
                        error);
@@ -263,7 +276,7 @@ static opsdp_status read_row(log_rows *all, const log_cells *cells, log_row *row
                  !cell_is_missing(cells, place_of(all, ROLE_ACTION));
     TRY(read_key(all, cells, ROLE_COPY, &row->copy, error));
     TRY(read_key(all, cells, ROLE_EPISODE, &row->episode, error));
-    TRY(read_step(all, cells, &row->step, error));
+    TRY(read_step(all, cells, row, error));
     TRY(part_read(&all->observation, cells, false, numbers, error));
     TRY(read_flags(all, cells, row, error));
     if (row->last)

@@ -13,6 +13,7 @@
 
 typedef struct log_row {
     double copy, episode, step; /* 0 without such a column */
+    double month_first;         /* the step, if a date such as 1/2/2025 has its month first */
     double reward, propensity;
     int64_t line;
     int32_t place; /* in the file's order */
@@ -49,6 +50,7 @@ typedef struct log_rows {
     size_t number_stride, flag_stride;
     bool times;            /* steps are times, which only put an episode's rows in order */
     bool dates;            /* and those are dates */
+    bool ruled_out[2];     /* for each date_order, that some date cannot be read so */
     bool comma_is_decimal; /* in some number of the file */
     bool lost_reward;      /* a row that holds no step has had a reward */
     buffer warnings;       /* a line for each assumption */

@@ -160,7 +160,7 @@ OFFERS = "Report\n\nSent;Plan;Größe, m;Offer;Margin;p\n" + "".join(
     for size in (1, 2)
     for offer in ("call", "mail")
 )
-ROLES = r"observation=Plan, Größe\, m,action=Offer,reward=Margin,propensity=p"
+ROLES = r"observation=Plan, Größe\, m,action=Offer,reward=MARGIN,propensity=p"
 
 
 def test_columns_name_the_roles_and_the_policy_remembers_them():
@@ -170,6 +170,7 @@ def test_columns_name_the_roles_and_the_policy_remembers_them():
     assert (result["logged_steps"], result["log_columns"]) == (40, ["Plan", "Größe, m"])
     policy = json.loads(Path("policy.json").read_text())
     assert policy["horizon"] == 1
+    assert '"Plan",' in run("export", "policy.json", "--format", "c").stdout
     assert policy["columns"]["observation"][0]["names"] == ["basic", "plus"]
     assert policy["columns"]["action"][0]["names"] == ["call", "mail"]
     assert {row["state"]: row["take"] for row in policy["choices"]} == {
@@ -187,7 +188,7 @@ def test_columns_name_the_roles_and_the_policy_remembers_them():
         ("Plan", "--columns takes roles and headings"),
         ("observation=Plan,", "--columns takes roles and headings"),
         ("state=Plan", '"state" is not a role'),
-        (ROLES.replace("Offer", "offer"), 'line 3: no column is called "offer", .*"Offer"'),
+        (ROLES.replace("Offer", "Offers"), 'line 3: no column is called "Offers", .*"Offer"'),
     ],
 )
 def test_roles_that_cannot_be_found_are_refused_with_the_headings(columns, words):

@@ -111,6 +111,22 @@ def test_saved_policies_and_agents_keep_their_names_and_their_scaling(agent, fre
         opsdp.Policy.load(path)
 
 
+def test_a_later_table_is_read_as_the_first_and_saved_episodes_read_back(tmp_path):
+    roles = ROLES | {"observation": [USAGE, "Age"]}
+    table = customers(50, 3)
+    agent = learned(table, roles).learn_from(table[table.columns[::-1]])
+    agent.save_episodes(tmp_path / "saved.csv")
+    saved = pd.read_csv(tmp_path / "saved.csv")
+    np.testing.assert_allclose(saved[["obs_0", "obs_1"]], np.tile(table[[USAGE, "Age"]], (2, 1)))
+    assert agent.learn_from(tmp_path / "saved.csv").report["logged_steps"] == 200
+    numbers = table[[USAGE, "Age"]].to_numpy()
+    assert agent.predict(numbers)[0].tolist() == [agent.policy.act(row) for row in numbers]
+    agent.save(tmp_path / "agent.json")
+    turned = opsdp.Log(table, columns=roles | {"observation": ["Age", USAGE]}, independent=True)
+    with pytest.raises(opsdp.InputError, match="this log has them as"):
+        opsdp.Agent.load(tmp_path / "agent.json", turned)
+
+
 def compiled(policy, observation, folder):
     """The header's action by name, for C code that fills `row` from `plan`, `usage` and `age`."""
     policy.export(folder / "policy.h")
@@ -172,6 +188,9 @@ def visits(days):
         pd.date_range("1969-12-31", periods=3),
         pd.date_range("2025-03-30", periods=3, freq="h", tz="Europe/Berlin"),
         pd.date_range("2025-01-01", periods=3).date,
+        ["31/01/2025", "1/2/2025", "2/2/2025"],
+        ["1/31/2025 11:00 PM", "2/1/2025 12:00 AM", "2/1/2025 1:00 am"],
+        ["1.2.2025", "2 Feb 2025", "February 3, 2025"],
         [7, 14, 21],
     ],
 )
@@ -198,12 +217,14 @@ def test_a_day_that_is_left_out_or_a_table_with_no_episodes_gets_a_warning(fresh
 @pytest.mark.parametrize(
     ("days", "roles", "words"),
     [
-        (["01/02/2025"], {"step": "Day"}, "row 0: Day is .* its year first"),
-        (["2025-02-29"], {"step": "Day"}, "row 0: Day is .* its year first"),
+        (["01/02/2025"], {"step": "Day"}, "row 0: the date may have its day or its month first"),
+        (["13/02/2025", "02/14/2025"], {"step": "Day"}, "row 1: .* written as in the rows before"),
+        ([""], {"observation": ["Mood", "Day"]}, "Day is missing in every row"),
+        (["2025-02-29"], {"step": "Day"}, "row 0: Day is .* a date such as"),
         (["2025-01-01"] * 2, {"step": "Day"}, "already has a step at this time"),
         ([1.5], {"propensity": "Day"}, "row 0: Day is 1.5, and must be the chance"),
         ([0], {"propensity": "Day"}, "row 0: Day is 0, and must be the chance"),
-        ([0], {"reward": "margin"}, 'no column is called "margin".* are "Who", "Day"'),
+        ([0], {"reward": "Gain"}, 'no column is called "Gain".* are "Who", "Day"'),
         ([0], {"reward": None}, 'no column holds the reward.* It has "Who".*columns=dict'),
         ([0], {"reward": ["Day", "Margin"]}, "2 columns are named for the reward"),
         ([0], {"observation": "M*"}, '"Margin" is named twice'),

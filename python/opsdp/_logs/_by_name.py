@@ -208,6 +208,17 @@ class ByName:
         self._refuse_unreadable(numbers, table)
         return self._states(numbers) if "values" in self._entries[0] else numbers, table
 
+    def read_in_order(self, data: Any) -> tuple[Values, bool] | None:
+        """The same for an array of rows that are the policy's numbers as they stand."""
+        plain = not any("names" in entry or "values" in entry for entry in self._entries)
+        if not (plain and isinstance(data, np.ndarray) and data.dtype.kind in "biuf"):
+            return None
+        if data.shape[1:] != (len(self._entries),):
+            return None
+        numbers = np.ascontiguousarray(data, np.float64)
+        self._refuse_unreadable(numbers, table=True)
+        return numbers, True
+
     def with_names(self, action: Any) -> Any:
         """A plain action, with a name for each number that stands for one."""
         values = np.ravel(action).tolist()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import os
 from collections.abc import Mapping
@@ -42,8 +43,8 @@ def _reading(columns: Mapping[str, Any] | None, independent: bool) -> Reading:
 class _Data:
     """A CSV file, which C reads, or anything else as columns."""
 
-    def __init__(self, data: Any, reading: Reading) -> None:
-        self.reading = reading
+    def __init__(self, data: Any, reading: Reading, inherited: bool = False) -> None:
+        self.reading, self._inherited = reading, inherited
         self.path: PathLike | None = data if isinstance(data, str | os.PathLike) else None
         self.columns: _log_columns.Columns | None = None
         self._warned: set[str] = set()
@@ -56,12 +57,24 @@ class _Data:
             with _log_table.blaming(self.path, None):
                 self.columns = _log_columns.from_data(_log_columns.read_arrow(self.path))
 
+    def _read_as(self, reading: Reading, problem: Handle | None) -> Table:
+        if self.columns is not None:
+            return _log_table.read_columns(self.columns, reading, problem)
+        return _log_table.read_csv(self.path or "", reading, problem)
+
+    def _read_either(self, problem: Handle | None) -> Table:
+        """A later log may have our own headings in place of the first's, as saved episodes do."""
+        try:
+            return self._read_as(self.reading, problem)
+        except InputError as error:
+            if self._inherited and "no column is called" in str(error):
+                with contextlib.suppress(InputError):
+                    return self._read_as(Reading((), self.reading.independent), problem)
+            raise
+
     def read(self, problem: Handle | None) -> Table:
         with _log_table.blaming(self.path, self.columns):
-            if self.columns is not None:
-                table = _log_table.read_columns(self.columns, self.reading, problem)
-            else:
-                table = _log_table.read_csv(self.path or "", self.reading, problem)
+            table = self._read_either(problem)
         for line in table.native.warnings.decode().split("\n"):
             if line and line not in self._warned:
                 self._warned.add(line)
@@ -176,7 +189,7 @@ def source_of(data: Any, stand_in: Log | None = None) -> Log | _Data:
     """The data in a form that can be read more than once. A later log is read as the first was."""
     if isinstance(data, Log):
         return data
-    return _Data(data, Reading() if stand_in is None else stand_in._data.reading)
+    return _Data(data, Reading() if stand_in is None else stand_in._data.reading, inherited=True)
 
 
 def learn(

@@ -79,6 +79,11 @@ class Saved:
     def apply_to(self, problem: Problem) -> Handle:
         """The policy, for a problem that must have the saved spaces."""
         saved, found = self.field.get("spaces"), problem.codec.describe()
+        listed = self.document.get("columns", {}).get("observation", ())
+        own = list(dict.fromkeys(entry["heading"] for entry in listed))
+        given = problem.log.columns if problem.log else own
+        if own != given and sorted(own) == sorted(given):
+            raise InputError(f"it was made for the columns {own}, and this log has them as {given}")
         if saved and found:
             for role in ("observation", "action"):
                 if not _descriptions.same(saved[role], found[role]):
