@@ -23,9 +23,17 @@ static log_role first_missing(const bool *seen)
                                    : ROLE_NONE;
 }
 
-static log_role likely_role(const opsdp_log_options *options, csv_cell cell, bool *seen)
+static const char *in_utf8(const header_candidate *search, csv_cell cell)
 {
-    log_role role = roles_find(options, cell);
+    const char *text = text_copy(search->scratch, cell.text, cell.length);
+    return text ? text : "";
+}
+
+static log_role likely_role(const header_candidate *search, csv_cell cell, bool *seen)
+{
+    const opsdp_log_options *options = search->options;
+    log_role role =
+        options->role_count > 0 ? roles_find(options, in_utf8(search, cell)) : ROLE_NONE;
     if (role != ROLE_NONE)
         return role;
     next_sign signs[MOST_SIGNS];
@@ -40,18 +48,19 @@ bool layout_is_header(const csv_reader *reader, void *nearest)
     header_candidate *best = nearest;
     bool seen[ROLE_NONE + 1] = {false};
     for (size_t i = 0; i < reader->count; i++) {
-        log_role role = likely_role(best->options, reader->cells[i], seen);
+        log_role role = likely_role(best, reader->cells[i], seen);
         seen[role] = true;
     }
     int matches = seen[ROLE_OBSERVATION] + seen[ROLE_ACTION] + seen[ROLE_REWARD];
     int score = 2 * matches + (reader->count >= 3 && reader->separator != ' ');
     if (score > best->score) {
         *best = (header_candidate){.options = best->options,
+                                   .scratch = best->scratch,
                                    .score = score,
                                    .line = reader->line,
                                    .missing = matches > 0 ? first_missing(seen) : ROLE_NONE};
-        for (size_t i = 0; i < reader->count; i++)
-            heading_list_add(&best->headings, reader->cells[i]);
+        for (size_t i = 0; i < reader->count && !best->headings.full; i++)
+            heading_list_add(&best->headings, in_utf8(best, reader->cells[i]));
     }
     return matches == 3;
 }
@@ -308,7 +317,7 @@ opsdp_status layout_make(const char *const *headings, int32_t count,
     for (int32_t i = 0; i < count; i++) {
         csv_cell text = {headings[i], strlen(headings[i])};
         columns[i].text = !taken[i] && may_guess(options, text) ? text : (csv_cell){"", 0};
-        heading_list_add(&found, text);
+        heading_list_add(&found, headings[i]);
     }
     TRY(twins_find(columns, count, warnings, error));
     const header all = {columns, columns + count, one_state, warnings, owner};

@@ -33,6 +33,7 @@ typedef struct heading_list {
 /* The row that comes nearest to being the header. */
 typedef struct header_candidate {
     const opsdp_log_options *options;
+    arena *scratch; /* check it after the search */
     int score;
     int64_t line;
     log_role missing; /* the first role that it lacks, or ROLE_NONE if it has none of them */

@@ -75,10 +75,12 @@ static opsdp_status read_file(const opsdp_log_options *options, const opsdp_prob
     SCRATCH_CSV(reader);
     SCRATCH_ROWS(all);
     TRY(prepare(options, problem, &all, log, error));
-    header_candidate nearest = {.options = &all.options, .missing = ROLE_NONE};
+    header_candidate nearest = {
+        .options = &all.options, .scratch = &all.memory, .missing = ROLE_NONE};
     bool found;
     TRY(text_open(&reader.input, log->view.path, error));
     TRY(csv_find_header(&reader, layout_is_header, &nearest, &found, error));
+    TRY(arena_status(&all.memory, error));
     if (!found)
         return at_line(log, nearest.score > 0 ? nearest.line : reader.line,
                        roles_refuse(&all.options, nearest.missing, &nearest.headings, error),

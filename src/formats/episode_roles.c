@@ -100,25 +100,21 @@ static bool matches(const char *wanted, const char *heading, int how)
     return how == BY_ITS_START ? strcmp(wanted, "*") == 0 : !*wanted && !*heading;
 }
 
-log_role roles_find(const opsdp_log_options *options, csv_cell heading)
+log_role roles_find(const opsdp_log_options *options, const char *heading)
 {
-    SCRATCH(scratch);
-    const char *text = options->role_count ? text_copy(&scratch, heading.text, heading.length) : "";
-    for (int how = EXACTLY; text && how < LIKENESSES; how++)
+    for (int how = EXACTLY; how < LIKENESSES; how++)
         for (int32_t i = 0; i < options->role_count; i++)
-            if (matches(options->roles[i].heading, text, how))
+            if (matches(options->roles[i].heading, heading, how))
                 return role_named(options->roles[i].role)->role;
     return ROLE_NONE;
 }
 
-void heading_list_add(heading_list *list, csv_cell heading)
+void heading_list_add(heading_list *list, const char *heading)
 {
     size_t used = strlen(list->text), room = sizeof list->text - used;
-    if (heading.length == 0 || list->full)
+    if (!*heading || list->full)
         return;
-    SCRATCH(scratch);
-    const char *text = text_copy(&scratch, heading.text, heading.length); /* as UTF-8 */
-    shown_label shown = quoted(text ? text : "");
+    shown_label shown = quoted(heading);
     list->full = strlen(shown.text) + sizeof ", , ..." > room;
     snprintf(list->text + used, room, "%s%s", used > 0 ? ", " : "",
              list->full ? "..." : shown.text);
@@ -185,7 +181,7 @@ static opsdp_status take_columns(assignment *work, const opsdp_column_role *own,
         return OPSDP_OK;
     heading_list list = {0};
     for (int32_t i = 0; i < work->count; i++)
-        heading_list_add(&list, (csv_cell){work->headings[i], strlen(work->headings[i])});
+        heading_list_add(&list, work->headings[i]);
     return refuse_heading(own, &list, error);
 }
 

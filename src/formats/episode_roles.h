@@ -12,7 +12,7 @@ opsdp_status roles_check(const opsdp_log_options *given, opsdp_log_options *opti
 bool roles_include(const opsdp_log_options *options, log_role role);
 
 /* The role that the options give to a heading, or ROLE_NONE. */
-log_role roles_find(const opsdp_log_options *options, csv_cell heading);
+log_role roles_find(const opsdp_log_options *options, const char *heading);
 
 /* Fills the groups of the roles that are named, and marks their columns as `taken`. */
 opsdp_status roles_assign(const opsdp_log_options *options, const char *const *headings,
@@ -20,7 +20,7 @@ opsdp_status roles_assign(const opsdp_log_options *options, const char *const *h
                           opsdp_error *error);
 
 /* Adds a heading to a list for a message. Once the list is full, it ends with "...". */
-void heading_list_add(heading_list *list, csv_cell heading);
+void heading_list_add(heading_list *list, const char *heading);
 
 /* Says why a header will not do. `missing` is as for a header_candidate. */
 opsdp_status roles_refuse(const opsdp_log_options *options, log_role missing,

@@ -319,9 +319,51 @@ TEST(named_tables_and_solutions_survive_any_failed_allocation)
     }
 }
 
+static opsdp_status name_and_export(const opsdp_log *log, const job *run)
+{
+    SCRATCH_BUFFER(text);
+    opsdp_policy *named;
+    TRY(opsdp_policy_with_columns(run->policy, log, &named, &last_error));
+    opsdp_status status = policy_export_c(named, NULL, "policy", NULL, &text, &last_error);
+    opsdp_policy_free(named);
+    return status;
+}
+
+/* The first call, in which nothing fails, makes a problem and its policy. */
+static opsdp_status read_table(job *run)
+{
+    static const opsdp_column_role roles[] = {
+        {"observation", "Pl*"}, {"action", "Offer"}, {"reward", "Margin"}, {"propensity", "p"}};
+    opsdp_log_options options = {sizeof options, roles, 4, true};
+    opsdp_log *log;
+    TRY(opsdp_log_read_with(run->mdp, &options, NULL, &log, &last_error));
+    if (!run->problem) {
+        opsdp_simulator shape;
+        assert_ok(opsdp_log_shape(log, &shape, &last_error));
+        assert_ok(opsdp_problem_create_offline(&shape, &run->problem, &last_error));
+        assert_ok(create(run));
+        assert_ok(take_policy(run));
+    }
+    opsdp_status status = name_and_export(log, run);
+    opsdp_log_free(log);
+    return status;
+}
+
+TEST(tables_with_roles_survive_any_failed_allocation)
+{
+    const char *text = "Offers\nPlan,Offer,Margin,p\n,call,1,0.5\nplus,mail,0,\n";
+    job run = {.mdp = temporary_file("offers.csv", text), .options = opsdp_defaults()};
+    assert_ok(read_table(&run));
+    fail_each(read_table, &run);
+    opsdp_policy_free(run.policy);
+    opsdp_learner_free(run.learner);
+    opsdp_problem_free(run.problem);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(tables_with_roles_survive_any_failed_allocation),
         cmocka_unit_test(parts_survive_any_failed_allocation),
         cmocka_unit_test(named_tables_and_solutions_survive_any_failed_allocation),
         cmocka_unit_test(built_ins_and_inspect_survive_any_failed_allocation),
