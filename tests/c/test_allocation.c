@@ -2,6 +2,7 @@
  * AddressSanitizer this also finds whatever such a failure leaks. */
 #include "core/file.h"
 #include "learner/fronts.h"
+#include "opsdp/episodes.h"
 #include "opsdp/inspect.h"
 #include "opsdp/log.h"
 #include "opsdp/mdp.h"
