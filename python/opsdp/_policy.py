@@ -184,10 +184,13 @@ class Policy:
             chosen if self._parts else chosen[:, 0], return_inverse=True, axis=0
         )
         members = [self._member(own if self._parts else int(own)) for own in distinct]
+        if not members:  # a batch takes its shapes and types from a member
+            lowest = np.array([low for _, low, _ in self._parts.parts], float) if self._parts else 0
+            members = [self._member(lowest)]
         space = self._codec.actions.space
         if self._by_name and not self._codec.from_spaces:
             members = [self._by_name.with_names(member) for member in members]
-            if members and isinstance(members[0], tuple):
+            if isinstance(members[0], tuple):
                 return tuple(np.array(part)[kinds.ravel()] for part in zip(*members, strict=True))
             return np.array(members)[kinds.ravel()]
         return _spaces.take(_spaces.stack(space, members), kinds.ravel())

@@ -127,6 +127,15 @@ def test_a_later_table_is_read_as_the_first_and_saved_episodes_read_back(tmp_pat
         opsdp.Agent.load(tmp_path / "agent.json", turned)
 
 
+def test_one_column_and_actions_with_parts_go_by_name():
+    table = customers(60, 4).assign(Price=np.linspace(1, 2, 60)).rename(index="c{}".format)
+    policy = learned(table, ROLES | {"observation": "Plan", "action": ["Price", "Offer"]}).policy
+    wanted = [policy.act(plan) for plan in table["Plan"]]
+    for form in table, table["Plan"]:
+        assert list(zip(*policy.predict(form), strict=True)) == wanted
+    assert [len(part) for part in policy.predict(table[:0])] == [0, 0]
+
+
 def compiled(policy, observation, folder):
     """The header's action by name, for C code that fills `row` from `plan`, `usage` and `age`."""
     policy.export(folder / "policy.h")

@@ -107,6 +107,8 @@ class ByName:
             _log_columns.ARROW_ENDINGS
         ):
             data = _log_columns.read_arrow(data)
+        if hasattr(data, "to_frame") and [data.name] == self.headings:  # one column, and no row
+            return [data]
         if (labelled := _labelled(data)) is None:
             return None
         given: dict[str, list[Any]] = {}
@@ -147,6 +149,8 @@ class ByName:
     def _column(self, heading: str, cells: NDArray[Any]) -> Values:
         if not self._codes[heading]:
             return _numbers(cells, heading)
+        if cells.dtype.kind == "M":
+            cells = np.datetime_as_string(cells)
         listed = [
             cell if isinstance(cell, str) else None if cell is None else str(cell)
             for cell in cells.ravel().tolist()
