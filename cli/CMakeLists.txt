@@ -1,5 +1,5 @@
 # The command holds its own copy of the library, so it runs from anywhere.
-file(GLOB sources CONFIGURE_DEPENDS *.c)
+file(GLOB sources CONFIGURE_DEPENDS *.c logs/*.c)
 add_executable(opsdp_command ${sources})
 target_link_libraries(opsdp_command PRIVATE opsdp_internal)
 set_target_properties(opsdp_command PROPERTIES OUTPUT_NAME opsdp

@@ -6,6 +6,7 @@
 #include "core/limits.h"
 #include "core/memory.h"
 #include "log_columns.h"
+#include "logs/log_worth.h"
 #include "opsdp/episodes.h"
 #include "output.h"
 #include "ranks.h"
@@ -92,31 +93,58 @@ static double state_number(const opsdp_log *log, const double *observation)
     return number;
 }
 
-opsdp_status data_learn(const train_request *request, const opsdp_problem *problem,
-                        opsdp_learner *learner, const opsdp_log *log, opsdp_error *error)
+/* The log in the problem's numbers. If it `warns`, it does so of masks that it mends. */
+static opsdp_status renumber(arena *owner, const train_request *request,
+                             const opsdp_problem *problem, const opsdp_log *log, bool warns,
+                             opsdp_log *made, opsdp_error *error)
 {
-    SCRATCH(scratch);
     opsdp_log numbered = *log;
     int64_t seen = log->steps + log->count, first = 0;
     if (!request->name) /* the problem was made for the places of the log's names */
         numbered.observations.entries = numbered.actions.entries = NULL;
     if (numbers_states(request, log)) {
-        double *states = NEW(&scratch, double, seen);
-        TRY(arena_status(&scratch, error));
+        double *states = NEW(owner, double, seen);
+        TRY(arena_status(owner, error));
         for (int64_t i = 0; i < seen; i++)
             states[i] = state_number(log, log->observations.values + i * log->observations.width);
         numbered.observations = (opsdp_log_part){1, NULL, states};
     }
     if (log->masks && !log->table) {
-        bool *masks = NEW(&scratch, bool, seen * log->mask_width);
-        TRY(arena_status(&scratch, error));
+        bool *masks = NEW(owner, bool, seen * log->mask_width);
+        TRY(arena_status(owner, error));
         numbered.masks = memcpy(masks, log->masks, (size_t)(seen * log->mask_width));
         int64_t count = opsdp_log_allow_taken(log, problem, masks, &first);
-        if (count > 0 && ranks_is_first())
+        if (count > 0 && warns && ranks_is_first())
             notify("warning: %s: line %lld: the action was taken though its mask forbids it, as in "
                    "%s of the log's steps. There it counts as available",
                    request->data, (long long)log->lines[first], grouped(count).text);
     }
+    *made = numbered;
+    return OPSDP_OK;
+}
+
+opsdp_status data_value(const train_request *request, const opsdp_problem *problem,
+                        const opsdp_learner *learner, const opsdp_log *log, json_t *report,
+                        opsdp_error *error)
+{
+    SCRATCH(scratch);
+    opsdp_log numbered;
+    TRY(renumber(&scratch, request, problem, log, false, &numbered, error));
+    opsdp_value value = {.size = sizeof value};
+    opsdp_status status = opsdp_evaluate_learner(learner, &numbered, &value, error);
+    if (status != OPSDP_BAD_INPUT && status != OPSDP_NUMERICS_FAILED)
+        return status == OPSDP_OK ? worth_describe(&value, report, error) : status;
+    if (!request->quiet) /* the policy is learned and saved all the same */
+        notify("the value is not estimated: %s", error->message);
+    return OPSDP_OK;
+}
+
+opsdp_status data_learn(const train_request *request, const opsdp_problem *problem,
+                        opsdp_learner *learner, const opsdp_log *log, opsdp_error *error)
+{
+    SCRATCH(scratch);
+    opsdp_log numbered;
+    TRY(renumber(&scratch, request, problem, log, true, &numbered, error));
     return opsdp_learn_from_log(learner, &numbered, error);
 }
 
@@ -266,5 +294,5 @@ void data_print_summary(const json_t *report)
         print_list(names, true);
     }
     print_digits(json_object_get(report, "log_digits"));
-    printf(LABEL "not estimated, since there is no simulator to play\n", "Value");
+    worth_print(report);
 }

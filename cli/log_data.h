@@ -27,6 +27,11 @@ opsdp_status data_learn(const train_request *request, const opsdp_problem *probl
 opsdp_status data_name_policy(const train_request *request, const opsdp_log *log,
                               opsdp_policy **policy, opsdp_error *error);
 
+/* Adds to the report the value of a policy that was learned from the log alone. */
+opsdp_status data_value(const train_request *request, const opsdp_problem *problem,
+                        const opsdp_learner *learner, const opsdp_log *log, json_t *report,
+                        opsdp_error *error);
+
 /* Writes --save-episodes. `log` may be NULL. */
 opsdp_status data_save_episodes(const train_request *request, const opsdp_learner *learner,
                                 const opsdp_log *log, opsdp_error *error);

@@ -7,8 +7,8 @@
 #include "output.h"
 #include "signals.h"
 
-/* Each X(name) stands for the `name_command` that cli/name.c defines. */
-#define SUBCOMMANDS(X) X(train) X(eval) X(export) X(solve) X(inspect) X(oracle) X(theory)
+/* Each X(name) stands for the `name_command` that name_command.c defines. */
+#define SUBCOMMANDS(X) X(train) X(eval) X(value) X(export) X(solve) X(inspect) X(oracle) X(theory)
 
 #define DECLARE(name) extern const command name##_command;
 #define ADDRESS(name) &name##_command,
@@ -21,7 +21,7 @@ static void print_usage(FILE *stream)
           "Reinforcement learning with linear features, by Optimistic-PSDP.\n\n",
           stream);
     for (const command *const *each = commands; *each; each++)
-        fprintf(stream, "  %-8s %-14s %s\n", (*each)->name, (*each)->operands, (*each)->summary);
+        fprintf(stream, "  %-8s %-20s %s\n", (*each)->name, (*each)->operands, (*each)->summary);
     fputs("\nTo begin:  opsdp train deep-sea:size=10\n"
           "opsdp COMMAND --help lists a command's flags, and opsdp --version gives the release.\n",
           stream);

@@ -158,6 +158,17 @@ static opsdp_status assess(const training *job, assessment *worth, opsdp_error *
     return assess_exactly(job->problem, job->policy, worth, error);
 }
 
+static opsdp_status assess_by_log(training *job, assessment *worth, opsdp_error *error)
+{
+    const train_request *request = &job->request;
+    opsdp_policy_objective(job->policy, &worth->continuing, &worth->discount);
+    meter_start(&job->gauge, "valuing", 0, 0, request->quiet, &job->request.options);
+    opsdp_status status =
+        data_value(request, job->problem, job->learner, job->log, job->report, error);
+    meter_stop(&job->gauge);
+    return status;
+}
+
 /* Adds to the message of a run that was cut short where its policy is. */
 static opsdp_status explain(const training *job, opsdp_status status, opsdp_error *error)
 {
@@ -192,6 +203,8 @@ static opsdp_status run(const invocation *call, opsdp_error *error)
     assessment worth = {0};
     if (status == OPSDP_OK && request->name)
         status = assess(&job, &worth, error);
+    else if (status == OPSDP_OK && request->eval_episodes != 0 && ranks_is_first())
+        status = assess_by_log(&job, &worth, error);
     if (ranks_is_first() && (status == OPSDP_OK || status == OPSDP_STOPPED)) {
         if (request->json)
             TRY(train_print_json(job.report, &worth, job.saved, error));

@@ -260,8 +260,13 @@ class Agent:
 
         With `continuing` or `discount` it measures what they maximise, and the result says so.
         The same `seed`, by default the agent's, plays the same episodes.
+
+        An agent whose environment is a `Log` is valued on logged episodes that did not choose its
+        policy, and the result has a `gain`. That takes about three times as long as learning did.
         """
         policy, count = self.policy, whole("episodes", episodes, 2)
+        if self._policy_is_borrowed and self._problem.log is not None:
+            return self._problem.log.evaluate(policy)
         with self._alone():
             try:
                 return self._learner.evaluate(policy, count, seed)

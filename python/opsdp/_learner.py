@@ -16,7 +16,7 @@ from ._errors import InputError, SimulatorError, warn
 from ._gym import _workers, _wrappers
 from ._gym._parts import ListedMaskError, Parts
 from ._gym._players import ShortHorizonError
-from ._logs import _log
+from ._logs import _log, _log_value
 from ._native import _options, whole
 from ._native._watch import Listener, Watch
 from ._policy import Policy
@@ -38,6 +38,9 @@ class Learner:
         self._told: tuple[int, Progress] | None = None
         # The notes as they stood after the learner's latest stage.
         self._settled: dict[str, Any] | None = None
+        # Marks of the logs that it was given, and the latest of them if there is no simulator.
+        self._marks: list[object] = []
+        self._latest_log: Any = None
         self.open(request)
 
     def open(self, request: Request) -> None:
@@ -165,7 +168,9 @@ class Learner:
         problem = self.problem
         if problem.log is not None:
             handle = problem.log._with_columns(handle, problem.codec)
-        return Policy(handle, problem.codec, problem.handle, problem.statistics.saved())
+        policy = Policy(handle, problem.codec, problem.handle, problem.statistics.saved())
+        policy._learned_from = tuple(self._marks)
+        return policy
 
     @property
     def in_callback(self) -> Progress | None:
@@ -202,7 +207,7 @@ class Learner:
             try:
                 with self.changing():
                     problem = self.problem
-                    return _log.learn(
+                    _log.learn(
                         self.handle,
                         problem.handle,
                         problem.codec,
@@ -211,6 +216,9 @@ class Learner:
                         problem.log,
                         afresh,
                     )
+                self._marks.append(_log.mark_of(source))
+                self._latest_log = None if problem.log is None else source
+                return
             except InputError as error:
                 if not self.takes_to_a_list(error):
                     raise
@@ -238,7 +246,10 @@ class Learner:
             self.watch.turns += 1
 
     def evaluate(self, policy: Policy, episodes: int, seed: int | None) -> Estimate:
-        """Plays fresh episodes, with the wrappers' statistics held still."""
+        """Plays fresh episodes, with the wrappers' statistics held still. Or reads the log."""
+        if self.problem.log is not None:
+            data = self._latest_log or self.problem.log
+            return _log_value.of_learner(self.handle, self.problem, policy, data, self.watch)
         options, found = _native.Options.from_buffer_copy(self._options), _native.Estimate()
         if seed is not None:
             options.seed = _options.checked(seed=seed)["seed"]

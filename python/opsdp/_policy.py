@@ -107,6 +107,8 @@ class Policy:
         columns = _native.fetch_json("opsdp_policy_columns", handle)
         self._by_name = ByName(columns) if columns["observation"] else None
         self._encode = codec.encode if self._by_name is None else _row_encoder(self._by_name, codec)
+        # Marks of the logs that it was learned from, as far as this process knows.
+        self._learned_from: tuple[object, ...] = ()
         self._parts = codec.actions if isinstance(codec.actions, Parts) else None
         self._own_mask, self._holds_mask = codec.own_mask, codec.mask_path is not None
 

@@ -28,10 +28,22 @@ class Estimate(_Interval):
     """What was measured: "return", "reward per step" or "discounted return"."""
     discount: float | None = None
     """The discount of a discounted return."""
+    from_log: bool = False
+    """True if it comes from logged episodes. Only then are the fields below set."""
+    gain: Estimate | None = None
+    """The lead over the logged behaviour."""
+    logged: Estimate | None = None
+    """The value of that behaviour."""
+    unsupported: float | None = None
+    """The share of the policy's episodes that come to an action which the log does not show."""
+    doubts: tuple[str, ...] = ()
+    """Why the interval was widened, or is rough."""
 
     def __str__(self) -> str:
         text = f"{self.estimate:.6g}, 95% interval {self.low:.6g} to {self.high:.6g}"
-        if self.high - self.low <= 4e-12 * abs(self.estimate):  # round-off alone
+        if not self.from_log and self.high - self.low <= 4e-12 * abs(
+            self.estimate
+        ):  # round-off alone
             text = f"{self.estimate:.6g} in every episode played"
         return text + self._note()
 
@@ -46,13 +58,18 @@ class Estimate(_Interval):
 
 def estimate_from(found: _native.Estimate, policy: _native.Handle) -> Estimate:
     """What C found, named by the policy's objective."""
-    estimate = Estimate(found.estimate, found.low, found.high)
     continuing, discount = c_bool(), c_double()
     _native.function("opsdp_policy_objective", None)(policy, byref(continuing), byref(discount))
-    if continuing.value:
+    return named_estimate(found, continuing.value, discount.value)
+
+
+def named_estimate(found: _native.Estimate, continuing: bool, discount: float) -> Estimate:
+    """What C found, named by an objective."""
+    estimate = Estimate(found.estimate, found.low, found.high)
+    if continuing:
         estimate.measure = "reward per step"
-    elif discount.value > 0:
-        estimate.measure, estimate.discount = "discounted return", discount.value
+    elif discount > 0:
+        estimate.measure, estimate.discount = "discounted return", discount
     return estimate
 
 

@@ -95,3 +95,20 @@ opsdp_status symmetric_eigen(double *matrix, int32_t size, double *values, opsdp
         return FAIL(error, OPSDP_NUMERICS_FAILED, "an eigendecomposition did not converge");
     return OPSDP_OK;
 }
+
+/* The inverse of the transpose is the transpose of the inverse, so the order does not matter. */
+opsdp_status matrix_invert(double *matrix, int32_t size, opsdp_error *error)
+{
+    enum {
+        BLOCK = 64
+    };
+    SCRATCH(scratch);
+    lapack_int *pivots = NEW(&scratch, lapack_int, size);
+    double *work = NEW(&scratch, double, (int64_t)BLOCK *size);
+    TRY(arena_status(&scratch, error));
+    lapack_int failed = LAPACKE_dgetrf_work(LAPACK_COL_MAJOR, size, size, matrix, size, pivots);
+    if (!failed)
+        failed =
+            LAPACKE_dgetri_work(LAPACK_COL_MAJOR, size, matrix, size, pivots, work, BLOCK * size);
+    return failed ? FAIL(error, OPSDP_NUMERICS_FAILED, "a matrix has no inverse") : OPSDP_OK;
+}

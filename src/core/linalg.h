@@ -50,6 +50,8 @@ void blas_leave(const int *threads);
 #define cblas_sgemv(...) BLAS_GUARDED(cblas_sgemv(__VA_ARGS__))
 #define cblas_ssyrk(...) BLAS_GUARDED(cblas_ssyrk(__VA_ARGS__))
 #define LAPACKE_dgesvd_work(...) BLAS_GUARDED(LAPACKE_dgesvd_work(__VA_ARGS__))
+#define LAPACKE_dgetrf_work(...) BLAS_GUARDED(LAPACKE_dgetrf_work(__VA_ARGS__))
+#define LAPACKE_dgetri_work(...) BLAS_GUARDED(LAPACKE_dgetri_work(__VA_ARGS__))
 #define LAPACKE_dpotrf_work(...) BLAS_GUARDED(LAPACKE_dpotrf_work(__VA_ARGS__))
 #define LAPACKE_dsyev_work(...) BLAS_GUARDED(LAPACKE_dsyev_work(__VA_ARGS__))
 #define LAPACKE_dtrtri_work(...) BLAS_GUARDED(LAPACKE_dtrtri_work(__VA_ARGS__))
@@ -61,6 +63,9 @@ static inline double dot(const double *left, const double *right, int64_t size)
         sum += left[i] * right[i];
     return sum;
 }
+
+/* Overwrites a square matrix with its inverse. */
+opsdp_status matrix_invert(double *matrix, int32_t size, opsdp_error *error);
 
 /* Overwrites a symmetric matrix with its eigenvectors, one in each row, by rising eigenvalue. */
 opsdp_status symmetric_eigen(double *matrix, int32_t size, double *values, opsdp_error *error);

@@ -3,7 +3,9 @@
 #define OPSDP_LEARNER_FRONTS_H
 
 #include "core/buffer.h"
-#include "opsdp/opsdp.h"
+#include "core/memory.h"
+#include "opsdp/episodes.h"
+#include "opsdp/log.h"
 #include "sample/cluster.h"
 
 /* As opsdp_learner_join. */
@@ -11,6 +13,10 @@ void learner_join(opsdp_learner *learner, const cluster *ranks);
 
 /* True while a log has been added and its fit has not ended. */
 bool learner_owes_fit(const opsdp_learner *learner);
+
+/* A log's episodes as the learner would take them, in the arena. */
+opsdp_status episodes_of_log(arena *owner, const opsdp_learner *learner, const opsdp_log *log,
+                             opsdp_episodes *episodes, opsdp_error *error);
 
 /* opsdp_evaluate, spread over `ranks` unless NULL. */
 opsdp_status evaluate_fresh(const opsdp_problem *problem, const opsdp_policy *policy,

@@ -5,6 +5,7 @@
 
 #include "core/limits.h"
 #include "formats/episode_log.h"
+#include "learner/fronts.h"
 #include "mdp/names.h"
 #include "mdp/number.h"
 #include "mdp/problem.h"
@@ -201,27 +202,27 @@ static opsdp_status fit_episode(fitting *work, int64_t index, int64_t step, opsd
     return OPSDP_OK;
 }
 
-static opsdp_status learn(opsdp_learner *learner, const opsdp_log *log, opsdp_error *error)
+static opsdp_status gather(arena *owner, const opsdp_learner *learner, const opsdp_log *log,
+                           opsdp_episodes *episodes, opsdp_error *error)
 {
     TRY(check_sizes(learner, log, error));
-    SCRATCH(scratch);
     int64_t room = log->count + log->steps / learner_horizon(learner), seen = log->steps + room;
     const opsdp_options *options = &learner->options;
-    fitting work = {
-        .log = log,
-        .spec = &learner->world->features,
-        .parts = &learner->world->parts,
-        .horizon = learner_horizon(learner),
-        .endless = options->continuing || options->discount > 0 || learner->world->discount > 0,
-        .lengths = NEW(&scratch, int32_t, room),
-        .actions = NEW(&scratch, int32_t, log->steps),
-        .terminated = NEW(&scratch, bool, room),
-        .masks = log->masks ? NEW(&scratch, bool, seen * log->mask_width) : NULL,
-        .observations = NEW(&scratch, double, seen * log->observations.width),
-        .rewards = NEW(&scratch, double, log->steps),
-        .propensities = log_propensities(log) ? NEW(&scratch, double, log->steps) : NULL,
-        .part_values = NEW(&scratch, double, log->steps * learner->world->parts.count)};
-    TRY(arena_status(&scratch, error));
+    fitting work = {.log = log,
+                    .spec = &learner->world->features,
+                    .parts = &learner->world->parts,
+                    .horizon = learner_horizon(learner),
+                    .endless = options->continuing || options->discount > 0 ||
+                               learner->world->discount > 0,
+                    .lengths = NEW(owner, int32_t, room),
+                    .actions = NEW(owner, int32_t, log->steps),
+                    .terminated = NEW(owner, bool, room),
+                    .masks = log->masks ? NEW(owner, bool, seen * log->mask_width) : NULL,
+                    .observations = NEW(owner, double, seen * log->observations.width),
+                    .rewards = NEW(owner, double, log->steps),
+                    .propensities = log_propensities(log) ? NEW(owner, double, log->steps) : NULL,
+                    .part_values = NEW(owner, double, log->steps * learner->world->parts.count)};
+    TRY(arena_status(owner, error));
     for (int64_t index = 0, step = 0; index < log->count; step += log->lengths[index++])
         TRY(fit_episode(&work, index, step, error));
     if (work.count == 0)
@@ -231,16 +232,25 @@ static opsdp_status learn(opsdp_learner *learner, const opsdp_log *log, opsdp_er
         !memchr(work.terminated, true, (size_t)work.count))
         return BAD_INPUT(error, "the log does not show where episodes end: give a horizon, or say "
                                 "that the task is continuing or discounted");
-    opsdp_episodes episodes = {sizeof episodes,   work.count,       work.lengths, work.terminated,
-                               work.observations, work.masks,       work.actions, work.rewards,
-                               work.part_values,  work.propensities};
-    return opsdp_learn_from(learner, &episodes, error);
+    *episodes = (opsdp_episodes){sizeof *episodes,  work.count,       work.lengths, work.terminated,
+                                 work.observations, work.masks,       work.actions, work.rewards,
+                                 work.part_values,  work.propensities};
+    return OPSDP_OK;
+}
+
+opsdp_status episodes_of_log(arena *owner, const opsdp_learner *learner, const opsdp_log *log,
+                             opsdp_episodes *episodes, opsdp_error *error)
+{
+    TRY(log_check(log, error));
+    return log_blame_file(log, gather(owner, learner, log, episodes, error), error);
 }
 
 opsdp_status opsdp_learn_from_log(opsdp_learner *learner, const opsdp_log *log, opsdp_error *error)
 {
-    TRY(log_check(log, error));
-    return log_blame_file(log, learn(learner, log, error), error);
+    SCRATCH(scratch);
+    opsdp_episodes episodes;
+    TRY(episodes_of_log(&scratch, learner, log, &episodes, error));
+    return log_blame_file(log, opsdp_learn_from(learner, &episodes, error), error);
 }
 
 /* The flag of a part's value, or of a listed action; NULL if it has none. */

@@ -40,12 +40,14 @@ static opsdp_status dense_values(const opsdp_policy *policy, const double *obser
             policy->layers, policy->reach - policy->layers);
     float row[MAX_WIDTH];
     double best = -INFINITY;
+    const double *weights = policy_weights_at(policy, step);
+    if (policy->value_weights)
+        weights = policy->value_weights + (weights - policy->weights);
     for (int32_t action = 0; action < map->spec.actions; action++) {
         if (action < map->rows)
             feature_row_at(map, observation, step, action, row);
-        values[action] = kernel_dot(
-            row, policy_weights_at(policy, step) + feature_block(map, 0, action) * map->width,
-            map->width);
+        values[action] =
+            kernel_dot(row, weights + feature_block(map, 0, action) * map->width, map->width);
         if (!mask || mask[action])
             best = fmax(best, values[action]);
     }

@@ -166,6 +166,15 @@ static opsdp_status read_weights(reader *in, opsdp_error *error)
     for (int32_t layer = 0; layer < layers; layer++)
         TRY(read_doubles(json_array_get(rows, layer), "weights", dimension,
                          in->policy->weights + layer * dimension, error));
+    rows = json_object_get(in->root, "value_weights");
+    if (!rows)
+        return OPSDP_OK;
+    TRY(check_list(rows, "value_weights", layers, layers, error));
+    in->policy->value_weights = NEW(&in->policy->memory, double, layers *dimension);
+    TRY(arena_status(&in->policy->memory, error));
+    for (int32_t layer = 0; layer < layers; layer++)
+        TRY(read_doubles(json_array_get(rows, layer), "value_weights", dimension,
+                         in->policy->value_weights + layer * dimension, error));
     return OPSDP_OK;
 }
 

@@ -96,6 +96,9 @@ static void put_weights(json_writer *out, const opsdp_policy *policy)
     for (int32_t layer = 0; layer < policy->layers; layer++)
         write_doubles(out, layer ? ",\n    " : "\n    ", policy->weights + layer * dimension,
                       dimension);
+    for (int32_t layer = 0; policy->value_weights && layer < policy->layers; layer++)
+        write_doubles(out, layer ? ",\n    " : "\n  ],\n  \"value_weights\": [\n    ",
+                      policy->value_weights + layer * dimension, dimension);
 }
 
 opsdp_status policy_write(const opsdp_policy *policy, buffer *text, opsdp_error *error)

@@ -43,6 +43,7 @@ struct opsdp_policy {
     int32_t layers;
     double *weights; /* [layers][feature_dimension] */
     score_units units;
+    double *value_weights; /* shaped as `weights`, if those have caution in them and these none */
 
     struct actor_policy *actor; /* if actions have parts; there are then no layers of weights */
 

@@ -129,30 +129,50 @@ bool replay_log_is_unfitted(const opsdp_learner *learner)
            (replay->coverage == NOT_FITTED || learner->selection.count == 0);
 }
 
-opsdp_status replay_add_log(opsdp_learner *learner, const opsdp_episodes *episodes, int64_t *place,
-                            opsdp_error *error)
+/* *pieces counts those of at most the horizon, and `start` is a cursor before the first. */
+static opsdp_status check_log(arena *owner, const opsdp_learner *learner,
+                              const opsdp_episodes *given, opsdp_episodes *own, log_cursor *start,
+                              int64_t *pieces, opsdp_error *error)
 {
-    replay_state *replay = learner->state;
-    replay_buffer *store = &replay->seen.store;
+    const replay_buffer *store = &((const replay_state *)learner->state)->seen.store;
     int32_t longest, step;
-    if (!episodes || episodes->size < offsetof(opsdp_episodes, parts) ||
-        episodes->size > sizeof *episodes)
+    if (!given || given->size < offsetof(opsdp_episodes, parts) || given->size > sizeof *given)
         return BAD_INPUT(error, "the episodes' size is not sizeof(opsdp_episodes), of this release "
                                 "or an earlier one");
-    opsdp_episodes own = {0};
-    episodes = memcpy(&own, episodes, episodes->size);
-    TRY(check_lengths(learner, episodes, &longest, error));
-    SCRATCH(scratch);
-    const log_cursor start = {episodes, .piece = episode_room(&scratch, &store->shape, longest)};
-    episode room = episode_room(&scratch, &store->shape, store->ends.longest);
-    TRY(arena_status(&scratch, error));
-    int64_t pieces = 0;
-    for (log_cursor at = start; next_piece(&at, store); pieces++) {
+    *own = (opsdp_episodes){0};
+    memcpy(own, given, given->size);
+    TRY(check_lengths(learner, own, &longest, error));
+    *start = (log_cursor){own, .piece = episode_room(owner, &store->shape, longest)};
+    TRY(arena_status(owner, error));
+    *pieces = 0;
+    for (log_cursor at = *start; next_piece(&at, store); ++*pieces) {
         const char *flaw = episode_flaw(&at.piece, &store->shape, &learner->world->features, &step);
         if (flaw)
             return BAD_INPUT(error, "logged episode %" PRId64 ", step %d: %s", at.number,
                              at.step + step, flaw);
     }
+    return OPSDP_OK;
+}
+
+opsdp_status replay_check_log(const opsdp_learner *learner, const opsdp_episodes *given,
+                              opsdp_episodes *own, opsdp_error *error)
+{
+    SCRATCH(scratch);
+    return check_log(&scratch, learner, given, own, &(log_cursor){0}, &(int64_t){0}, error);
+}
+
+opsdp_status replay_add_log(opsdp_learner *learner, const opsdp_episodes *episodes, int64_t *place,
+                            opsdp_error *error)
+{
+    replay_state *replay = learner->state;
+    replay_buffer *store = &replay->seen.store;
+    SCRATCH(scratch);
+    opsdp_episodes own;
+    log_cursor start;
+    int64_t pieces;
+    TRY(check_log(&scratch, learner, episodes, &own, &start, &pieces, error));
+    episode room = episode_room(&scratch, &store->shape, store->ends.longest);
+    TRY(arena_status(&scratch, error));
     *place = place_of_repeat(learner, start, pieces, &room);
     if (*place >= 0) {
         learner->repeat_from = *place + pieces;

@@ -5,6 +5,10 @@
 #include "opsdp/episodes.h"
 #include "replay/replay.h"
 
+/* Refuses episodes that do not fit the learner's problem. *own is this release's form of them. */
+opsdp_status replay_check_log(const opsdp_learner *learner, const opsdp_episodes *given,
+                              opsdp_episodes *own, opsdp_error *error);
+
 /* Adds all the episodes to the replay buffer, or none, and says in *place where they start. A
  * log that an interrupted or resumed run is given again is there already; see `repeat_from`. */
 opsdp_status replay_add_log(opsdp_learner *learner, const opsdp_episodes *episodes, int64_t *place,

@@ -6,6 +6,7 @@
 #include "opsdp/inspect.h"
 #include "opsdp/log.h"
 #include "opsdp/mdp.h"
+#include "opsdp/value.h"
 #include "policy/export.h"
 #include "policy/policy_file.h"
 #include "replay/replay.h"
@@ -356,6 +357,50 @@ TEST(tables_with_roles_survive_any_failed_allocation)
     job run = {.mdp = temporary_file("offers.csv", text), .options = opsdp_defaults()};
     assert_ok(read_table(&run));
     fail_each(read_table, &run);
+}
+
+static opsdp_status value_own_policy(job *run)
+{
+    opsdp_value value = {.size = sizeof value};
+    return opsdp_evaluate_learner(run->learner, NULL, &value, &last_error);
+}
+
+/* Two steps in each episode, of which action 1 pays. */
+static opsdp_status learn_from_episodes(job *run)
+{
+    enum {
+        MOST = 200
+    };
+    int32_t lengths[MOST], actions[MOST][2];
+    bool terminated[MOST];
+    double observations[MOST][3], rewards[MOST][2];
+    for (int i = 0; i < MOST; i++) {
+        lengths[i] = 2;
+        terminated[i] = false;
+        for (int step = 0; step < 3; step++)
+            observations[i][step] = (i / 4 + step) % 3;
+        for (int step = 0; step < 2; step++)
+            rewards[i][step] = actions[i][step] = i >> step & 1;
+    }
+    opsdp_episodes log = {sizeof log, run->episodes, lengths,  terminated, *observations,
+                          NULL,       *actions,      *rewards, NULL,       NULL};
+    TRY(create(run));
+    return opsdp_learn_from(run->learner, &log, &last_error);
+}
+
+TEST(a_value_from_a_log_survives_any_failed_allocation)
+{
+    job run = {"riverswim:horizon=2", opsdp_source_defaults(), opsdp_defaults(), .episodes = 24};
+    run.options.threads = 1;
+    assert_ok(open_problem(&run));
+    fail_each(learn_from_episodes, &run);
+    fail_each(value_own_policy, &run);
+    /* Training is too slow to repeat, so the choice among a network's policies only runs once. */
+    run.episodes = 200;
+    run.options.feature_choice = OPSDP_LEARN_FEATURES;
+    assert_ok(learn_from_episodes(&run));
+    assert_ok(take_policy(&run));
+    assert_int_equal(opsdp_policy_act(run.policy, &(double){1}, 1, NULL), 1);
     opsdp_policy_free(run.policy);
     opsdp_learner_free(run.learner);
     opsdp_problem_free(run.problem);
@@ -365,6 +410,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(tables_with_roles_survive_any_failed_allocation),
+        cmocka_unit_test(a_value_from_a_log_survives_any_failed_allocation),
         cmocka_unit_test(parts_survive_any_failed_allocation),
         cmocka_unit_test(named_tables_and_solutions_survive_any_failed_allocation),
         cmocka_unit_test(built_ins_and_inspect_survive_any_failed_allocation),

@@ -48,7 +48,8 @@ def test_with_no_source_names_are_numbered_and_kept():
     assert "not used: note" in result.stderr
     assert "action: 0 = mend, 1 = run" in result.stdout
     assert "cover" in result.stdout
-    assert "interval" not in result.stdout
+    assert "Gain" in result.stdout
+    assert "fresh episodes" not in result.stdout
     assert "\n1,1,worn,mend,-1,good,0,1\n" in Path("again.csv").read_text()
     assert report("train", "--data", "log.csv")["log_names"]["state"] == ["good", "worn"]
 
@@ -174,8 +175,10 @@ def test_columns_name_the_roles_and_the_policy_remembers_them():
     assert policy["columns"]["observation"][0]["names"] == ["basic", "plus"]
     assert policy["columns"]["action"][0]["names"] == ["call", "mail"]
     assert {row["state"]: row["take"] for row in policy["choices"]} == {
+        0: [0],  # the log lacks this state and state 3, so they get the best action overall
         1: [0],
         2: [0],
+        3: [0],
         4: [1],
         5: [1],
     }

@@ -242,16 +242,16 @@ def test_names_with_a_finite_mdp_and_with_nothing(tmp_path):
         policy.act("rusty")
 
 
-def test_an_agent_with_no_simulator_gives_no_estimate_and_can_go_on_with_one(tmp_path):
+def test_an_agent_with_no_simulator_plays_nothing_and_can_go_on_with_one(tmp_path):
     log = opsdp.Log(columns(play(Walk())))
     assert (log.observation_space, log.action_space) == (spaces.Discrete(4), spaces.Discrete(2))
     assert (log.episodes, log.horizon) == (60, HORIZON)
     agent = opsdp.Agent(log, threads=1).learn_from(log)
     assert earned(agent.policy, Walk()) >= 10
     assert 0.5 < agent.report["log_coverage"] <= 1
-    for call in (agent.evaluate, agent.learn):
-        with pytest.raises(opsdp.InputError, match="simulator"):
-            call()
+    assert agent.evaluate().from_log
+    with pytest.raises(opsdp.InputError, match="simulator"):
+        agent.learn()
     agent.save(tmp_path / "agent.json")
     loaded = opsdp.Agent.load(tmp_path / "agent.json", Walk()).learn(episodes=10)
     assert (loaded.episodes, loaded.report["logged_steps"]) == (10, log.steps)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import contextlib
 import copy
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from ctypes import byref
-from typing import Any
+from typing import Any, ClassVar
 
 from gymnasium.spaces import Box
 
@@ -18,6 +18,7 @@ from .._gym._codec import Codec
 from .._gym._spaces import Space
 from .._native import Handle, PathLike
 from .._native._watch import Watch
+from .._results import Estimate
 from . import _log_columns, _log_keys, _log_spaces, _log_table
 from ._log_table import Part, Reading, Table
 
@@ -48,6 +49,7 @@ class _Data:
         self.path: PathLike | None = data if isinstance(data, str | os.PathLike) else None
         self.columns: _log_columns.Columns | None = None
         self._warned: set[str] = set()
+        self.mark = object()
         if self.path is None:
             self.columns = _log_columns.from_data(data)
         elif os.fsdecode(self.path).lower().endswith(".npz"):
@@ -103,6 +105,9 @@ class Log:
         columns: The headings of the columns that make up an observation, in its order.
     """
 
+    # Set by _log_value, which stands above policies, as they stand above logs.
+    _valuer: ClassVar[Callable[..., Estimate]]
+
     def __init__(
         self,
         data: Any,
@@ -139,6 +144,24 @@ class Log:
             f"{self.observation_space}, actions in {self.action_space}"
             f"{ignored and '; not used: ' + ignored}>"
         )
+
+    def evaluate(
+        self,
+        policy: Any,
+        *,
+        horizon: int | None = None,
+        continuing: bool = False,
+        discount: float | None = None,
+    ) -> Estimate:
+        """What a policy, or a function of (observation, step), would earn, with a 95% interval.
+
+        The result's `gain` is the lead over the logged behaviour. A warning says why an interval
+        was widened. The policy must not have been chosen with this log: for an agent's own, use
+        `Agent.evaluate`. The keywords are those of `Agent`, and are for a function.
+
+        It is void if whoever chose the logged actions knew more than the observations show.
+        """
+        return Log._valuer(self, policy, horizon, continuing, discount)
 
     def _first_observation(self) -> Any:
         table = self._table
@@ -206,6 +229,28 @@ def learn(
     A refused log changes nothing. If the learner is `afresh`, a mask over the list of actions
     raises ListedMaskError.
     """
+
+    def use(log: Any) -> None:
+        watch.call("opsdp_learn_from_log", learner, byref(log))
+
+    hand_over(use, problem, codec, data, stand_in, afresh)
+
+
+def mark_of(data: Log | _Data) -> object:
+    """What is the same for two readings of one file, and for one log in memory."""
+    source = data._data if isinstance(data, Log) else data
+    return source.mark if source.path is None else os.path.realpath(source.path)
+
+
+def hand_over(
+    use: Callable[[Any], None],
+    problem: Handle,
+    codec: Codec,
+    data: Log | _Data,
+    stand_in: Log | None,
+    afresh: bool,
+) -> None:
+    """Calls `use` with the log as C takes it, in the codec's numbers."""
     source = data._data if isinstance(data, Log) else data
     table = data._table if isinstance(data, Log) and codec.from_spaces else source.read(problem)
     with _log_table.blaming(source.path, source.columns):
@@ -226,7 +271,7 @@ def learn(
         elif table.masks is not None and not log.table:
             masks = table.allowing(problem, table.masks, table.actions.values)
             log = table.with_masks(masks)
-        watch.call("opsdp_learn_from_log", learner, byref(log))
+        use(log)
 
 
 def write(learner: Handle, codec: Codec, path: PathLike) -> None:

@@ -32,6 +32,10 @@ static const recipe USUAL = {
     .log_penalty = 0.5,
     .log_reuse = 0.25,
     .log_rounds = 100,
+    .log_hold_period = 5,
+    .log_closing = 0.15,
+    .log_caution = 0.5,
+    .log_evidence = 2,
 
     .temperature = 0.15,
     .epsilon = 0.05,

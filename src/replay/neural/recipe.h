@@ -61,6 +61,10 @@ typedef struct recipe {
     double log_penalty; /* in units of the usual residual, and also the penalty's temperature */
     double log_reuse;   /* of a logged step, as a share of a played one's */
     int32_t log_rounds; /* on a log, however short */
+    int32_t log_hold_period; /* one logged episode in this many is held out, to choose a policy */
+    double log_closing;      /* rounds on all episodes after that, as a share of those before */
+    double log_caution;      /* of a ridge fit, in standard errors of its values */
+    double log_evidence;     /* standard errors by which a policy must beat the favourite */
 
     /* Exploring. */
     double temperature; /* in units of the usual residual */

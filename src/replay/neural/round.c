@@ -88,10 +88,12 @@ static void work_out_targets(void *context, int64_t task, int32_t worker)
 static int32_t shuffle(training_round *work)
 {
     const recipe *how = work->given->how;
+    const bool *held_out = work->given->held_out;
     int32_t *order = work->room->order, count = 0;
     for (int32_t number = 0; number < how->windows; number++)
         for (int32_t i = 0; i < how->window_rows; i++)
-            if (has_target(work->room->windows[number], i)) {
+            if (has_target(work->room->windows[number], i) &&
+                !(held_out && held_out[work->room->windows[number].first + i])) {
                 int64_t other = random_below(&work->random, count + 1);
                 order[count++] = order[other];
                 order[other] = number * how->window_rows + i;

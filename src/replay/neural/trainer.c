@@ -48,11 +48,14 @@ opsdp_status trainer_advance(trainer *own, const lesson *given, round_room *room
     int64_t earned = rounds_earned(how, given->store),
             first = own->rounds = MIN(own->rounds, earned);
     int64_t due = given->from_log ? MAX(earned, first + how->log_rounds) : earned;
+    if (given->closing)
+        due = first + (int64_t)(how->log_closing * (double)MAX(earned, how->log_rounds));
     opsdp_status status = round_room_fit(room, own, given, error);
     while (own->rounds < due && status == OPSDP_OK) {
         double progress = given->from_log ? (double)(own->rounds - first) / (double)(due - first)
                                           : given->progress;
-        double left = fmin(1, (1 - progress) / how->annealing);
+        double left = given->closing ? how->log_closing * (1 - progress)
+                                     : fmin(1, (1 - progress) / how->annealing);
         round_run(own, given, room, how->final_rate + (1 - how->final_rate) * left);
         status = watch_check(given->workers->caller, error);
     }

@@ -35,6 +35,8 @@ typedef struct lesson {
     double reward_free_share;
     double progress; /* the share of the budget for learning that is spent */
     bool from_log;   /* a log has just come: its fit is a whole run, with its own progress */
+    bool closing; /* that run is over, and a short one at a low rate takes in what was held out */
+    const bool *held_out; /* for each row: it is not to be learned from. Or NULL */
     pool *workers;
 } lesson;
 

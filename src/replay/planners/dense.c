@@ -80,12 +80,18 @@ opsdp_status dense_finish(backup *work, double widening, opsdp_error *error)
     int32_t layers = work->stationary ? 1 : result->depth;
     int64_t dimension = feature_dimension(map);
     TRY(policy_create_dense(map, learner_horizon(work->learner), layers, &made->policy, error));
+    if (work->request.from_log)
+        made->policy->value_weights = NEW(&made->policy->memory, double, layers *dimension);
+    TRY(arena_status(&made->policy->memory, error));
     for (int32_t layer = 0; layer < layers; layer++) {
         int32_t step = result->horizon - result->depth + layer;
         double *weights = made->policy->weights + layer * dimension;
         memcpy(weights, refit_pass_at(result, step)->weights, sizeof *weights * dimension);
-        if (work->request.from_log)
-            TRY(add_penalties(work, step, weights, error));
+        if (!work->request.from_log)
+            continue;
+        memcpy(made->policy->value_weights + layer * dimension, weights,
+               sizeof *weights * dimension);
+        TRY(add_penalties(work, step, weights, error));
     }
     made->policy->units = (score_units){1 / work->unit, widening, 0, 0};
     backup_label_policy(work);

@@ -1,6 +1,7 @@
 /* Learned features: the planner that trains a network, whose last hidden layer is phi. */
 #include "policy/actor_policy.h"
 #include "replay/neural/explore.h"
+#include "replay/planners/log_choice.h"
 #include "replay/planners/neural_state.h"
 
 /* The share of an action's parts in which the policy is near the logged action: with the same
@@ -48,7 +49,7 @@ static double log_coverage(const novelty_table *novelty, const replay_buffer *st
 }
 
 static opsdp_status train(opsdp_learner *learner, experience *seen, const plan_request *request,
-                          opsdp_error *error)
+                          const bool *held_out, bool closing, opsdp_error *error)
 {
     neural_state *state = seen->own;
     trainer *learned = &state->learned;
@@ -60,6 +61,8 @@ static opsdp_status train(opsdp_learner *learner, experience *seen, const plan_r
                     .reward_free_share = request->reward_free_share,
                     .progress = request->progress,
                     .from_log = request->from_log,
+                    .closing = closing,
+                    .held_out = held_out,
                     .workers = learner->source->workers};
     int64_t updates = learned->networks[CRITIC].updates;
     opsdp_status status = trainer_advance(learned, &given, &state->room, error);
@@ -70,6 +73,29 @@ static opsdp_status train(opsdp_learner *learner, experience *seen, const plan_r
                 "the network's weights stopped being finite after %.0f steps. The best policy so "
                 "far is kept, and further learning starts a new network",
                 (double)seen->store.steps);
+}
+
+/* Trains without some episodes, lets those choose the kind of policy, and then fits it to all. */
+static opsdp_status plan_from_log(opsdp_learner *learner, experience *seen, plan *made,
+                                  opsdp_error *error)
+{
+    const neural_state *state = seen->own;
+    const replay_buffer *store = &seen->store;
+    bool *held_out;
+    log_choice choice = {0};
+    TRY(log_hold_out(&made->memory, learner, store, &state->how, &held_out, error));
+    TRY(train(learner, seen, &made->request, held_out, false, error));
+    if (held_out) {
+        TRY(neural_policy(learner, state, &made->policy, error));
+        TRY(log_choose(learner, store, &state->how, made->policy, held_out, &choice, error));
+        opsdp_policy_free(made->policy);
+        made->policy = NULL;
+        TRY(train(learner, seen, &made->request, NULL, true, error));
+    }
+    TRY(neural_policy(learner, state, &made->policy, error));
+    TRY(log_apply_choice(learner, store, &state->how, choice, &made->policy, error));
+    made->coverage = log_coverage(&state->novelty, store, made->policy);
+    return OPSDP_OK;
 }
 
 static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_request request,
@@ -87,8 +113,11 @@ static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_req
         return OPSDP_OK;
     TRY(neural_prepare(learner, seen, error));
     const neural_state *state = seen->own;
+    if (request.from_log && !seen->store.shape.parts &&
+        seen->store.logged_steps == seen->store.steps)
+        return plan_from_log(learner, seen, made, error);
     if (state->code.noted > 0)
-        TRY(train(learner, seen, &request, error));
+        TRY(train(learner, seen, &request, NULL, false, error));
     made->start_value = state->learned.statistics[REWARD].level;
     if (request.purpose == FOR_ACTING) {
         TRY(neural_policy(learner, state, &made->policy, error));
@@ -120,7 +149,7 @@ static opsdp_status train_within(opsdp_learner *learner, experience *seen, plan 
     state->trained_in_batch = true;
     TRY(novelty_locate(&state->novelty, &state->code, &seen->store, error));
     made->request.progress = progress;
-    TRY(train(learner, seen, &made->request, error));
+    TRY(train(learner, seen, &made->request, NULL, false, error));
     trainer_snapshot(&state->learned, explorer_role(player), &player->weights);
     made->start_value = state->learned.statistics[REWARD].level;
     return OPSDP_OK;
