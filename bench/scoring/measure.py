@@ -57,14 +57,32 @@ def at_random(task: Task) -> dict[str, Any]:
     return {"return": judge(task, env, act, max(task.episodes, LEAST_RANDOM_EPISODES))}
 
 
+def record(task: Task, seed: int) -> list[dict[str, Any]]:
+    """The rows of the task's log. The last episode is cut off where the log is full."""
+    env, rows = task.make(seed), []
+    act, (seen, _), step = task.logger(env, seed), env.reset(seed=seed), 0
+    while len(rows) < task.steps:
+        row = {"obs": seen, "action": act(seen, step)}
+        seen, reward, end, cut, _ = env.step(row["action"])
+        step += 1
+        cut = not end and (cut or step == task.judged_steps or len(rows) + 1 == task.steps)
+        rows.append(row | {"reward": reward, "next_obs": seen, "terminated": end, "truncated": cut})
+        if end or cut:
+            (seen, _), step = env.reset(), 0
+    return rows
+
+
 def learned(task: Task, seed: int) -> dict[str, Any]:
-    """The figure of the policy after one call of `learn`, and the CPU time up to that policy."""
+    """The figure of the policy after `learn` or `learn_from`, and the CPU time to get it."""
     from opsdp import Agent
 
     env = StepCounter(task.make(seed))
+    log = record(task, seed) if task.logger else None
     began = time.process_time()
     agent = Agent(env, seed=seed, threads=1, **task.options)
-    policy = agent.learn(steps=task.steps, progress=False).policy
+    policy = (
+        agent.learn_from(log) if log else agent.learn(steps=task.steps, progress=False)
+    ).policy
     seconds = time.process_time() - began
     if env.played > task.steps:
         raise RuntimeError(f"the learner played {env.played} steps of a budget of {task.steps}")

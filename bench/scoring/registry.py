@@ -10,6 +10,7 @@ from typing import Any
 import gymnasium as gym
 
 import environments
+import offline_lander
 
 from .worlds import ClutteredShop, ControlSuite, DeepSea, JobShop, LostSales, NoisyLock
 
@@ -36,6 +37,8 @@ class Task:
     """The length of a judged episode, where the environment never ends one."""
     figure: Callable[[Any, float, int], float] = lambda env, total, steps: total
     """An episode's figure, from the bare environment, its return and its length."""
+    logger: Callable[[gym.Env, int], Callable[[Any, int], Any]] | None = None
+    """If given, nothing is played: the steps are a log of the policy that this makes."""
 
 
 def registered(name: str) -> Maker:
@@ -62,6 +65,11 @@ def inventory(_: int) -> gym.Env:
     from or_gymnasium.envs.inventory_management import InvManagementLostSalesEnv
 
     return InvManagementLostSalesEnv()
+
+
+def at_random(env: gym.Env, seed: int) -> Callable[[Any, int], Any]:
+    env.action_space.seed(seed)
+    return lambda *_: env.action_space.sample()
 
 
 FAMILIES = {
@@ -123,6 +131,20 @@ FAMILIES = {
         Task("WalkerWalk", control_suite("walker", "walk"), 25_000, 934, 10),
         Task("CheetahRun", control_suite("cheetah", "run"), 25_000, 429, 5),
         Task("FingerSpin", control_suite("finger", "spin"), 50_000, 979, 5),
+    ],
+    "logs": [
+        Task(
+            *("LanderLog", registered("LunarLander-v3"), 100_000, 280, 30),
+            logger=lambda _, seed: offline_lander.logging_policy(seed),
+        ),
+        Task("CartPoleLog", registered("CartPole-v1"), 10_000, 500, 30, logger=at_random),
+        Task("PendulumLog", registered("Pendulum-v1"), 20_000, -150, 30, logger=at_random),
+        Task(
+            *("ShopLog", lambda _: ClutteredShop(), 20_000, ClutteredShop.optimum(), 1000),
+            options={"horizon": ClutteredShop.DAYS},
+            judged_steps=ClutteredShop.DAYS,
+            logger=at_random,
+        ),
     ],
 }
 TASKS = {task.name: task for tasks in FAMILIES.values() for task in tasks}
