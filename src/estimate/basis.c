@@ -49,7 +49,7 @@ static int by_value(const void *left, const void *right)
 }
 
 /* False if the entry does not vary. `sample` is room for QUANTILE_SAMPLE values. */
-static bool read_column(basis *features, double *sample)
+static bool read_column(arena *owner, basis *features, double *sample)
 {
     const trial_log *data = features->test->data;
     basis_column *column = &features->column[features->columns];
@@ -78,6 +78,10 @@ static bool read_column(basis *features, double *sample)
         if (column->cuts == 0 || cut > column->cut[column->cuts - 1])
             column->cut[column->cuts++] = cut;
     }
+    column->code = column->categorical ? NEW(owner, double, count / 2 + 1) : NULL;
+    for (int64_t i = 1; column->code && i < count; i++)
+        if (sample[i] == sample[i - 1] && (i == 1 || sample[i - 2] != sample[i]))
+            column->code[column->codes++] = sample[i];
     return column->scale > 0 || column->has_gaps;
 }
 
@@ -101,10 +105,10 @@ static opsdp_status read_columns(arena *owner, basis *features, opsdp_error *err
     for (int32_t entry = 0; entry < count; entry++) {
         features->column[features->columns] = (basis_column){
             entry, .categorical = shape->entry_count == count && shape->entries[entry].categorical};
-        if (read_column(features, sample))
+        if (read_column(owner, features, sample))
             ++*(features->columns < MOST_COLUMNS ? &features->columns : &features->unread);
     }
-    return OPSDP_OK;
+    return arena_status(owner, error);
 }
 
 typedef struct key_count {
@@ -180,9 +184,11 @@ static void add_main_terms(basis *features, int32_t room)
     }
     for (int32_t j = 0; j < features->columns; j++) {
         const basis_column *column = &features->column[j];
-        for (int32_t k = 0; column->categorical && k < column->cuts; k++)
+        for (int32_t k = 0; k < column->codes; k++)
             if (features->terms < MOST_TERMS)
-                add_term(features, CODE, ANY_KEY, j, column->cut[k]);
+                add_term(features, CODE, ANY_KEY, j, column->code[k]);
+            else
+                features->unread++;
     }
     int32_t share = MAX(0, room - features->terms) / (3 * MAX(1, features->columns));
     for (int32_t j = 0; j < features->columns; j++) {

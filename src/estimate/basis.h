@@ -14,7 +14,9 @@ typedef struct basis_column {
     double low, high, center, scale;
     bool categorical, has_gaps;
     int32_t cuts;
-    double cut[SUPPORT_BINS]; /* rising: its distinct quantiles, or a category's commonest codes */
+    double cut[SUPPORT_BINS]; /* its distinct quantiles, rising */
+    int32_t codes;
+    double *code; /* of a category: the values that occur more than once */
 } basis_column;
 
 typedef struct basis {
@@ -22,7 +24,7 @@ typedef struct basis {
     entry_layout layout;
     int32_t columns;
     basis_column *column;
-    int32_t unread; /* entries that vary, and that there was no room for */
+    int32_t unread; /* entries that vary, or codes of them, that there was no room for */
 
     int32_t *key;       /* [rows], by falling count of matches; -1 if it has no features */
     int32_t keys;       /* that have features */

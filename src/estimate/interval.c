@@ -75,10 +75,11 @@ static void explain(const trial_log *data, const value_fit *fit, opsdp_value *va
                     "the policy goes where the log seldom does, so the fit had to be smoothed, "
                     "and the interval itself is rough");
     if (fit->unread > 0)
-        value_doubt(value,
-                    "the estimate reads only %d of the observation's entries, and is biased if the "
-                    "logged actions depended on the other %d",
-                    MOST_COLUMNS, fit->unread);
+        value_doubt(
+            value,
+            "the estimate has no room for %d of the observation's entries or categories, and "
+            "is biased if the logged actions depended on those",
+            fit->unread);
 }
 
 void value_summarise(const trial_log *data, const value_fit *fit, const value_fit *logged,

@@ -98,8 +98,9 @@ static opsdp_status add_steps(equations *system, opsdp_error *error)
     int32_t size = system->features.size, held = 0;
     bool dense = system->features.terms > 0;
     SCRATCH(scratch);
-    double *phi = NEW(&scratch, double, 2L * BATCH * size), *psi = phi + (int64_t)BATCH * size;
+    double *phi = NEW(&scratch, double, 2L * BATCH * size);
     TRY(arena_status(&scratch, error));
+    double *psi = phi + (int64_t)BATCH * size;
     for (int64_t row = 0; row < test->data->rows; row++) {
         if (is_used(test, row)) {
             step_view step = read_step(system, row);

@@ -16,7 +16,7 @@ typedef struct value_fit {
     double gap_below, gap_above;
     double misfit;
     bool unstable;  /* its weights cancel each other, or did until the ridge was large */
-    int32_t unread; /* entries that the fit did not look at */
+    int32_t unread; /* entries or codes that the fit did not look at */
 } value_fit;
 
 /* `actions` are the policy's at each row, or NULL for the logged behaviour. */

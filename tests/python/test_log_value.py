@@ -84,6 +84,15 @@ def test_a_treatment_that_depends_on_the_observation_with_wild_and_missing_readi
     assert holds(log.evaluate(lambda *_: 1), 0.5, 0.1)
 
 
+def test_a_treatment_that_depends_on_one_of_many_categories():
+    random = np.random.default_rng(0)
+    town, rich = random.integers(80, size=6000), random.permutation(80) < 40
+    treated = 1 * (random.random(6000) < np.where(rich[town], 0.8, 0.2))
+    seen = {"obs_town": np.char.add("town ", town.astype(str)), "obs_age": random.random(6000)}
+    log = opsdp.Log(seen | {"action": treated, "reward": 1.0 * rich[town]}, independent=True)
+    assert log.evaluate(lambda *_: 1).estimate == pytest.approx(rich[town].mean(), abs=0.01)
+
+
 def test_propensities_undo_a_choice_that_the_observation_does_not_show():
     random = np.random.default_rng(0)
     keen = random.random(4000) < 0.5
