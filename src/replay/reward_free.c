@@ -1,5 +1,9 @@
 #include "replay/reward_free.h"
 
+#include <string.h>
+
+static const double FEWEST_HELD = 100; /* steps, from which to judge what a held action earns */
+
 /* What the latest three quarters of the episodes that sought rewards have earned. */
 typedef struct trend {
     bool rising;     /* the later half has clearly earned more */
@@ -34,6 +38,23 @@ static trend trend_of(const replay_buffer *store)
     return found;
 }
 
+/* A cost of effort gives rewards of many sizes, which still show no way to a goal. While an action
+ * is held, only the state can change the reward. This is 1 if it never has, and falls each time. */
+static double indifference_to_states(const replay_buffer *store)
+{
+    size_t bytes = sizeof(double) * (size_t)part_count(&store->shape);
+    row_window rows = replay_buffer_window(store, 0, (int32_t)store->rows);
+    double held = 0, changed = 0;
+    for (int32_t i = 1; bytes > 0 && i < rows.count; i++)
+        if (rows.row[i].step > 0 && !(rows.row[i].flags & FINAL_ROW) &&
+            memcmp(replay_buffer_parts(store, rows.first + i),
+                   replay_buffer_parts(store, rows.first + i - 1), bytes) == 0) {
+            held++;
+            changed += rows.row[i].reward != rows.row[i - 1].reward;
+        }
+    return held < FEWEST_HELD ? 0 : 1 / (1 + changed);
+}
+
 /* Rewards of many sizes, or returns that rise, already show the way. And a problem that declares
  * its rewards' bounds lets optimism do the job, unless its features are learned. */
 static double share_for(const opsdp_learner *learner, const replay_buffer *store)
@@ -47,7 +68,8 @@ static double share_for(const opsdp_learner *learner, const replay_buffer *store
         return LOW_REWARD_FREE;
     double sparseness = reward_sparseness(store, learner->options.seed);
     double share = SPARSE_REWARD_FREE + (HIGH_REWARD_FREE - SPARSE_REWARD_FREE) * returns.sameness;
-    return fmax(LOW_REWARD_FREE, share * sparseness * sparseness);
+    share = fmax(share * sparseness * sparseness, HIGH_REWARD_FREE * indifference_to_states(store));
+    return fmax(LOW_REWARD_FREE, share);
 }
 
 void reward_free_note(opsdp_learner *learner, int64_t steps, bool reward_free)
