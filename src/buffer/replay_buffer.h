@@ -54,7 +54,7 @@ typedef struct replay_buffer {
     int64_t rows, episodes, steps, logged_steps, paid_steps;
 
     episode_ends ends;
-    moments rewards;
+    moments rewards, reward_changes; /* the second from one step to the next */
 } replay_buffer;
 
 replay_buffer replay_buffer_open(const environment *world);
@@ -77,11 +77,21 @@ opsdp_status replay_buffer_add(replay_buffer *store, const episode *played, int 
 opsdp_status replay_buffer_add_leg(replay_buffer *store, const episode *played, int32_t first,
                                    int flags, opsdp_error *error);
 
+/* The correlation of a reward with the next one in its episode, or 1 while none has differed. */
+static inline double replay_buffer_persistence(const replay_buffer *store)
+{
+    const moments *changes = &store->reward_changes;
+    if (!(changes->squares > 0 && store->rewards.squares > 0))
+        return 1;
+    return 1 -
+           changes->squares / changes->count / (2 * store->rewards.squares / store->rewards.count);
+}
+
 /* What the buffer held at some moment. */
 typedef struct buffer_mark {
     int64_t rows, episodes, steps, logged_steps, paid_steps;
     episode_ends ends;
-    moments rewards;
+    moments rewards, reward_changes; /* the second from one step to the next */
 } buffer_mark;
 
 buffer_mark replay_buffer_mark(const replay_buffer *store);

@@ -255,10 +255,11 @@ typedef struct pace {
 } pace;
 
 /* Fits that only get better need few candidates, and those that swing need many. Built features
- * cost the most for each step. */
+ * cost the most for each step, and an actor loses most by episodes in which it does not train. */
 static const pace FITTING_PACE = {1.25, 8, 0.04, 1, 2000, 200000, 100000, 5000000};
 static const pace MISFITTING_PACE = {1.1, 2, 0.2, 1, 2000, 30000, 100000, 1000000};
 static const pace NETWORK_PACE = {1.2, 4, 0.2, 3, 2000, 30000, 100000, 200000};
+static const pace ACTOR_PACE = {1.3, 8, 0.12, 3, 2000, 30000, 100000, 200000};
 static const pace BUILT_PACE = {1.1, 2, 0.2, 1, 2000, 30000, 100000, 100000};
 
 /* The stopping rule waits for the value to move by less than this share, give or take this many

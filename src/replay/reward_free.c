@@ -4,17 +4,22 @@
 
 static const double FEWEST_HELD = 100; /* steps, from which to judge what a held action earns */
 
+/* A network's returns are at a plateau once this share of episodes tie with the best. Luck can keep
+ * them from being all the same. */
+static const double PLATEAU_SHARE = 0.5;
+
 /* What the latest three quarters of the episodes that sought rewards have earned. */
 typedef struct trend {
     bool rising;     /* the later half has clearly earned more */
     double sameness; /* the share that earned just what the one before did */
+    double at_best;  /* the share that earned just what the best one did */
 } trend;
 
 static trend trend_of(const replay_buffer *store)
 {
     int64_t first = store->episodes / 4, middle = (first + store->episodes) / 2;
     moments halves[2] = {{0}};
-    double previous = NAN, same = 0;
+    double previous = NAN, same = 0, best = -INFINITY, ties = 0;
     for (int64_t number = first; number < store->episodes; number++) {
         const buffer_row *row = replay_buffer_episode(store, number).row;
         if (row->flags & (REWARD_FREE | LOGGED))
@@ -25,9 +30,11 @@ static trend trend_of(const replay_buffer *store)
         moments_add(&halves[number >= middle], sum);
         same += sum == previous;
         previous = sum;
+        ties = sum > best ? 0 : ties + (sum == best);
+        best = fmax(best, sum);
     }
     double others = fmax(1, halves[0].count + halves[1].count - 1);
-    trend found = {false, same / others};
+    trend found = {false, same / others, ties / others};
     if (fmin(halves[0].count, halves[1].count) < FEWEST_FOR_TREND)
         return found;
     double variance =
@@ -66,6 +73,8 @@ static double share_for(const opsdp_learner *learner, const replay_buffer *store
     trend returns = trend_of(store);
     if (returns.rising)
         return LOW_REWARD_FREE;
+    if (!strategy_of(learner).planner->reads_table)
+        returns.sameness = fmax(returns.sameness, fmin(1, returns.at_best / PLATEAU_SHARE));
     double sparseness = reward_sparseness(store, learner->options.seed);
     double share = SPARSE_REWARD_FREE + (HIGH_REWARD_FREE - SPARSE_REWARD_FREE) * returns.sameness;
     share = fmax(share * sparseness * sparseness, HIGH_REWARD_FREE * indifference_to_states(store));

@@ -7,6 +7,12 @@
 /* The log of a deviation is the middle plus the reach times tanh(output + the start). */
 static const double SPREAD_MIDDLE = -1.5, SPREAD_REACH = 2, SPREAD_START = 0.5;
 
+/* The furthest that an ordered part strays from a log, in the log's deviations, at a boldness of 1.
+ */
+static const double BOLD_DEVIATIONS = 3;
+
+static const float LEAST_CHANCE = 1e-6F; /* of a variant, so that its weight stays in range */
+
 /* policy/actor_export.c mirrors this. It is Lambert's continued fraction, which reaches 1 there. */
 double actor_squash(double score)
 {
@@ -116,6 +122,33 @@ void actor_draw(const action_parts *parts, const float *outputs, const bool *mas
     }
 }
 
+/* One pass through the values, in which each takes the place of the pick with its share of the
+ * chances so far. */
+actor_variant actor_vary(const action_parts *parts, const float *outputs, const bool *mask,
+                         const active_input *drawn, random_stream *random)
+{
+    actor_variant pick = {0};
+    double total = 0, picked = 1, threshold = 0;
+    for (int32_t i = 0; i < parts->count; i++) {
+        const action_part *part = &parts->part[i];
+        choice_odds odds;
+        if (part->choices > 0)
+            find_odds(part, outputs, mask, &odds);
+        for (int32_t value = 0; value < part->choices; value++) {
+            if (part->input_at + value == drawn[i].index || odds.chances[value] < LEAST_CHANCE)
+                continue;
+            total += odds.chances[value];
+            if (total <= threshold)
+                continue;
+            threshold = total / (1 - random_uniform(random));
+            pick = (actor_variant){i, drawn[i].index, part->input_at + value, .weight = 0};
+            picked = odds.chances[value];
+        }
+    }
+    pick.weight = total / picked;
+    return pick;
+}
+
 static double mean_slope(const action_part *part, const actor_example *given,
                          const choice_odds *odds)
 {
@@ -160,8 +193,8 @@ void actor_add_gradient(const action_parts *parts, const actor_example *given,
     }
 }
 
-void actor_add_excess_entropy(const action_parts *parts, const actor_example *given, double wanted,
-                              double excess[PART_FAMILIES])
+void actor_add_excess_entropy(const action_parts *parts, const actor_example *given,
+                              const double wanted[PART_FAMILIES], double excess[PART_FAMILIES])
 {
     const double of_normal = 1.419; /* log(2 pi e) / 2 */
     for (int32_t i = 0; i < parts->count; i++) {
@@ -170,13 +203,14 @@ void actor_add_excess_entropy(const action_parts *parts, const actor_example *gi
             choice_odds odds;
             find_odds(part, given->outputs, given->mask, &odds);
             if (odds.available > 1)
-                excess[CHOSEN_PARTS] += odds.entropy / log(odds.available) - exp(wanted) / 2;
+                excess[CHOSEN_PARTS] += odds.entropy / log(odds.available) - wanted[CHOSEN_PARTS];
             continue;
         }
         spread width = spread_of(parts, given->outputs, i);
         double position = drawn_position(part, given->outputs, width, given->noise[i]);
-        excess[ORDERED_PARTS] +=
-            of_normal + width.log + logf((float)(1 - position * position + 1e-6)) - wanted;
+        excess[ORDERED_PARTS] += of_normal + width.log +
+                                 logf((float)(1 - position * position + 1e-6)) -
+                                 wanted[ORDERED_PARTS];
     }
 }
 
@@ -216,7 +250,8 @@ void actor_add_imitation(const action_parts *parts, const actor_example *given,
         double residual = (position - part_position(part, logged[i])) / width.deviation;
         double slope = clipped(given->slope_gain * given->slopes[part->input_at]);
         gradient[part->input_at] +=
-            (float)(weight * (residual - boldness * slope) * (1 - position * position));
+            (float)(weight * (residual - BOLD_DEVIATIONS * boldness * slope) *
+                    (1 - position * position));
         gradient[parts->inputs + i] += (float)(weight * (1 - residual * residual) * width.slope);
     }
 }

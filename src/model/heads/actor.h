@@ -29,6 +29,17 @@ void actor_noise(const action_parts *parts, random_stream *random, float *noise)
 void actor_draw(const action_parts *parts, const float *outputs, const bool *mask,
                 const float *noise, double *action);
 
+/* An action that differs from a drawn one in one chosen part. */
+typedef struct actor_variant {
+    int32_t part, from, to; /* the last two among a critic's inputs */
+    double weight;          /* one over the chance of this pick, or 0 if there is none */
+    double expected;        /* for the caller: its value, by the drawn action's slopes */
+} actor_variant;
+
+/* Picks a part's other value in proportion to its chance. `drawn` is from parts_encode. */
+actor_variant actor_vary(const action_parts *parts, const float *outputs, const bool *mask,
+                         const active_input *drawn, random_stream *random);
+
 /* One example for the actor. */
 typedef struct actor_example {
     const float *outputs, *noise;
@@ -42,13 +53,14 @@ typedef struct actor_example {
  *
  *     -(slopes . the drawn action's inputs) - temperature * entropy,
  *
- * with a chosen part's inputs at their means. It adds to `excess` by how much each part's entropy
- * is above what is `wanted`. That is in nats for an ordered part, where a uniform one has log 2. A
- * chosen part is to have the same share of its greatest entropy as exp(wanted) is of 2. */
+ * with a chosen part's inputs at their means. */
 void actor_add_gradient(const action_parts *parts, const actor_example *given,
                         const double temperatures[PART_FAMILIES], double weight, float *gradient);
-void actor_add_excess_entropy(const action_parts *parts, const actor_example *given, double wanted,
-                              double excess[PART_FAMILIES]);
+
+/* Adds by how much each part's entropy is above what is wanted. That is in nats for an ordered
+ * part, where a uniform one has log 2, and for a chosen part a share of its greatest. */
+void actor_add_excess_entropy(const action_parts *parts, const actor_example *given,
+                              const double wanted[PART_FAMILIES], double excess[PART_FAMILIES]);
 
 /* For a logged action. Adds `weight` times the gradient of
  *
@@ -56,8 +68,8 @@ void actor_add_excess_entropy(const action_parts *parts, const actor_example *gi
  * inputs,
  *
  * in which an ordered part is a plain Gaussian about its best position, and its score's gradient is
- * multiplied by that one's deviation. With a boldness below 1, the actor stays within a few
- * deviations of the log, and takes no code that the log lacks. */
+ * multiplied by that one's deviation, and its boldness by three. With a boldness below 1, the actor
+ * stays within a few deviations of the log, and takes no code that the log lacks. */
 void actor_add_imitation(const action_parts *parts, const actor_example *given,
                          const double *logged, double boldness, double weight, float *gradient);
 

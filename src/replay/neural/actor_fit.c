@@ -1,6 +1,6 @@
 /* An actor and two critics, for an action with parts. A critic reads the action and then the
  * observation, so its last hidden layer is the paper's phi(x, a). The actor's action stands for the
- * best one in the targets, and the actor climbs the slopes that were found there. */
+ * best one in the targets, and the actor climbs the critics' gradient in the action. */
 #include <string.h>
 
 #include "model/heads/actor.h"
@@ -47,41 +47,34 @@ static const double *action_at(const training_round *work, int32_t place)
                                       : NULL;
 }
 
-/* Fills the task's batch with actions that the actor draws. */
+/* Sets row `i` of a task's batch to the observation at a place, with an action that is drawn from
+ * the actor's outputs there. */
+static void draw_row(const training_round *work, const task_room *own, int32_t i, int32_t place,
+                     const float *outputs, random_stream *random)
+{
+    const replay_buffer *store = work->given->store;
+    const action_parts *parts = store->shape.parts;
+    double action[MAX_PARTS];
+    float *noise = own->noise + (int64_t)i * parts->count;
+    actor_noise(parts, random, noise);
+    actor_draw(parts, outputs + (int64_t)i * actor_outputs(parts),
+               replay_buffer_mask(store, id_at(work, place)), noise, action);
+    set_row(work, own, i, place, action);
+}
+
+/* The rows of unused places stay empty. */
 static void draw_actions(const training_round *work, task_room *own, int32_t first, int32_t count)
 {
-    const lesson *given = work->given;
-    const action_parts *parts = given->store->shape.parts;
     const float *outputs =
         parameters_run(&work->own->networks[ACTOR], &own->actor, work->room->inputs + first, count);
-    random_stream random =
-        random_open(given->seed, RANDOM_ACTOR, (uint64_t)work->own->rounds << 16 | (uint64_t)first);
-    double action[MAX_PARTS];
-    for (int32_t i = 0, place = first; i < count; i++, place++) {
-        float *noise = work->room->noise + (int64_t)place * parts->count;
-        if (place_is_used(work, place)) {
-            actor_noise(parts, &random, noise);
-            actor_draw(parts, outputs + (int64_t)i * actor_outputs(parts),
-                       replay_buffer_mask(given->store, id_at(work, place)), noise, action);
-        }
-        set_row(work, own, i, place, place_is_used(work, place) ? action : NULL);
-    }
+    random_stream random = random_open(work->given->seed, RANDOM_ACTOR,
+                                       (uint64_t)work->own->rounds << 16 | (uint64_t)first);
+    for (int32_t i = 0; i < count; i++)
+        if (place_is_used(work, first + i))
+            draw_row(work, own, i, first + i, outputs, &random);
 }
 
-/* The gradient of the rewards' value in the action's inputs, for the critic's latest pass. */
-static void find_slopes(const training_round *work, const parameters *critic, const pass *through,
-                        int32_t first, int32_t count)
-{
-    int32_t inputs = work->given->store->shape.parts->inputs;
-    float *gradient = through->gradients[critic->net.count];
-    for (int32_t i = 0; i < count * CRITIC_OUTPUTS; i++)
-        gradient[i] = (float)(i % CRITIC_OUTPUTS == REWARD);
-    network_backward(&critic->net, critic->weights, through, count);
-    network_input_gradient(&critic->net, critic->weights, through, count, inputs,
-                           work->room->slopes + (int64_t)first * inputs);
-}
-
-/* The critics take turns to lead: the leader gives the slopes, and the loss of the taken action. */
+/* The critics take turns to lead: the leader gives the loss of the taken action. */
 static void evaluate(const training_round *work, task_room *own, int32_t first, int32_t count)
 {
     const lesson *given = work->given;
@@ -113,7 +106,6 @@ static void evaluate(const training_round *work, task_room *own, int32_t first, 
             {popart_value(units[REWARD], best), novelty + popart_value(units[NOVELTY], later)},
             popart_value(units[REWARD], best - (one - values[i].taken))};
     }
-    find_slopes(work, leader, &own->critic, first, count);
 }
 
 static void rescale(const training_round *work, int signal, float ratio, float shift)
@@ -125,7 +117,7 @@ static void rescale(const training_round *work, int signal, float ratio, float s
 typedef struct actor_batch {
     const training_round *work;
     const int32_t *places;
-    double slope_gain, wanted_entropy, temperatures[PART_FAMILIES];
+    double wanted_entropy[PART_FAMILIES], temperatures[PART_FAMILIES];
     double (*excess)[PART_FAMILIES]; /* of entropy, for each part of the batch */
 } actor_batch;
 
@@ -163,6 +155,60 @@ static void critic_gradient(const void *context, int32_t first, int32_t count, c
     }
 }
 
+/* A slope misjudges a change of code where the value has a kink, as at a limit that parts share.
+ * So each example tries one change, and the slope's error there mends it without bias. */
+static void mend_slopes(const training_round *work, task_room *own, const parameters *critic,
+                        const int32_t *places, int32_t count, const float *outputs,
+                        random_stream *random)
+{
+    const replay_buffer *store = work->given->store;
+    const action_parts *parts = store->shape.parts;
+    const float *values = own->critic.values[critic->net.count];
+    for (int64_t i = 0; i < count; i++) {
+        active_input *active = own->active + i * (parts->count + work->room->most_active);
+        actor_variant *one = &own->variants[i];
+        *one = actor_vary(parts, outputs + i * actor_outputs(parts),
+                          replay_buffer_mask(store, id_at(work, places[i])), active, random);
+        if (one->weight == 0)
+            continue;
+        float *slopes = own->slopes + i * parts->inputs;
+        one->expected = values[i * CRITIC_OUTPUTS + REWARD] + slopes[one->to] - slopes[one->from];
+        active[one->part].index = one->to;
+    }
+    values = parameters_run(critic, &own->critic, own->rows, count);
+    for (int64_t i = 0; i < count; i++) {
+        const actor_variant *one = &own->variants[i];
+        own->slopes[i * parts->inputs + one->to] +=
+            (float)(one->weight * (values[i * CRITIC_OUTPUTS + REWARD] - one->expected));
+    }
+}
+
+/* Draws an action at each place, and finds a critic's gradient in that action's inputs. Returns one
+ * over the gradient's root mean square, so that its size needs no setting. */
+static double find_slopes(const training_round *work, task_room *own, const int32_t *places,
+                          int32_t count, const float *outputs)
+{
+    int64_t updates = work->own->networks[ACTOR].updates;
+    const parameters *critic = &work->own->networks[updates % 2 ? TWIN : CRITIC];
+    int32_t inputs = work->given->store->shape.parts->inputs;
+    random_stream random = random_open(work->given->seed, RANDOM_ACTOR,
+                                       ~((uint64_t)updates << 16 | (uint64_t)*places));
+    for (int32_t i = 0; i < count; i++)
+        draw_row(work, own, i, places[i], outputs, &random);
+    parameters_run(critic, &own->critic, own->rows, count);
+    float *gradient = own->critic.gradients[critic->net.count];
+    for (int32_t i = 0; i < count * CRITIC_OUTPUTS; i++)
+        gradient[i] = (float)(i % CRITIC_OUTPUTS == REWARD);
+    network_backward(&critic->net, critic->weights, &own->critic, count);
+    network_input_gradient(&critic->net, critic->weights, &own->critic, count, inputs, own->slopes);
+    double squares = 0;
+    for (int32_t i = 0; i < count * inputs; i++)
+        squares += own->slopes[i] * own->slopes[i];
+    if (inputs > work->given->store->shape.parts->count) /* so some part has choices */
+        mend_slopes(work, own, critic, places, count, outputs, &random);
+    return 1 / (sqrt(squares / (count * inputs)) + 1e-12);
+}
+
 static void actor_gradient(const void *context, int32_t first, int32_t count, const float *outputs,
                            float *gradient)
 {
@@ -170,13 +216,14 @@ static void actor_gradient(const void *context, int32_t first, int32_t count, co
     const training_round *work = batch->work;
     const lesson *given = work->given;
     const action_parts *parts = given->store->shape.parts;
-    double weight = 1.0 / given->how->batch, excess[PART_FAMILIES] = {0};
-    for (int32_t i = first; i < first + count; i++) {
-        int32_t place = batch->places[i];
-        actor_example one = {outputs, work->room->noise + (int64_t)place * parts->count,
+    task_room *own = &work->room->tasks[1 + first / count];
+    double slope_gain = find_slopes(work, own, batch->places + first, count, outputs);
+    double weight = 1.0 / (count * BATCH_PARTS), excess[PART_FAMILIES] = {0};
+    for (int64_t i = 0; i < count; i++) {
+        int32_t place = batch->places[first + i];
+        actor_example one = {outputs, own->noise + i * parts->count,
                              replay_buffer_mask(given->store, id_at(work, place)),
-                             work->room->slopes + (int64_t)place * parts->inputs,
-                             batch->slope_gain};
+                             own->slopes + i * parts->inputs, slope_gain};
         double imitated = row_at(work, place)->flags & LOGGED ? logged_share(given) : 0;
         if (imitated > 0)
             actor_add_imitation(parts, &one, action_at(work, place), given->how->actor.boldness,
@@ -188,27 +235,18 @@ static void actor_gradient(const void *context, int32_t first, int32_t count, co
         outputs += actor_outputs(parts);
         gradient += actor_outputs(parts);
     }
-    memcpy(batch->excess[first / count], excess, sizeof excess);
+    for (int family = 0; family < PART_FAMILIES; family++)
+        batch->excess[first / count][family] = weight * excess[family];
 }
 
-/* One over the root mean square of the slopes, so that their size needs no setting. */
-static double slope_gain(const training_round *work, const int32_t *places)
-{
-    int64_t inputs = work->given->store->shape.parts->inputs, count = work->given->how->batch;
-    double squares = 0;
-    for (int64_t i = 0; i < count; i++)
-        for (const float *slope = work->room->slopes + places[i] * inputs, *end = slope + inputs;
-             slope < end; slope++)
-            squares += *slope * *slope;
-    return 1 / (sqrt(squares / (double)(count * inputs)) + 1e-12);
-}
-
-/* The entropy that is wanted falls in a fixed number of steps, or in the first half of a budget. */
-static double wanted_entropy(const lesson *given)
+/* The entropy that is wanted falls in a fixed number of steps, or in the budget if that is less. */
+static void want_entropy(const lesson *given, double wanted[PART_FAMILIES])
 {
     const actor_recipe *how = &given->how->actor;
-    double done = fmax((double)given->store->steps / how->entropy_steps, 2 * given->progress);
-    return how->last_entropy + (how->first_entropy - how->last_entropy) * fmax(0, 1 - done);
+    double left =
+        fmax(0, 1 - fmax((double)given->store->steps / how->entropy_steps, given->progress));
+    wanted[ORDERED_PARTS] = how->last_entropy + (how->first_entropy - how->last_entropy) * left;
+    wanted[CHOSEN_PARTS] = how->last_share * pow(how->first_share / how->last_share, left);
 }
 
 /* Steers each temperature towards the entropy that is wanted. */
@@ -223,7 +261,7 @@ static void steer(const training_round *work, const actor_batch *batch)
     for (int family = 0; family < PART_FAMILIES; family++) {
         double excess = 0, *log_temperature = &work->own->log_temperatures[family];
         for (int part = 0; part < BATCH_PARTS; part++)
-            excess += batch->excess[part][family] / (how->batch * MAX(1, members[family]));
+            excess += batch->excess[part][family] / MAX(1, members[family]);
         *log_temperature -= how->actor.steering * fmax(-1, fmin(excess, 1));
         *log_temperature = fmax(-widest, fmin(*log_temperature, widest));
     }
@@ -236,8 +274,8 @@ static void descend(training_round *work, const int32_t *places)
     trainer *own = work->own;
     int32_t count = given->how->batch;
     double excess[BATCH_PARTS][PART_FAMILIES];
-    actor_batch batch = {work, places, slope_gain(work, places), wanted_entropy(given),
-                         .excess = excess};
+    actor_batch batch = {work, places, .excess = excess};
+    want_entropy(given, batch.wanted_entropy);
     for (int32_t i = 0; i < count; i++)
         set_row(work, room, i, places[i], action_at(work, places[i]));
     for (int role = CRITIC; role <= TWIN; role++)
@@ -249,7 +287,8 @@ static void descend(training_round *work, const int32_t *places)
         room->rows[i] = work->room->inputs[places[i]];
     for (int family = 0; family < PART_FAMILIES; family++)
         batch.temperatures[family] = exp(own->log_temperatures[family]);
-    step_sizes sizes = {work->sizes.rate, given->how->actor.decay, work->sizes.averaging};
+    step_sizes sizes = {given->how->actor.rate_share * work->sizes.rate, given->how->actor.decay,
+                        work->sizes.averaging};
     network_update(&own->networks[ACTOR], &(minibatch){room->rows, count, actor_gradient, &batch},
                    sizes, &room->actor, given->workers);
     steer(work, &batch);

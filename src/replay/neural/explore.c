@@ -146,8 +146,9 @@ int32_t explorer_act(const explorer *self, void *scratch, episode *so_far,
     }
     if (trained && !shape->parts && random_uniform(random) >= self->how.epsilon)
         return best_action(self, scratch, so_far, observation, random);
-    so_far->held_until =
-        step + (int32_t)fmin(1 / (1 - random_uniform(random)), self->how.longest_hold);
+    if (trained || !shape->parts)
+        so_far->held_until =
+            step + (int32_t)fmin(1 / (1 - random_uniform(random)), self->how.longest_hold);
     if (!trained || !shape->parts)
         return act_at_random(shape, so_far, observation, random);
     seek_novelty(self, scratch, so_far, observation, random);

@@ -47,11 +47,14 @@ static const recipe USUAL = {
     .outliers = {.usual = 0.9, .fence = 4, .inflation = 2},
 
     .actor = {.units = 128,
+              .rate_share = 0.3,
               .decay = 0.05,
               .pessimism = 0.5,
               .prediction = 5,
               .first_entropy = 0.3,
               .last_entropy = -1,
+              .first_share = 0.6,
+              .last_share = 0.01,
               .entropy_steps = 20000,
               .steering = 0.02,
               .boldness = 0.8,
@@ -62,17 +65,36 @@ static const recipe USUAL = {
 static const int32_t GRID_ENTRIES = 32;
 static const double RARELY_PAID = 0.04;
 
+static const double LEAST_TRACE = 0.3;
+
 /* A critic that reads the action needs more units, and its actor fresher targets. */
 static recipe for_an_actor(recipe how)
 {
     how.units = 256;
-    how.narrow_steps = 8000;
+    how.narrow_steps = 0;
     how.advantage = 0;
-    how.warm_up = 1000;
+    how.warm_up = 2000;
     how.round_steps = 32;
     how.window_rows = 16;
+    how.window_draws = 3;
     how.decay = 0.1;
     return how;
+}
+
+/* Where an episode can end early, real returns keep the critics from false hope. Elsewhere they
+ * only bring news sooner, and if one step's reward says little of the next, their noise hides the
+ * small differences that precision needs. So the trace follows the rewards' autocorrelation. A
+ * short episode's values settle soon: its returns get back each action's estimated loss, and its
+ * actor need not lag. */
+static void trust_returns_less(recipe *how, bool is_short, const replay_buffer *store)
+{
+    double persistence = fmax(0, replay_buffer_persistence(store));
+    if (is_short) {
+        how->correction = how->actor.rate_share = 1;
+        how->fading = 0;
+    } else {
+        how->trace = fmin(how->trace, fmax(LEAST_TRACE, persistence * persistence));
+    }
 }
 
 recipe recipe_choose(const recipe_facts *facts)
@@ -100,10 +122,8 @@ recipe recipe_choose(const recipe_facts *facts)
             how.offset = mean_reward;
         else
             how.first_level = mean_reward / (1 - how.discount);
-        if (has_parts) {
-            how.correction = 1;
-            how.fading = 0;
-        }
+        if (has_parts)
+            trust_returns_less(&how, is_short, facts->store);
     }
 
     /* Where few steps pay, a reward that fails to come is all that corrects an imagined value. */

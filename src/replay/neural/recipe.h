@@ -9,10 +9,12 @@
 /* What only an action with parts needs. */
 typedef struct actor_recipe {
     int32_t units;     /* in each of the actor's hidden layers */
+    double rate_share; /* of the critics' learning rate */
     double decay;      /* of the actor's weights */
     double pessimism;  /* from the two critics' mean towards their minimum */
     double prediction; /* the weight in a critic's loss of the next observation */
-    double first_entropy, last_entropy, entropy_steps; /* of each part */
+    double first_entropy, last_entropy, entropy_steps; /* of an ordered part, in nats */
+    double first_share, last_share;                    /* of a chosen part's greatest entropy */
     double steering;    /* of a temperature's log, for each nat too many in an update */
     double boldness;    /* how far to leave a log's actions for better ones, below 1 */
     int32_t candidates; /* random actions, of which a reward-free episode takes the most novel */
@@ -50,12 +52,13 @@ typedef struct recipe {
     int32_t round_steps; /* steps that earn a round, and after which play gets a new snapshot */
     int32_t early_steps; /* the first steps, which earn twice the rounds */
     int32_t windows, window_rows, batch;
-    double rate, decay;  /* of AdamW */
-    double noise_decay;  /* more decay for each unit of the targets' unexplained variance */
-    double annealing;    /* the last share of a budget, in which the rate falls */
-    double final_rate;   /* as a share of the rate */
-    double averaging;    /* the share by which the policy's weights move in an update */
-    double popart_share; /* the same for the targets' statistics, in a round */
+    int32_t window_draws; /* of which a window is the latest */
+    double rate, decay;   /* of AdamW */
+    double noise_decay;   /* more decay for each unit of the targets' unexplained variance */
+    double annealing;     /* the last share of a budget, in which the rate falls */
+    double final_rate;    /* as a share of the rate */
+    double averaging;     /* the share by which the policy's weights move in an update */
+    double popart_share;  /* the same for the targets' statistics, in a round */
 
     /* Logs. */
     double log_penalty; /* in units of the usual residual, and also the penalty's temperature */

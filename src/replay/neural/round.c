@@ -29,14 +29,16 @@ opsdp_status round_room_fit(round_room *room, const trainer *own, const lesson *
     room->values = NEW(memory, row_values, places);
     room->targets = arena_allocate(memory, (size_t)places, sizeof *room->targets);
     room->order = NEW(memory, int32_t, places);
-    room->noise = NEW(memory, float, parts ? places * parts->count : 0);
-    room->slopes = NEW(memory, float, parts ? places * parts->inputs : 0);
+    action_parts sizes = parts ? *parts : (action_parts){0};
+    int64_t batch = how->batch;
     for (task_room *task = room->tasks; task < room->tasks + TARGET_TASKS; task++)
-        *task =
-            (task_room){pass_create(memory, net, how->batch),
-                        pass_create(memory, &own->networks[ACTOR].net, how->batch),
-                        NEW(memory, input_row, how->batch),
-                        NEW(memory, active_input, parts ? how->batch * (parts->count + most) : 0)};
+        *task = (task_room){pass_create(memory, net, how->batch),
+                            pass_create(memory, &own->networks[ACTOR].net, how->batch),
+                            NEW(memory, input_row, batch),
+                            NEW(memory, active_input, parts ? (sizes.count + most) * batch : 0),
+                            NEW(memory, float, sizes.count *batch),
+                            NEW(memory, float, sizes.inputs *batch),
+                            NEW(memory, actor_variant, batch)};
     TRY(arena_status(memory, error));
     room->weights = net->size;
     room->most_active = most;
@@ -147,6 +149,20 @@ static void follow_targets(const training_round *work, int signal, int32_t count
     }
 }
 
+/* The latest of a few windows. Real returns tell what the policy of their time earned, so old ones
+ * hold the values down. A log's order says nothing of that. */
+static row_window draw_window(training_round *work)
+{
+    const lesson *given = work->given;
+    row_window latest = replay_buffer_draw(given->store, given->how->window_rows, &work->random);
+    for (int32_t k = 1; k < given->how->window_draws; k++) {
+        row_window other = replay_buffer_draw(given->store, given->how->window_rows, &work->random);
+        if (other.first > latest.first && !(other.row->flags & latest.row->flags & LOGGED))
+            latest = other;
+    }
+    return latest;
+}
+
 void round_run(trainer *own, const lesson *given, round_room *room, double rate)
 {
     const recipe *how = given->how;
@@ -156,7 +172,7 @@ void round_run(trainer *own, const lesson *given, round_room *room, double rate)
     if (own->networks[CRITIC].updates == 0)
         own->statistics[REWARD].level = how->first_level;
     for (int32_t number = 0; number < how->windows; number++)
-        room->windows[number] = replay_buffer_draw(given->store, how->window_rows, &work.random);
+        room->windows[number] = draw_window(&work);
     pool_run(given->workers, TARGET_TASKS, work_out_targets, &work);
     int32_t count = shuffle(&work);
     if (count < how->batch)

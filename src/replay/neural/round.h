@@ -7,12 +7,16 @@
 enum {
     TARGET_TASKS = 4 /* among which a round's windows are divided */
 };
+_Static_assert((int)TARGET_TASKS > (int)BATCH_PARTS, "an update borrows the tasks' room");
 
 /* Room for one batch. */
 typedef struct task_room {
     pass critic, actor;
     input_row *rows;
     active_input *active; /* for a critic that reads the action */
+    float *noise,
+        *slopes; /* behind an action that the actor drew, and the critic's gradient there */
+    actor_variant *variants;
 } task_room;
 
 /* Arrays with a place for each row of each window. Starts as {0}. */
@@ -23,10 +27,9 @@ typedef struct round_room {
     active_input *active;
     input_row *inputs;
     row_values *values;
-    double (*targets)[SIGNALS]; /* in PopArt's units, once those have moved */
-    int32_t *order;             /* the places that have a target, shuffled */
-    float *noise, *slopes; /* of an actor: behind the action that it drew, and the critic's there */
-    task_room tasks[TARGET_TASKS]; /* the first also serves the updates */
+    double (*targets)[SIGNALS];    /* in PopArt's units, once those have moved */
+    int32_t *order;                /* the places that have a target, shuffled */
+    task_room tasks[TARGET_TASKS]; /* the first serves an update, and the next its parts */
 } round_room;
 
 typedef struct training_round {

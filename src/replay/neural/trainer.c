@@ -95,5 +95,6 @@ void trainer_snapshot(const trainer *own, int role, snapshot *taken)
 {
     const parameters *one = &own->networks[role];
     *taken = (snapshot){one->net, taken->weights, own->statistics[NOVELTY], sqrt(own->noise)};
-    memcpy(taken->weights, one->averages, sizeof(float) * taken->net.size);
+    memcpy(taken->weights, role == ACTOR ? one->weights : one->averages,
+           sizeof(float) * taken->net.size);
 }

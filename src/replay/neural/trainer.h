@@ -70,7 +70,7 @@ bool trainer_is_finite(const trainer *own);
 opsdp_status trainer_copy(trainer *to, const trainer *from, opsdp_error *error);
 void trainer_free(trainer *own);
 
-/* A copy of the averaged weights, which play can use while training goes on. */
+/* A copy of a critic's averaged weights or the actor's latest, for play while training goes on. */
 typedef struct snapshot {
     network net;
     float *weights; /* the caller's room for them */

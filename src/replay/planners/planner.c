@@ -49,7 +49,8 @@ strategy planner_choose(const opsdp_learner *learner, const experience *seen)
         chosen.speed = chosen.redraws ? BUILT_PACE : MISFITTING_PACE;
     }
     if (seen->learned)
-        chosen = (strategy){&neural_q_planner, .approximate = true, .speed = NETWORK_PACE};
+        chosen = (strategy){&neural_q_planner, .approximate = true,
+                            .speed = seen->store.shape.parts ? ACTOR_PACE : NETWORK_PACE};
     else if (spec->kind == OPSDP_ONE_HOT)
         chosen.planner = &tabular_planner;
     else if (chosen.approximate && is_long_and_dense(learner, seen))
