@@ -200,8 +200,9 @@ static opsdp_status append(replay_buffer *store, const episode *played, int32_t 
     for (int32_t step = 0; step < length; step++) {
         moments_add(&store->rewards, played->rewards[step]);
         store->paid_steps += played->rewards[step] != 0;
-        if (step > 0)
-            moments_add(&store->reward_changes, played->rewards[step] - played->rewards[step - 1]);
+        if (step >= REWARD_LAG)
+            moments_add(&store->reward_changes,
+                        played->rewards[step] - played->rewards[step - REWARD_LAG]);
     }
     store->steps += length;
     store->logged_steps += flags & LOGGED ? length : 0;

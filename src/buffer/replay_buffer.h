@@ -19,6 +19,10 @@ enum {
                       observation */
 };
 
+enum {
+    REWARD_LAG = 4 /* about as far as a trace reaches */
+};
+
 typedef struct buffer_row {
     double reward;
     int32_t step;
@@ -54,7 +58,7 @@ typedef struct replay_buffer {
     int64_t rows, episodes, steps, logged_steps, paid_steps;
 
     episode_ends ends;
-    moments rewards, reward_changes; /* the second from one step to the next */
+    moments rewards, reward_changes; /* the second over REWARD_LAG steps */
 } replay_buffer;
 
 replay_buffer replay_buffer_open(const environment *world);
@@ -77,7 +81,7 @@ opsdp_status replay_buffer_add(replay_buffer *store, const episode *played, int 
 opsdp_status replay_buffer_add_leg(replay_buffer *store, const episode *played, int32_t first,
                                    int flags, opsdp_error *error);
 
-/* The correlation of a reward with the next one in its episode, or 1 while none has differed. */
+/* The correlation of a reward with that REWARD_LAG steps later, or 1 while none has differed. */
 static inline double replay_buffer_persistence(const replay_buffer *store)
 {
     const moments *changes = &store->reward_changes;
@@ -91,7 +95,7 @@ static inline double replay_buffer_persistence(const replay_buffer *store)
 typedef struct buffer_mark {
     int64_t rows, episodes, steps, logged_steps, paid_steps;
     episode_ends ends;
-    moments rewards, reward_changes; /* the second from one step to the next */
+    moments rewards, reward_changes; /* the second over REWARD_LAG steps */
 } buffer_mark;
 
 buffer_mark replay_buffer_mark(const replay_buffer *store);

@@ -99,6 +99,7 @@ opsdp_status encoder_note(encoder *code, const double *observation, opsdp_error 
         if (code->noted == entries[i].gaps)
             entries[i].origin = value;
         double gap = MAX(-1e140, MIN(value - entries[i].origin, 1e140));
+        entries[i].apart += gap != 0;
         entries[i].sum += gap;
         entries[i].squares += gap * gap;
         if (!entries[i].measured)
@@ -154,7 +155,16 @@ static void rescale_input(const encoder *code, const recipe *how, network_input 
     double deviation = sqrt(fmax(0, entry->squares / count - shift * shift));
     input->center = entry->origin + shift;
     input->scale = deviation > 1e-12 * fabs(entry->origin) + 1e-140 ? 1 / deviation : 0;
+    /* Spikes, such as forces of contact, would otherwise each be as loud as a steady reading. */
+    if (entry->measured)
+        input->scale *= sqrt(fmin(1, (double)entry->apart / count / how->steady_share));
     input->limit = entry->gaps > 0 ? LARGEST_INPUT : 0;
+}
+
+/* Not a reading that came once, or twice by a final row, from an entry that has seldom moved. */
+static bool is_code(const entry_record *entry, const entry_code *one)
+{
+    return entry->code_count <= 2 || one->count > 2 || one->value == floor(one->value);
 }
 
 static void settle_entry(encoder *code, int32_t i, const recipe *how, bool *rescale)
@@ -176,7 +186,7 @@ static void settle_entry(encoder *code, int32_t i, const recipe *how, bool *resc
         *rescale = true;
     }
     for (entry_code *one = entry->codes; !crowded && one < entry->codes + entry->code_count; one++)
-        if (one->input < 0 && one->value != code->common[i])
+        if (one->input < 0 && one->value != code->common[i] && is_code(entry, one))
             one->input = add_input(
                 code, (network_input){i, true, one->value, indicator_scale(entry, how), 0});
     code->silent[i] = entry->input < 0 ? code->common[i] : NAN;

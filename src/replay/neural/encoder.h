@@ -30,6 +30,7 @@ typedef struct entry_record {
     int32_t input;     /* its measurement, or -1 */
     int32_t gap_input; /* the indicator that it is missing, or -1 */
     int64_t gaps;
+    int64_t apart; /* observations in which it was not at its origin */
     bool categorical, measured;
 } entry_record;
 

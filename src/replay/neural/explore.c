@@ -146,9 +146,9 @@ int32_t explorer_act(const explorer *self, void *scratch, episode *so_far,
     }
     if (trained && !shape->parts && random_uniform(random) >= self->how.epsilon)
         return best_action(self, scratch, so_far, observation, random);
-    if (trained || !shape->parts)
-        so_far->held_until =
-            step + (int32_t)fmin(1 / (1 - random_uniform(random)), self->how.longest_hold);
+    /* Long holds would fill an actor's first data with states from which nothing can be done. */
+    int32_t longest = trained || !shape->parts ? self->how.longest_hold : 2;
+    so_far->held_until = step + (int32_t)fmin(1 / (1 - random_uniform(random)), longest);
     if (!trained || !shape->parts)
         return act_at_random(shape, so_far, observation, random);
     seek_novelty(self, scratch, so_far, observation, random);

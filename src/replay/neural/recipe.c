@@ -5,6 +5,7 @@
 
 static const recipe USUAL = {
     .rare_cell = 0.03,
+    .steady_share = 0.7,
     .code_scale = 0.3,
     .marked_steps = 2,
     .units = 128,
@@ -47,7 +48,7 @@ static const recipe USUAL = {
     .outliers = {.usual = 0.9, .fence = 4, .inflation = 2},
 
     .actor = {.units = 128,
-              .rate_share = 0.3,
+              .rate_share = 1,
               .decay = 0.05,
               .pessimism = 0.5,
               .prediction = 5,
@@ -65,7 +66,7 @@ static const recipe USUAL = {
 static const int32_t GRID_ENTRIES = 32;
 static const double RARELY_PAID = 0.04;
 
-static const double LEAST_TRACE = 0.3;
+static const double LEAST_TRACE = 0.4, LAGGING_RATE = 0.3;
 
 /* A critic that reads the action needs more units, and its actor fresher targets. */
 static recipe for_an_actor(recipe how)
@@ -82,18 +83,19 @@ static recipe for_an_actor(recipe how)
 }
 
 /* Where an episode can end early, real returns keep the critics from false hope. Elsewhere they
- * only bring news sooner, and if one step's reward says little of the next, their noise hides the
- * small differences that precision needs. So the trace follows the rewards' autocorrelation. A
- * short episode's values settle soon: its returns get back each action's estimated loss, and its
- * actor need not lag. */
+ * only bring news sooner, and if a reward says little of those that follow, their noise hides the
+ * small differences that precision needs. So a short episode's returns get back each action's
+ * estimated loss. In a long one the trace follows the rewards' autocorrelation, and the actor lags
+ * behind the critics, so as not to chase their noise. */
 static void trust_returns_less(recipe *how, bool is_short, const replay_buffer *store)
 {
-    double persistence = fmax(0, replay_buffer_persistence(store));
+    double persistence = replay_buffer_persistence(store);
     if (is_short) {
-        how->correction = how->actor.rate_share = 1;
+        how->correction = 1;
         how->fading = 0;
     } else {
-        how->trace = fmin(how->trace, fmax(LEAST_TRACE, persistence * persistence));
+        how->trace = fmin(how->trace, fmax(LEAST_TRACE, persistence));
+        how->actor.rate_share = LAGGING_RATE;
     }
 }
 

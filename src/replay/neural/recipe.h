@@ -31,6 +31,7 @@ typedef struct recipe {
     /* Inputs. */
     bool grid;            /* many entries of few values each, whose indicators then stand alone */
     double rare_cell;     /* in a grid, an indicator that is on more often is scaled down */
+    double steady_share;  /* a measurement that leaves its first value less often is scaled down */
     double code_scale;    /* of an indicator that stands beside a measurement */
     int32_t horizon;      /* if the network sees the step; else 0 */
     int32_t marked_steps; /* the last steps, each of which has an indicator */
