@@ -7,6 +7,7 @@ docs/results.md gives the rules, and the packages that the tasks need.
 """
 
 import argparse
+import json
 import os
 import re
 import sys
@@ -40,6 +41,7 @@ def parse() -> argparse.Namespace:
     add("--seeds", nargs="+", type=int, help=f"by default {SEEDS}, or with no folder all saved")
     add("--quick", action="store_true", help="only the cheaper tasks")
     add("--jobs", type=int, default=os.cpu_count(), help="runs at a time, on one thread each")
+    add("--options", type=json.loads, default={}, help="keywords of Agent for new runs, as JSON")
     add("--plot", type=Path, help="an image file to draw")
     arguments = parser.parse_args()
     if len(dict(arguments.builds)) < len(arguments.builds):
@@ -64,7 +66,9 @@ def main() -> int:
     tasks, seeds, failures = chosen_tasks(arguments), arguments.seeds, 0
     if folders := {label: folder for label, folder in arguments.builds if folder}:
         seeds = list(dict.fromkeys(seeds or SEEDS))
-        failures = runner.run_missing(arguments.results, folders, tasks, seeds, arguments.jobs)
+        failures = runner.run_missing(
+            arguments.results, folders, tasks, seeds, arguments.jobs, arguments.options
+        )
     names = [task.name for task in tasks]
     card = Card.read(arguments.results, list(dict(arguments.builds)), names, seeds)
     if not card.seeds:

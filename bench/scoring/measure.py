@@ -1,7 +1,7 @@
 """One run of the scorecard, in a process of its own. It prints its result as a line of JSON.
 
-python -m scoring.measure TASK SEED    learns with the opsdp that PYTHONPATH gives
-python -m scoring.measure TASK         acts at random
+python -m scoring.measure TASK SEED OPTIONS    learns with the opsdp that PYTHONPATH gives
+python -m scoring.measure TASK                 acts at random
 """
 
 import json
@@ -72,14 +72,14 @@ def record(task: Task, seed: int) -> list[dict[str, Any]]:
     return rows
 
 
-def learned(task: Task, seed: int) -> dict[str, Any]:
+def learned(task: Task, seed: int, options: dict[str, Any]) -> dict[str, Any]:
     """The figure of the policy after `learn` or `learn_from`, and the CPU time to get it."""
     from opsdp import Agent
 
     env = StepCounter(task.make(seed))
     log = record(task, seed) if task.logger else None
     began = time.process_time()
-    agent = Agent(env, seed=seed, threads=1, **task.options)
+    agent = Agent(env, seed=seed, threads=1, **task.options | options)
     policy = (
         agent.learn_from(log) if log else agent.learn(steps=task.steps, progress=False)
     ).policy
@@ -97,5 +97,7 @@ def learned(task: Task, seed: int) -> dict[str, Any]:
 
 if __name__ == "__main__":
     name, *seed = sys.argv[1:]
-    result = learned(TASKS[name], int(seed[0])) if seed else at_random(TASKS[name])
+    result = (
+        learned(TASKS[name], int(seed[0]), json.loads(seed[1])) if seed else at_random(TASKS[name])
+    )
     print("\n" + json.dumps(result))

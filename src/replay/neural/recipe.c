@@ -63,15 +63,18 @@ static const recipe USUAL = {
 };
 
 /* What the switches compare with. */
-static const int32_t GRID_ENTRIES = 32;
+static const int32_t GRID_ENTRIES = 32, MANY_SCORES = 16;
 static const double RARELY_PAID = 0.04;
 
 static const double LEAST_TRACE = 0.4, LAGGING_RATE = 0.3;
 
-/* A critic that reads the action needs more units, and its actor fresher targets. */
-static recipe for_an_actor(recipe how)
+/* A critic that reads the action needs more units, and so does an actor with many scores to give.
+ */
+static recipe for_an_actor(recipe how, const action_parts *parts)
 {
     how.units = 256;
+    if (parts->inputs >= MANY_SCORES)
+        how.actor.units = how.units;
     how.narrow_steps = 0;
     how.advantage = 0;
     how.warm_up = 2000;
@@ -102,7 +105,7 @@ static void trust_returns_less(recipe *how, bool is_short, const replay_buffer *
 recipe recipe_choose(const recipe_facts *facts)
 {
     bool has_parts = facts->store->shape.parts != NULL;
-    recipe how = has_parts ? for_an_actor(USUAL) : USUAL;
+    recipe how = has_parts ? for_an_actor(USUAL, facts->store->shape.parts) : USUAL;
     const time_model *time = &facts->time;
     int32_t first_end = facts->store->ends.first_termination;
     double mean_reward = facts->store->rewards.mean;
