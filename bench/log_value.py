@@ -155,7 +155,7 @@ def summary(rows: list[Result]) -> str:
         said.append("gain claimed " + count(lambda r: r["gain"][1] > 0))
         said.append("doubted " + count(lambda r: r["doubts"] > 0))
     if rows[0].get("best") is not None and len(rows) > 1:
-        said.append(f"best width {3.92 * np.std([r['best'] for r in rows], ddof=1):.3g}")
+        said.append(f"best width {3.92 * np.nanstd([r['best'] for r in rows], ddof=1):.3g}")
     names = ("estimate", "truth", "logged", "megabytes")
     said += [f"{name} {mean(name):.4g}" for name in names if name in rows[0]]
     if "seconds" in rows[0]:

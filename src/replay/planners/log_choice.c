@@ -25,7 +25,7 @@ typedef struct workshop {
     arena memory;
     const opsdp_policy *trained;
     log_sample sample;
-    bool iterated; /* episodes are so short that fitted Q-iteration has run to their end */
+    bool bounded;                 /* no policy can make its episodes long */
     head_features hidden, inputs; /* the latter has no map if there are too many, or none */
     log_head head;
     opsdp_policy *candidates[LOG_POLICY_KINDS];
@@ -224,10 +224,11 @@ static opsdp_status open_workshop(workshop *work, const bool *held_out, opsdp_er
         steps += is_step(sample, i);
         ends += is_step(sample, i) && !goes_on(sample, i);
     }
-    work->iterated = steps <= LONG_HORIZON * ends;
+    int32_t horizon = sample->how->horizon;
+    work->bounded = ends == steps || (horizon > 0 && horizon <= LONG_HORIZON);
     if (ends < steps)
         TRY(take_network_values(work, error));
-    if (ends < steps && work->iterated)
+    if (ends < steps && steps <= LONG_HORIZON * ends)
         TRY(iterate_values(work, MIN(store->ends.longest, LONG_HORIZON), error));
     set_targets(sample, true);
     return OPSDP_OK;
@@ -316,13 +317,13 @@ static opsdp_status gather_held_out(workshop *work, opsdp_episodes *log, opsdp_e
     return OPSDP_OK;
 }
 
-/* The favourite is the ridge fit where its values come from fitted Q-iteration, and otherwise the
+/* The favourite is the ridge fit where the horizon is short, and otherwise the
  * network. Another candidate must be clearly better. Gaps in the log count against each as their
  * worst, but for the network as favourite, whose penalty is there to keep it out of them. */
 static opsdp_status compare(workshop *work, const opsdp_learner *learner, log_policy_kind *winner,
                             opsdp_error *error)
 {
-    log_policy_kind favourite = *winner = work->iterated ? RIDGE_POLICY : NETWORK_POLICY;
+    log_policy_kind favourite = *winner = work->bounded ? RIDGE_POLICY : NETWORK_POLICY;
     opsdp_episodes log;
     TRY(gather_held_out(work, &log, error));
     if (log.count == 0)
@@ -341,8 +342,7 @@ static opsdp_status compare(workshop *work, const opsdp_learner *learner, log_po
             return status == OPSDP_NUMERICS_FAILED ? OPSDP_OK : status;
     }
     const value_fit *usual = &fits[favourite];
-    double bar = usual->estimate + usual->misfit - (work->iterated ? usual->gap_below : 0),
-           best = 0;
+    double bar = usual->estimate + usual->misfit - (work->bounded ? usual->gap_below : 0), best = 0;
     for (int kind = 0; kind < LOG_POLICY_KINDS; kind++) {
         double lead = fits[kind].estimate - fits[kind].gap_below - fits[kind].misfit - bar -
                       work->sample.how->log_evidence * value_fit_error(&data, &fits[kind], usual);
