@@ -34,7 +34,7 @@ opsdp_status assess_exactly(const opsdp_problem *problem, const opsdp_policy *po
                             assessment *worth, opsdp_error *error)
 {
     opsdp_policy_objective(policy, &worth->continuing, &worth->discount);
-    if (!opsdp_mdp_describe(problem, NULL))
+    if (!opsdp_mdp_describe(problem, NULL) || opsdp_policy_has_memory(policy))
         return OPSDP_OK;
     TRY(opsdp_exact_value(problem, policy, &worth->exact, error));
     if (!worth->continuing) /* the solver knows no best reward per step */

@@ -98,6 +98,8 @@ opsdp_status train_parse(const invocation *call, train_request *request, opsdp_e
          .real = &options->follow, .high = 1, .group = MODE_GROUPS[OPSDP_REPLAY]},
         {"--reward-free", "SHARE", "of exploring steps that ignore rewards (default: it adapts)",
          .real = &options->reward_free, .high = 1},
+        {"--memory", NULL, "let the policy see the episode's earlier observations and actions",
+         .on = &options->memory},
 
         {"--iterations", "T", "rounds (default: chosen)", .whole = &options->iterations, .low = 1,
          .group = MODE_GROUPS[OPSDP_PAPER]},

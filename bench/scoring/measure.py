@@ -72,6 +72,19 @@ def record(task: Task, seed: int) -> list[dict[str, Any]]:
     return rows
 
 
+def in_episodes(policy: Any) -> Callable[[Any, int], Any]:
+    """A policy with memory as a function of the observation and the step."""
+    play = policy.start()
+
+    def act(observation: Any, step: int) -> Any:
+        nonlocal play
+        if step == 0:
+            play = policy.start()
+        return play(observation)
+
+    return act
+
+
 def learned(task: Task, seed: int, options: dict[str, Any]) -> dict[str, Any]:
     """The figure of the policy after `learn` or `learn_from`, and the CPU time to get it."""
     from opsdp import Agent
@@ -87,11 +100,12 @@ def learned(task: Task, seed: int, options: dict[str, Any]) -> dict[str, Any]:
     if env.played > task.steps:
         raise RuntimeError(f"the learner played {env.played} steps of a budget of {task.steps}")
     report = agent.report
+    act = in_episodes(policy) if getattr(policy, "memory", False) else policy.act
     return {
-        "return": judge(task, task.make(seed), policy.act, task.episodes),
+        "return": judge(task, task.make(seed), act, task.episodes),
         "cpu_seconds": round(seconds, 3),
         "played": env.played,
-        **{name: report[name] for name in ("recipe", "loss") if name in report},
+        **{name: report[name] for name in ("recipe", "loss", "hidden_state") if name in report},
     }
 
 

@@ -61,6 +61,15 @@ def control_suite(domain: str, task: str) -> Maker:
     return lambda _: gym.wrappers.TimeLimit(ControlSuite(domain, task), ControlSuite.STEPS)
 
 
+def popgym(name: str, horizon: int) -> Maker:
+    make = registered(f"popgym:popgym-{name}Easy-v0")
+    return lambda seed: gym.wrappers.TimeLimit(make(seed), horizon)
+
+
+def hidden(name: str, make: Maker, reference: float) -> Task:
+    return Task(name, make, 30_000, reference, 100, options={"memory": True})
+
+
 def inventory(_: int) -> gym.Env:
     from or_gymnasium.envs.inventory_management import InvManagementLostSalesEnv
 
@@ -131,6 +140,12 @@ FAMILIES = {
         Task("WalkerWalk", control_suite("walker", "walk"), 25_000, 934, 10),
         Task("CheetahRun", control_suite("cheetah", "run"), 25_000, 429, 5),
         Task("FingerSpin", control_suite("finger", "spin"), 50_000, 979, 5),
+    ],
+    "hidden": [
+        hidden("BlindCartPole", popgym("PositionOnlyCartPole", 200), 1),
+        hidden("RepeatPrevious", popgym("RepeatPrevious", 52), 1),
+        hidden("RepeatFirst", popgym("RepeatFirst", 52), 1),
+        hidden("BlindPendulum", popgym("PositionOnlyPendulum", 200), 0.9),
     ],
     "logs": [
         Task(

@@ -66,6 +66,10 @@ typedef bool (*opsdp_companion)(void *context, const char *checkpoint, size_t si
 OPSDP_API void opsdp_learner_set_companion(opsdp_learner *learner, opsdp_companion companion,
                                            void *context);
 
+/* All that a play knows, as *count numbers that the caller may copy out and back in. The first
+ * counts the steps, and zeros begin an episode. They last as long as the play. */
+OPSDP_API double *opsdp_play_state(opsdp_play *play, size_t *count);
+
 /* ---- Vectors of environments ---- */
 
 /* Environments that move in lockstep, for callers to whom each call is dear. Both functions run on

@@ -17,6 +17,7 @@
 typedef struct opsdp_problem opsdp_problem;
 typedef struct opsdp_learner opsdp_learner;
 typedef struct opsdp_policy opsdp_policy;
+typedef struct opsdp_play opsdp_play;
 
 OPSDP_API const char *opsdp_version(void);
 
@@ -122,6 +123,8 @@ typedef struct opsdp_options {
     double reward_low, reward_high;
 
     double reward_free; /* replay: the share of steps that ignore rewards; below 0: it adapts */
+
+    bool memory; /* replay: the policy sees the episode so far; see opsdp_policy_start */
 } opsdp_options;
 
 /* Writes the first `size` bytes of the defaults. C callers use opsdp_defaults. */
@@ -174,7 +177,8 @@ OPSDP_API opsdp_status opsdp_learner_resume(opsdp_learner *learner, const char *
  * and actions from 0 in the order of their ids. Returns -1 if the step is negative, the observation
  * is not finite or not a state, or no action is available. If actions have parts, it gives the
  * nearest of their list (see opsdp_shape), or -1 if they have none. A number may be NaN if the
- * policy learned from a log in which it was sometimes missing. */
+ * policy learned from a log in which it was sometimes missing. A policy with memory always gives
+ * -1: use opsdp_policy_start. */
 OPSDP_API int32_t opsdp_policy_act(const opsdp_policy *policy, const double *observation,
                                    int64_t step, const bool *mask);
 
@@ -188,6 +192,20 @@ OPSDP_API bool opsdp_policy_act_parts(const opsdp_policy *policy, const double *
 OPSDP_API int64_t opsdp_policy_act_rows(const opsdp_policy *policy, const double *observations,
                                         int64_t rows, const int64_t *steps, const bool *masks,
                                         double *actions);
+
+/* Begins one episode of any policy, and is the only way to act on one with memory. The play counts
+ * the steps, and remembers its observations and the actions that it gave. It keeps the policy
+ * alive, and serves one thread at a time. */
+OPSDP_API opsdp_status opsdp_policy_start(const opsdp_policy *policy, opsdp_play **play,
+                                          opsdp_error *error);
+OPSDP_API bool opsdp_policy_has_memory(const opsdp_policy *policy);
+
+/* As opsdp_policy_act and opsdp_policy_act_parts, for the episode's next step. A refusal changes
+ * nothing. */
+OPSDP_API int32_t opsdp_play_act(opsdp_play *play, const double *observation, const bool *mask);
+OPSDP_API bool opsdp_play_act_parts(opsdp_play *play, const double *observation, const bool *mask,
+                                    double *action);
+OPSDP_API void opsdp_play_free(opsdp_play *play);
 
 /* Each action's estimated value in the problem's units, and minus infinity where the mask forbids
  * it. Refused if the policy holds no estimate for this observation and step. */

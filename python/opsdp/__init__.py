@@ -14,7 +14,7 @@ from ._errors import Error, InputError, LearningWarning, SimulatorError
 from ._logs._log import Log
 from ._mdp._finite import FiniteMDP, Solution
 from ._oracle import Classification, GatedPolicy, classify
-from ._policy import Policy
+from ._policy import Play, Policy
 from ._results import Estimate, History, Progress
 from ._saving import _moved
 
@@ -33,6 +33,7 @@ __all__ = [
     "LearningWarning",
     "LinearFit",
     "Log",
+    "Play",
     "Policy",
     "Progress",
     "SimulatorError",

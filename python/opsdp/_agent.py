@@ -43,6 +43,8 @@ class Agent:
             and otherwise has 5 values if one entry is continuous, and 3 if several are.
         reward_range: A hint of the lowest and highest reward of one step. Nothing needs it.
         layered: Share no data between steps, for an environment that changes with the step.
+        memory: The policy sees the episode's earlier observations and actions, for a task whose
+            observation hides part of its state. It then acts through `Policy.start`.
         threads: By default every core. The count changes no result.
         checkpoint: A file that `learn` keeps up to date.
         checkpoint_every: Seconds between checkpoints. By default about 10.
@@ -74,6 +76,7 @@ class Agent:
         reward_range: tuple[float, float] | None = None,
         action_bins: Bins = None,
         layered: bool = False,
+        memory: bool = False,
         threads: int | None = None,
         checkpoint: PathLike | None = None,
         checkpoint_every: float | None = None,
@@ -97,6 +100,7 @@ class Agent:
             continuing=continuing,
             discount=discount,
             reward_range=reward_range,
+            memory=memory or None,
             threads=threads,
             checkpoint_every=checkpoint_every,
             follow=follow,
@@ -288,9 +292,10 @@ class Agent:
     ) -> tuple[Any, State]:
         """Acts on one observation or a batch, as Stable-Baselines3 expects of a model.
 
-        Returns the actions and the next `state`, which counts the steps of each episode. Pass it
-        back in, or `episode_start` (true where an episode has just begun), or both. The policy is
-        always deterministic. `action_masks` is sb3-contrib's name for `mask`, and in its layout.
+        Returns the actions and the next `state`, which counts the steps of each episode and holds
+        any memory. Pass it back in, or `episode_start` (true where an episode has just begun), or
+        both. The policy is always deterministic.
+        `action_masks` is sb3-contrib's name for `mask`, and in its layout.
         An agent that was made from a `Log` also takes a table, whose columns go by name.
         """
         player, joined = self._problem.player, mask is None

@@ -31,12 +31,23 @@ _act = ctypes.PYFUNCTYPE(c_int32, c_void_p, c_char_p, c_int64, c_char_p)(
 _act_parts = ctypes.PYFUNCTYPE(c_bool, c_void_p, c_char_p, c_int64, c_char_p, c_void_p)(
     ("opsdp_policy_act_parts", _native.library)
 )
+_play = ctypes.PYFUNCTYPE(c_int32, c_void_p, c_char_p, c_char_p)(
+    ("opsdp_play_act", _native.library)
+)
+_play_parts = ctypes.PYFUNCTYPE(c_bool, c_void_p, c_char_p, c_char_p, c_void_p)(
+    ("opsdp_play_act_parts", _native.library)
+)
 
 Choice = int | NDArray[np.float64]
 
 _NO_IDS = (
     "without `env`, this policy counts states and actions from 0 and knows no ids; "
     "if it was learned on an MDP file, pass that FiniteMDP"
+)
+
+_NEEDS_START = (
+    "this policy has memory, so one observation does not decide what it does. Begin each episode "
+    "with play = policy.start(), and call play(observation) at each step"
 )
 
 _C_ENDINGS = {"", ".h", ".c", ".hh", ".hpp", ".hxx", ".cc", ".cpp", ".cxx", ".inc", ".ino"}
@@ -62,9 +73,9 @@ def _format_of(name: str) -> Literal["c", "csv"]:
     return "c"
 
 
-def _refusal(observation: Any, step: int, available: bool) -> InputError:
+def _refusal(observation: Any, step: int | Play, available: bool) -> InputError:
     """Why C gave no action."""
-    if step < 0:
+    if not isinstance(step, Play) and step < 0:
         return InputError(f"steps count from 0, so {step} is not one")
     if not available:
         return InputError(f"no action is available for the observation {observation!r}")
@@ -111,6 +122,7 @@ class Policy:
         self._learned_from: tuple[object, ...] = ()
         self._parts = codec.actions if isinstance(codec.actions, Parts) else None
         self._own_mask, self._holds_mask = codec.own_mask, codec.mask_path is not None
+        self._memory = bool(_native.function("opsdp_policy_has_memory", c_bool)(handle))
 
     def __copy__(self) -> Policy:
         return self
@@ -144,6 +156,15 @@ class Policy:
         """The headings that it takes by name: those of its log's observation, or none."""
         return list(self._by_name.headings) if self._by_name else []
 
+    @property
+    def memory(self) -> bool:
+        """Whether it remembers the episode so far, and so acts only through `start`."""
+        return self._memory
+
+    def start(self) -> Play:
+        """Begins one episode: call the result with each observation in turn, and any mask."""
+        return Play(self)
+
     def act(self, observation: Any, step: int = 0, mask: Any = None) -> Any:
         """The action at `step`, which counts from 0. Steps past the horizon act as its last.
 
@@ -151,7 +172,10 @@ class Policy:
         or sb3-contrib would. A mask in the observation is obeyed without being passed. A policy
         with `columns` also takes a row by name, such as a dict or a row of a DataFrame.
         """
-        action = self._member(self._choose(observation, step, mask))
+        return self._action(self._choose(observation, step, mask), observation)
+
+    def _action(self, choice: Choice, observation: Any) -> Any:
+        action = self._member(choice)
         if self._by_name and not self._codec.from_spaces and self._by_name.read(observation):
             return self._by_name.with_names(action)
         return action
@@ -175,6 +199,8 @@ class Policy:
 
     def _act_on_rows(self, numbers: NDArray[np.float64], steps: NDArray[Any]) -> Any:
         """A batch of actions for rows of C's numbers, in one call."""
+        if self._memory:
+            raise InputError(_NEEDS_START)
         count, steps = len(numbers), np.ascontiguousarray(steps, np.int64)
         chosen = np.zeros((count, len(self._parts.parts) if self._parts else 1))
         done = _native.function("opsdp_policy_act_rows", c_int64)(
@@ -231,14 +257,22 @@ class Policy:
             return numbers, flags
         return numbers, _masks.both(listed, self._parts.listed_flags(flags)) if flags else listed
 
-    def _choose(self, observation: Any, step: int, mask: Any, joined: bool = False) -> Choice:
+    def _choose(
+        self, observation: Any, step: int | Play, mask: Any, joined: bool = False
+    ) -> Choice:
         """The values of an action's parts, or with none or a mask for the list, its number."""
+        if self._memory and not isinstance(step, Play):
+            raise InputError(_NEEDS_START)
         try:
             if self._parts is not None:
                 with contextlib.suppress(ListedMaskError):
                     return self._choose_parts(self._parts, observation, step, mask, joined)
             numbers, flags = self._read_listed(observation, mask, joined)
-            number: int = _act(self._address, numbers, step, flags)
+            number: int = (
+                _play(step._address, numbers, flags)
+                if isinstance(step, Play)
+                else _act(self._address, numbers, step, flags)
+            )
         except ctypes.ArgumentError:
             raise InputError(f"the step must be a whole number, not {step!r}") from None
         if number < 0:
@@ -246,12 +280,16 @@ class Policy:
         return number
 
     def _choose_parts(
-        self, parts: Parts, observation: Any, step: int, mask: Any, joined: bool
+        self, parts: Parts, observation: Any, step: int | Play, mask: Any, joined: bool
     ) -> NDArray[np.float64]:
         flags = None if mask is None else parts.encode_mask(mask, joined)
         numbers, flags = self._read(observation, flags)
         values = (ctypes.c_double * len(parts.parts))()
-        if not _act_parts(self._address, numbers, step, flags, values):
+        if not (
+            _play_parts(step._address, numbers, flags, values)
+            if isinstance(step, Play)
+            else _act_parts(self._address, numbers, step, flags, values)
+        ):
             raise _refusal(observation, step, flags is None or parts.allows_any(flags))
         return np.frombuffer(memoryview(values))
 
@@ -314,6 +352,29 @@ class Policy:
                 warnings.warn(_NO_IDS, stacklevel=2)
             _statistics.Statistics().restore(saved.statistics)
             return cls(handle, saved.codec(handle, features), None, saved.statistics)
+
+
+class Play:
+    """One episode of a policy, from `Policy.start`. It counts the steps, and holds any memory."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
+        self._handle = _native.create("opsdp_policy_start", policy._handle, free="opsdp_play_free")
+        self._address = self._handle._as_parameter_.value
+        count = ctypes.c_size_t()
+        at = _native.function("opsdp_play_state", c_void_p)(self._handle, ctypes.byref(count))
+        # C's own numbers, which must not outlive the handle.
+        self._state = np.frombuffer(memoryview((ctypes.c_double * count.value).from_address(at)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Play, (self._policy,), self._state.copy()
+
+    def __setstate__(self, state: NDArray[np.float64]) -> None:
+        self._state[:] = state
+
+    def __call__(self, observation: Any, mask: Any = None) -> Any:
+        """The next action, as `Policy.act` gives it. Input that is refused counts as no step."""
+        return self._policy._action(self._policy._choose(observation, self, mask), observation)
 
 
 def _unpickle(text: bytes, features: Features | None, problem: Handle | None) -> Policy:

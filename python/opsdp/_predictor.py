@@ -12,7 +12,7 @@ from ._errors import InputError, Once
 from ._gym import _masks, _spaces
 from ._gym._parts import Parts
 from ._native import PartKind
-from ._policy import Encoded, Policy
+from ._policy import Choice, Encoded, Policy
 
 State = tuple[NDArray[Any], ...]
 
@@ -25,6 +25,11 @@ _NO_STEP = (
     "predict() got neither `state` nor `episode_start`, so it plays every step as an episode's "
     "first, and this policy acts otherwise later on. Pass back the `state` that it returns, or "
     "call policy.act(observation, step). If the task has no end, learn with continuing=True"
+)
+_NO_PAST = (
+    "this policy has memory, and predict() got neither `state` nor `episode_start`. Pass "
+    "episode_start=True at an episode's first step, and pass back the `state` that it returns, "
+    "or use policy.start()"
 )
 _NO_MASK = (
     "the environment has an action_masks() method and predict() got no `action_masks`, so it may "
@@ -51,6 +56,7 @@ class Predictor:
 
     def __init__(self) -> None:
         self._steps: NDArray[np.int64] = np.zeros(0, np.int64)
+        self._kept: NDArray[np.float64] = np.zeros((0, 0))
         self._blind_calls = 0
         self._warn_step, self._warn_mask = Once(), Once()
 
@@ -64,6 +70,39 @@ class Predictor:
         steps = np.where(starts, 0, self._steps if len(self._steps) == count else steps)
         self._steps = steps + 1
         return steps
+
+    def _remember(
+        self,
+        policy: Policy,
+        inputs: list[tuple[Any, Any]],
+        timing: tuple[State | None, Any],
+        joined: bool,
+    ) -> tuple[list[Choice], State]:
+        """Acts on each observation and mask with its own memory, and gives the next state."""
+        (state, episode_start), play = timing, policy.start()
+        shape = (len(inputs), len(play._state))
+        starts = np.ravel(False if episode_start is None else episode_start)
+        if state is None and episode_start is None:
+            self._warn_step(_NO_PAST)
+        if state is not None:
+            kept = np.array(state[-1], np.float64)
+        elif episode_start is not None and self._kept.shape == shape:
+            kept = self._kept.copy()
+        else:
+            kept = np.zeros(shape)
+        if kept.shape != shape or len(starts) not in (1, len(inputs)):
+            raise InputError(
+                f"`state` and `episode_start` must be for {len(inputs)} observations, and `state` "
+                "must be what predict() gave for this policy"
+            )
+        kept[np.broadcast_to(starts, len(inputs)).astype(bool)] = 0
+        choices = []
+        for row, (observation, mask) in zip(kept, inputs, strict=True):
+            play._state[:] = row
+            choices.append(policy._choose(observation, play, mask, joined))
+            row[:] = play._state
+        self._kept = kept.copy()
+        return choices, (kept[:, 0].astype(np.int64), kept)
 
     def _check_step_is_idle(
         self, policy: Policy, observation: Any, mask: Any, joined: bool
@@ -99,8 +138,9 @@ class Predictor:
                 found = by_name.read_in_order(observation)
         if found is not None:
             numbers, table = found
-            batch = [Encoded(row.tobytes()) for row in numbers[: None if mask is not None else 1]]
-            if table and mask is None:
+            at_once = mask is None and not policy.memory
+            batch = [Encoded(row.tobytes()) for row in numbers[: 1 if at_once else None]]
+            if table and at_once:
                 steps = self._steps_of(len(numbers), state, episode_start)
                 if state is None and episode_start is None and batch and not self._warn_step.done:
                     self._check_step_is_idle(policy, batch[0], None, joined)
@@ -142,10 +182,17 @@ class Predictor:
                 raise InputError(f"the masks must be for {count} observations, not {len(masks)}")
         elif needs_mask:
             self._warn_mask(_NO_MASK)
-        steps = self._steps_of(count, state, episode_start)
-        choices = map(policy._choose, observations, steps.tolist(), masks, [joined] * count)
+        if policy.memory:
+            inputs = list(zip(observations, masks, strict=True))
+            choices, after = self._remember(policy, inputs, timing, joined)
+        else:
+            steps = self._steps_of(count, state, episode_start)
+            choices = list(
+                map(policy._choose, observations, steps.tolist(), masks, [joined] * count)
+            )
+            after = (steps + 1,)
+            if state is None and episode_start is None and count and not self._warn_step.done:
+                self._check_step_is_idle(policy, observations[0], masks[0], joined)
         chosen = list(map(policy._member, choices))
-        if state is None and episode_start is None and count and not self._warn_step.done:
-            self._check_step_is_idle(policy, observations[0], masks[0], joined)
         actions = chosen[0] if batch is None else _spaces.stack(codec.actions.space, chosen)
-        return actions, (steps + 1,)
+        return actions, after

@@ -95,6 +95,7 @@ opsdp_status opsdp_exact_value(const opsdp_problem *problem, const opsdp_policy 
     const finite_mdp *mdp;
     TRY(problem_require_finite(problem, "an exact value", &mdp, error));
     TRY(policy_check_fits(policy, problem_environment(problem), error));
+    TRY(policy_check_memoryless(policy, "exact value", error));
     SCRATCH(scratch);
     int32_t nodes = mdp->states + mdp->hubs;
     spread spreads[2];

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "buffer/past_rows.h"
 #include "core/limits.h"
 #include "core/vector.h"
 
@@ -24,6 +25,8 @@ void replay_buffer_free(replay_buffer *store)
     free(store->parts);
     free(store->row);
     free(store->starts);
+    free(store->marks.rows);
+    free(store->marks.kept);
 }
 
 static int64_t packed_size(int64_t count, int32_t size)
@@ -145,6 +148,7 @@ opsdp_status replay_buffer_reserve(replay_buffer *store, const episode *played, 
         !RESERVE(store->row, store->row_capacity, rows) ||
         !RESERVE(store->parts, store->part_capacity, rows * part_count(shape)) ||
         !RESERVE(store->starts, store->start_capacity, store->episodes + episodes + 1) ||
+        !bookmarks_reserve(store, rows) ||
         (restricts && !RESERVE(store->masks, store->mask_capacity, rows * shape->actions)))
         return NO_MEMORY(error);
     if (store->masks && !had_masks)
@@ -168,11 +172,12 @@ static void note_end(episode_ends *ends, int32_t length, int flags, int32_t hori
         ends->first_termination = length;
 }
 
-/* `first` is the number of the step with which `played` begins. */
-static opsdp_status append(replay_buffer *store, const episode *played, int32_t first, int flags,
+/* Adds the steps from `first` on. */
+static opsdp_status append(replay_buffer *store, const episode *whole, int32_t first, int flags,
                            opsdp_error *error)
 {
     const observation_shape *shape = &store->shape;
+    const episode leg = episode_from(shape, whole, MIN(first, whole->length)), *played = &leg;
     int32_t length = played->length;
     if (length == 0)
         return OPSDP_OK;
@@ -204,6 +209,8 @@ static opsdp_status append(replay_buffer *store, const episode *played, int32_t 
             moments_add(&store->reward_changes,
                         played->rewards[step] - played->rewards[step - REWARD_LAG]);
     }
+    if (store->past)
+        bookmarks_add(store, whole, first);
     store->steps += length;
     store->logged_steps += flags & LOGGED ? length : 0;
     note_end(&store->ends, length, flags, store->horizon);
@@ -219,8 +226,7 @@ opsdp_status replay_buffer_add(replay_buffer *store, const episode *played, int 
 opsdp_status replay_buffer_add_leg(replay_buffer *store, const episode *played, int32_t first,
                                    int flags, opsdp_error *error)
 {
-    episode leg = episode_from(&store->shape, played, MIN(first, played->length));
-    return append(store, &leg, first, flags, error);
+    return append(store, played, first, flags, error);
 }
 
 void replay_buffer_numbers(const replay_buffer *store, int64_t row, double *numbers)

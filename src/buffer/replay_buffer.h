@@ -45,6 +45,14 @@ typedef struct episode_ends {
     int32_t first_termination; /* the shortest that terminated, or 0 */
 } episode_ends;
 
+/* What a policy with memory has kept, before some of the rows. See past_rows.h. */
+typedef struct bookmarks {
+    int64_t *rows; /* rising */
+    double *kept;  /* [count][past->kept] */
+    size_t row_capacity, kept_capacity;
+    int64_t count;
+} bookmarks;
+
 typedef struct replay_buffer {
     observation_shape shape;
     int32_t horizon;
@@ -59,6 +67,9 @@ typedef struct replay_buffer {
 
     episode_ends ends;
     moments rewards, reward_changes; /* the second over REWARD_LAG steps */
+
+    const struct past_layout *past; /* with memory, set while the buffer is empty; else NULL */
+    bookmarks marks;
 } replay_buffer;
 
 replay_buffer replay_buffer_open(const environment *world);

@@ -29,6 +29,8 @@ buffer_mark replay_buffer_mark(const replay_buffer *store)
 void replay_buffer_rewind(replay_buffer *store, const buffer_mark *mark)
 {
     store->rows = mark->rows;
+    while (store->marks.count > 0 && store->marks.rows[store->marks.count - 1] >= mark->rows)
+        store->marks.count--;
     store->episodes = mark->episodes;
     store->steps = mark->steps;
     store->logged_steps = mark->logged_steps;

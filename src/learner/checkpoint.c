@@ -42,9 +42,10 @@ static opsdp_status serialise_identity(const opsdp_learner *learner, archive *fi
         TRY(same_as_before(
             file, "objective: continuing, discounted or neither",
             hash_bytes(learner->goal.continuing, &learner->goal.discount, sizeof(double))));
-        TRY(same_as_before(file, "choice of features",
-                           options->feature_choice == OPSDP_LEARN_FEATURES));
-    } else if (is_endless(learner->goal) || options->feature_choice == OPSDP_LEARN_FEATURES) {
+        TRY(same_as_before(file, "choice of features or of memory",
+                           options->memory ? 2 : options->feature_choice == OPSDP_LEARN_FEATURES));
+    } else if (is_endless(learner->goal) || options->memory ||
+               options->feature_choice == OPSDP_LEARN_FEATURES) {
         return BAD_INPUT(
             file->error,
             "the checkpoint belongs to a run with fixed features and a finite horizon");

@@ -36,7 +36,8 @@ void opsdp_problem_shape(const opsdp_problem *problem, opsdp_shape *shape)
 
 void opsdp_policy_shape(const opsdp_policy *policy, opsdp_shape *shape)
 {
-    give_shape(&policy->features->spec, policy_parts(policy), policy->horizon, false, shape);
+    feature_spec spec = policy_spec(policy);
+    give_shape(&spec, policy_parts(policy), policy->horizon, false, shape);
 }
 
 const opsdp_simulator *opsdp_problem_simulator(const opsdp_problem *problem)

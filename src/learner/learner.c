@@ -18,6 +18,19 @@
  * share of the run. */
 static const double CHECKPOINT_SECONDS = 10, CHECKPOINT_SHARE = 0.05;
 
+static opsdp_status check_memory(const opsdp_learner *learner, opsdp_error *error)
+{
+    const feature_spec *spec = &learner->world->features;
+    if (learner->mode == &paper_mode)
+        return BAD_INPUT(error, "memory needs learned features, and paper mode keeps them fixed. "
+                                "Use replay mode");
+    if (spec->table || spec->kind == OPSDP_GENERAL ||
+        (learner->options.feature_choice == OPSDP_KEEP_FEATURES && spec->kind != OPSDP_LEARNED))
+        return BAD_INPUT(error, "memory needs features that are learned from the observations, and "
+                                "this problem's are fixed: leave out the features, or memory");
+    return OPSDP_OK;
+}
+
 static opsdp_status check_mode(const opsdp_learner *learner, opsdp_error *error)
 {
     bool learns = learner->options.feature_choice == OPSDP_LEARN_FEATURES;
@@ -59,6 +72,8 @@ static opsdp_status set_up(opsdp_learner *learner, const char *checkpoint, opsdp
         totals_note_reward(&learner->totals, options->reward_high);
     }
     TRY(check_mode(learner, error));
+    if (options->memory)
+        TRY(check_memory(learner, error));
     if (checkpoint) {
         learner->options.checkpoint = strdup(checkpoint);
         if (!learner->options.checkpoint)

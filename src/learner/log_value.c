@@ -62,6 +62,8 @@ static opsdp_status open_reader(const opsdp_problem *problem, const opsdp_rule *
     TRY(options_adopt(options, &given, error));
     if (rule->policy)
         TRY(policy_check_fits(rule->policy, problem_environment(problem), error));
+    if (rule->policy)
+        TRY(policy_check_memoryless(rule->policy, "value from a log", error));
     own.progress = given.progress;
     own.progress_context = given.progress_context;
     own.continuing = rule->policy ? rule->policy->objective.continuing : given.continuing;
@@ -287,6 +289,9 @@ opsdp_status opsdp_evaluate_learner(const opsdp_learner *learner, const opsdp_lo
     SCOPED(log, held);
     if (learner->totals.steps > 0)
         return BAD_INPUT(error, "this learner has played, so play fresh episodes to value it");
+    if (learner->options.memory)
+        return BAD_INPUT(error, "a policy with memory has no value from a log, since its action "
+                                "depends on the episode so far: evaluate it by play");
     if (learner->mode != &replay_mode || learner->selection.count == 0 || learner_owes_fit(learner))
         return BAD_INPUT(error, "there is no simulator to play, and no finished fit of a log to "
                                 "value: learn from the log first");

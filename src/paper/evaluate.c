@@ -45,6 +45,7 @@ opsdp_status evaluate_policy(sampler *source, const opsdp_policy *policy, random
                       .groups = 1,
                       .rollouts = count,
                       .step_limit = policy->horizon,
+                      .past = policy->past,
                       .context = &work,
                       .act = act,
                       .record = record,

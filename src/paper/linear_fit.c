@@ -115,8 +115,10 @@ static opsdp_status check_request(const opsdp_fit_request *request, const enviro
     TRY(limit_check("the number of roll-outs", request->rollouts, MOST_ROLLOUTS, error));
     for (int32_t i = 0; i <= request->rollin_count; i++) {
         const opsdp_policy *policy = i == 0 ? request->policy : request->rollins[i - 1];
-        if (policy)
-            TRY(policy_check_fits(policy, world, error));
+        if (!policy)
+            continue;
+        TRY(policy_check_fits(policy, world, error));
+        TRY(policy_check_memoryless(policy, "linear fit", error));
     }
     return OPSDP_OK;
 }

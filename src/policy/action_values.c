@@ -64,6 +64,7 @@ opsdp_status opsdp_policy_values(const opsdp_policy *policy, const double *obser
 {
     const feature_spec *spec = &policy->features->spec;
     int32_t actions = policy->actor ? policy->actor->parts.listed : spec->actions;
+    TRY(policy_check_memoryless(policy, "values for one observation", error));
     if (actions == 0)
         return BAD_INPUT(error,
                          "there are too many actions to list their values: the parts' "

@@ -78,7 +78,7 @@ bool opsdp_policy_act_parts(const opsdp_policy *policy, const double *observatio
         *action = opsdp_policy_act(policy, observation, step, mask);
         return *action >= 0;
     }
-    if (step < 0 || !policy_can_read(policy, observation) ||
+    if (step < 0 || policy->past || !policy_can_read(policy, observation) ||
         !parts_are_available(&policy->actor->parts, mask))
         return false;
     actor_choose(policy, observation, (int32_t)MIN(step, policy->horizon - 1), mask, action);

@@ -3,7 +3,7 @@
 #ifndef OPSDP_POLICY_ACTOR_POLICY_H
 #define OPSDP_POLICY_ACTOR_POLICY_H
 
-#include "model/model.h"
+#include "model/past.h"
 #include "policy/policy.h"
 
 typedef struct actor_policy {

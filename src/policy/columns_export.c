@@ -113,7 +113,7 @@ void columns_export(const opsdp_policy *policy, c_header *out)
     header_put(out, NAME_CODE);
     if (outputs > 0)
         header_put(out, ACTION_CODE);
-    if (policy->features->spec.states == 0)
+    if (policy_spec(policy).states == 0)
         return;
     header_open_array(out, "int64_t", "digits");
     for (int32_t i = 0; i < inputs; i++) {

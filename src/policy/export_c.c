@@ -2,12 +2,14 @@
  */
 #include "policy/export.h"
 
+#include <stdio.h>
 #include <string.h>
 
 #include "core/text.h"
 #include "features/kind.h"
 #include "policy/actor_policy.h"
 #include "policy/export_code.h"
+#include "policy/past_export.h"
 
 enum {
     LONGEST_PREFIX = 40 /* C99 tells names apart by their first 63 characters */
@@ -131,6 +133,27 @@ static void put_body(c_header *out, const opsdp_policy *policy, const finite_mdp
                    spec->states > 0 ? export_texts.act_on_states : export_texts.act_on_numbers);
 }
 
+static void put_policy(c_header *out, const opsdp_policy *policy, const finite_mdp *mdp)
+{
+    const feature_spec *spec = &policy->features->spec;
+    header_define(out, "HORIZON", policy->horizon);
+    header_define(out, "REACH", policy->reach);
+    header_define(out, "ACTIONS", policy->actor ? policy->actor->parts.listed : spec->actions);
+    if (!mdp)
+        header_define(out, "OBSERVATION_SIZE", feature_observation_size(spec));
+    if (spec->states > 0)
+        header_define(out, "STATES", spec->states);
+    else if (!mdp)
+        put_validity(out, policy);
+
+    if (!mdp && !policy->past)
+        columns_export(policy, out);
+    if (policy->actor)
+        actor_export(policy, out);
+    else
+        put_body(out, policy, mdp);
+}
+
 opsdp_status policy_export_c(const opsdp_policy *policy, const finite_mdp *mdp, const char *prefix,
                              const char *source, buffer *text, opsdp_error *error)
 {
@@ -143,10 +166,10 @@ opsdp_status policy_export_c(const opsdp_policy *policy, const finite_mdp *mdp, 
                          prefix, LONGEST_PREFIX);
     C_LOCALE();
     c_header out = {text, prefix, 0, false};
-    const feature_spec *spec = &policy->features->spec;
-    header_put(&out, policy->actor ? ABOUT_ACTOR
-                     : mdp         ? export_texts.about_ids
-                                   : export_texts.about_observations);
+    header_put(&out, policy->past    ? ABOUT_MEMORY
+                     : policy->actor ? ABOUT_ACTOR
+                     : mdp           ? export_texts.about_ids
+                                     : export_texts.about_observations);
     header_put(&out, "#ifndef @_EXPORTED_H\n#define @_EXPORTED_H\n\n"
                      "#include <stdbool.h>\n#include <stdint.h>\n\n");
     if (source) {
@@ -154,22 +177,14 @@ opsdp_status policy_export_c(const opsdp_policy *policy, const finite_mdp *mdp, 
         header_literal(&out, source);
         header_put(&out, "\n");
     }
-    header_define(&out, "HORIZON", policy->horizon);
-    header_define(&out, "REACH", policy->reach);
-    header_define(&out, "ACTIONS", policy->actor ? policy->actor->parts.listed : spec->actions);
-    if (!mdp)
-        header_define(&out, "OBSERVATION_SIZE", feature_observation_size(spec));
-    if (spec->states > 0)
-        header_define(&out, "STATES", spec->states);
-    else if (!mdp)
-        put_validity(&out, policy);
-
-    if (!mdp)
-        columns_export(policy, &out);
-    if (policy->actor)
-        actor_export(policy, &out);
-    else
-        put_body(&out, policy, mdp);
+    if (policy->past) {
+        char inner[LONGEST_PREFIX + sizeof VIEW_SUFFIX];
+        snprintf(inner, sizeof inner, "%s" VIEW_SUFFIX, prefix);
+        put_policy(&(c_header){text, inner, 0, false}, policy, NULL);
+        past_export(policy, &out);
+    } else {
+        put_policy(&out, policy, mdp);
+    }
     header_put(&out, "\n#endif\n");
     return buffer_status(text, error);
 }

@@ -19,6 +19,7 @@ opsdp_status opsdp_policy_export_csv(const opsdp_policy *policy, const opsdp_pro
     const finite_mdp *mdp;
     TRY(problem_require_finite(problem, "a policy's table", &mdp, error));
     TRY(policy_check_fits(policy, problem_environment(problem), error));
+    TRY(policy_check_memoryless(policy, "table of actions", error));
     int32_t steps = is_endless(policy->objective) ? policy->reach : policy->horizon;
     SCRATCH_BUFFER(rows);
     for (int32_t step = 0; step < steps; step++) {
@@ -38,6 +39,8 @@ opsdp_status opsdp_policy_export_c(const opsdp_policy *policy, const opsdp_probl
     const finite_mdp *mdp = problem ? problem_finite(problem) : NULL;
     if (mdp)
         TRY(policy_check_fits(policy, problem_environment(problem), error));
+    if (mdp)
+        TRY(policy_check_memoryless(policy, "header over a finite MDP's ids", error));
     SCRATCH_BUFFER(text);
     TRY(policy_export_c(policy, mdp, prefix, source, &text, error));
     return hand_over(&text, write, context, error);

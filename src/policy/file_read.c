@@ -301,6 +301,15 @@ static opsdp_status read_meaning(const json_t *root, opsdp_policy *policy, opsdp
     return OPSDP_OK;
 }
 
+static opsdp_status read_memory(const json_t *fields, opsdp_policy *policy, opsdp_error *error)
+{
+    const feature_spec *spec = &policy->features->spec;
+    if (spec->kind != OPSDP_LEARNED || spec->states > 0)
+        return BAD_INPUT(error, "a policy with \"memory\" needs learned features of numbers");
+    return past_read(fields, MAX(1, policy_parts(policy)->count), spec->inputs, &policy->memory,
+                     &policy->past, error);
+}
+
 opsdp_status policy_read(const char *text, size_t size, const environment *world,
                          opsdp_policy **policy, opsdp_error *error)
 {
@@ -316,6 +325,8 @@ opsdp_status policy_read(const char *text, size_t size, const environment *world
         TRY(spec.kind == OPSDP_ONE_HOT ? read_choices(&in, error) : read_weights(&in, error));
     if (in.version >= 2)
         TRY(read_meaning(in.root, in.policy, error));
+    if (json_object_get(in.root, "memory"))
+        TRY(read_memory(json_object_get(in.root, "memory"), in.policy, error));
     if (in.version >= 3)
         TRY(columns_read(json_object_get(in.root, "columns"), in.policy, error));
     if (world)

@@ -117,6 +117,8 @@ opsdp_status policy_write(const opsdp_policy *policy, buffer *text, opsdp_error 
         write_text(&out, ",\n");
     }
     put_meaning(&out, policy);
+    if (policy->past)
+        past_write(policy->past, &out);
     put_features(&out, map);
     if (policy->actor)
         actor_write(policy, &out);

@@ -13,7 +13,7 @@ static const int64_t LARGEST_WHOLE = INT64_C(1) << 53;
 /* Refuses columns that are not as many as the policy's numbers, or not the digits of its states. */
 static opsdp_status check_fit(const opsdp_policy *policy, opsdp_error *error)
 {
-    const feature_spec *spec = &policy->features->spec;
+    const feature_spec given = policy_spec(policy), *spec = &given;
     const named_columns *inputs = &policy->observation_columns, *outputs = &policy->action_columns;
     double states = 1;
     for (int32_t i = 0; i < inputs->count; i++)
@@ -66,7 +66,7 @@ static opsdp_status copy_columns(const opsdp_log *log, opsdp_policy *policy, ops
     named_columns *inputs = &policy->observation_columns;
     TRY(copy_part(&log->observations, log->steps + log->count, &policy->memory, inputs, error));
     TRY(copy_part(&log->actions, log->steps, &policy->memory, &policy->action_columns, error));
-    for (int32_t i = 0; policy->features->spec.states > 0 && i < inputs->count; i++) {
+    for (int32_t i = 0; policy_spec(policy).states > 0 && i < inputs->count; i++) {
         named_entry *entry = &inputs->entries[i];
         entry->values = log->observation_space.entries[i].values;
         entry->low = entry->values > 0 ? (int64_t)log->observation_space.lows[i] : 0;
@@ -166,7 +166,7 @@ opsdp_status columns_read(const json_t *field, opsdp_policy *policy, opsdp_error
         *roles[role] = (named_columns){count, NEW(&policy->memory, named_entry, count)};
         TRY(arena_status(&policy->memory, error));
         for (int32_t i = 0; i < count; i++)
-            TRY(read_entry(json_array_get(list, i), !role && policy->features->spec.states > 0,
+            TRY(read_entry(json_array_get(list, i), !role && policy_spec(policy).states > 0,
                            &policy->memory, &roles[role]->entries[i], error));
     }
     return check_fit(policy, error);

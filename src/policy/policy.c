@@ -83,6 +83,27 @@ const action_parts *policy_parts(const opsdp_policy *policy)
     return policy->actor ? &policy->actor->parts : &none;
 }
 
+feature_spec policy_spec(const opsdp_policy *policy)
+{
+    feature_spec spec = policy->features->spec;
+    if (policy->past) {
+        spec.states = policy->past->states;
+        spec.inputs = policy->past->inputs;
+    }
+    return spec;
+}
+
+opsdp_status policy_check_memoryless(const opsdp_policy *policy, const char *what,
+                                     opsdp_error *error)
+{
+    if (!policy->past)
+        return OPSDP_OK;
+    return BAD_INPUT(error,
+                     "a policy with memory has no %s, since its action depends on the episode so "
+                     "far: evaluate it by play, and act through start",
+                     what);
+}
+
 opsdp_policy *policy_share(const opsdp_policy *policy)
 {
     opsdp_policy *shared = (opsdp_policy *)policy;
@@ -109,10 +130,10 @@ bool policy_may_lack(const opsdp_policy *policy, int32_t entry)
 
 bool policy_can_read(const opsdp_policy *policy, const double *observation)
 {
-    const feature_spec *spec = &policy->features->spec;
-    if (spec->states > 0)
-        return feature_observation_valid(spec, observation);
-    for (int64_t i = feature_observation_size(spec) - 1; i >= 0; i--)
+    feature_spec spec = policy_spec(policy);
+    if (spec.states > 0)
+        return feature_observation_valid(&spec, observation);
+    for (int64_t i = feature_observation_size(&spec) - 1; i >= 0; i--)
         if (!isfinite(observation[i]) &&
             !(isnan(observation[i]) && policy_may_lack(policy, (int32_t)i)))
             return false;
@@ -212,7 +233,7 @@ int32_t policy_choose(const opsdp_policy *policy, const double *observation, int
 int32_t opsdp_policy_act(const opsdp_policy *policy, const double *observation, int64_t step,
                          const bool *mask)
 {
-    if (step < 0 || !policy_can_read(policy, observation))
+    if (step < 0 || policy->past || !policy_can_read(policy, observation))
         return -1;
     int32_t at = (int32_t)MIN(step, policy->horizon - 1);
     if (!policy->actor)
@@ -260,7 +281,7 @@ static opsdp_status same(const char *what, int64_t made_for, int64_t found, opsd
 opsdp_status policy_check_fits(const opsdp_policy *policy, const environment *world,
                                opsdp_error *error)
 {
-    const feature_spec *own = &policy->features->spec, *other = &world->features;
+    const feature_spec given = policy_spec(policy), *own = &given, *other = &world->features;
     if (!kinds_agree(own, other))
         return BAD_INPUT(error, "the policy was made for %s features, and this problem has %s ones",
                          feature_kind_of(own)->title, feature_kind_of(other)->title);

@@ -34,6 +34,7 @@ struct opsdp_policy {
     opsdp_policy *base; /* or NULL; it holds all the arrays but those of the columns */
     named_columns observation_columns, action_columns;
     feature_map *features;
+    struct past_layout *past; /* if it has memory; the features then read the view of that */
     int32_t horizon;
     int32_t reach; /* later steps act as step reach - 1: 1 ignores the step. At first the horizon */
     objective objective;
@@ -80,6 +81,13 @@ opsdp_status policy_before_learning(const environment *world, opsdp_policy **pol
 /* With a count of 0 if an action is one number. */
 const action_parts *policy_parts(const opsdp_policy *policy);
 
+/* Of the observations that it is given. */
+feature_spec policy_spec(const opsdp_policy *policy);
+
+/* Refuses a policy with memory. `what` is the thing that cannot be had of one. */
+opsdp_status policy_check_memoryless(const opsdp_policy *policy, const char *what,
+                                     opsdp_error *error);
+
 opsdp_policy *policy_share(const opsdp_policy *policy);
 
 /* A policy that shares all of another but its columns, for the caller to fill in. */
@@ -92,7 +100,7 @@ bool policy_may_lack(const opsdp_policy *policy, int32_t entry);
 /* Whether it can act on the observation. */
 bool policy_can_read(const opsdp_policy *policy, const double *observation);
 
-/* opsdp_policy_act for input that is known to be valid. */
+/* opsdp_policy_act for input that is known to be valid. With memory it takes the view. */
 int32_t policy_choose(const opsdp_policy *policy, const double *observation, int32_t step,
                       const bool *mask);
 

@@ -154,6 +154,7 @@ static opsdp_status play_some(opsdp_learner *learner, experience *seen, player_o
         job.scratch_size = optimist->scratch_size;
         job.agreement = hash_bytes(0, &optimist->start_value, sizeof(double));
     }
+    job.past = players->request->policy ? players->request->policy->past : seen->store.past;
     job.act = act;
     job.record = record;
     job.take = take;

@@ -7,6 +7,7 @@
 typedef struct replay_state {
     experience seen;
     open_batch open;
+    arena memory;             /* of the buffer's `past` */
     bool novel;               /* the latest exploring batch met something new */
     bool explored;            /* since the latest candidate */
     bool retried;             /* likewise */

@@ -4,6 +4,7 @@
 #include "features/kind.h"
 #include "replay/pacing.h"
 #include "run/report_parts.h"
+#include "sample/episode_past.h"
 
 opsdp_status replay_create(opsdp_learner *learner, opsdp_error *error)
 {
@@ -14,6 +15,11 @@ opsdp_status replay_create(opsdp_learner *learner, opsdp_error *error)
     replay->closed.episodes_before = 1; /* matches no budget of a new learner */
     experience *seen = &replay->seen;
     seen->store = replay_buffer_open(learner->world);
+    if (learner->options.memory) {
+        past_layout *past;
+        TRY(past_of_world(&replay->memory, learner->world, &past, error));
+        seen->store.past = past;
+    }
     seen->learned = features_should_be_learned(learner, seen);
     learner->selection.rule = seen->learned                                 ? NEWEST_UNLESS_BEHIND
                               : feature_is_built(&learner->world->features) ? HIGHEST_LOWER_BOUND
@@ -30,6 +36,7 @@ void replay_destroy(opsdp_learner *learner)
         strategy_of(learner).planner->release(seen);
     transitions_free(&seen->log);
     replay_buffer_free(&seen->store);
+    arena_free(&((replay_state *)learner->state)->memory);
     free(learner->state);
 }
 

@@ -71,6 +71,7 @@ typedef struct episode {
     int32_t *actions;
     double *rewards;
     double *parts; /* [length][part_count] */
+    double *kept;  /* while it is played with memory: see model/past.h. It may lag behind */
 } episode;
 
 /* The parts of the action at a step. The acting function writes those at `length`. */

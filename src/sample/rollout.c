@@ -3,7 +3,9 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "core/limits.h"
 #include "policy/actor_policy.h"
+#include "sample/episode_past.h"
 
 /* Workers write to their own blocks at every step; the padding keeps them off one cache line. */
 static void *own_block(arena *owner, size_t count, size_t size)
@@ -41,6 +43,8 @@ player *player_create(arena *owner, const sampler *source, const sample_job *job
         episodes[copy].actions = own_block(owner, steps, sizeof(int32_t));
         episodes[copy].rewards = own_block(owner, steps, sizeof(double));
         episodes[copy].parts = own_block(owner, steps * part_count(&shape), sizeof(double));
+        if (job->past)
+            episodes[copy].kept = own_block(owner, (size_t)job->past->kept, sizeof(double));
     }
     self->streams = own_block(owner, copies, sizeof(random_stream));
     if (source->world->lockstep.copies == 0)
@@ -69,6 +73,8 @@ int32_t act_by_policy(const opsdp_policy *policy, const observation_shape *shape
                       const double *observation)
 {
     const bool *mask = observation_mask(shape, observation);
+    double view[MAX_WIDTH];
+    observation = episode_view(policy->past, shape, so_far, observation, view);
     if (!shape->parts)
         return policy_choose(policy, observation, so_far->length, mask);
     actor_choose(policy, observation, so_far->length, mask,
@@ -136,6 +142,8 @@ static void begin(player *self, int32_t copy, int64_t number)
     played->number = number;
     played->length = played->held_until = 0;
     played->terminated = played->over = played->marked = false;
+    if (played->kept)
+        played->kept[0] = 0;
     self->streams[copy] = random_open(self->source->seed, self->job->purpose, (uint64_t)number);
 }
 

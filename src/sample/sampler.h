@@ -32,6 +32,7 @@ typedef struct sample_job {
 
     void *context;
     size_t scratch_size;
+    const struct past_layout *past; /* if whoever acts has memory, for which episodes need room */
     /* An available action for the latest observation, number so_far->length. With parts it
      * writes those into the episode, and returns 0. */
     int32_t (*act)(const void *context, void *scratch, int32_t group, episode *so_far,

@@ -12,6 +12,7 @@ enum {
     PROBLEMS = 2,
     LEARNED_RUN = 2 * PROBLEMS, /* after each problem in each mode */
     PARTS_RUN,
+    MEMORY_RUN,
     RUNS
 };
 
@@ -30,6 +31,7 @@ static opsdp_learner *start(int run)
     opsdp_options options = opsdp_defaults();
     options.mode = run < PROBLEMS || run >= LEARNED_RUN ? OPSDP_REPLAY : OPSDP_PAPER;
     options.feature_choice = run == LEARNED_RUN ? OPSDP_LEARN_FEATURES : OPSDP_CHOOSE_FEATURES;
+    options.memory = run == MEMORY_RUN;
     options.threads = 1;
     options.progress = in_time;
     opsdp_learner *learner;

@@ -15,10 +15,20 @@ static void act_with_parts(const opsdp_policy *policy, const double *observation
     accepted(opsdp_policy_values(policy, observation, 0, NULL, values, &last_error));
 }
 
+static void play_on(opsdp_play *play, const opsdp_policy *policy, const double *observation,
+                    bool valid)
+{
+    static double action[MAX_PARTS];
+    EXPECT(opsdp_play_act_parts(play, observation, NULL, action) == valid);
+    EXPECT(!valid || parts_flaw(policy_parts(policy), NULL, action) < 0);
+}
+
 static void act(const opsdp_policy *policy)
 {
     static const double values[] = {0, 1, -3.5, 1e300, -1e300};
-    const feature_spec *spec = &policy->features->spec;
+    const feature_spec given = policy_spec(policy), *spec = &given;
+    opsdp_play *play;
+    EXPECT(opsdp_policy_start(policy, &play, &last_error) == OPSDP_OK);
     SCRATCH(scratch);
     int64_t size = feature_observation_size(spec);
     double *observation = NEW(&scratch, double, size);
@@ -29,6 +39,8 @@ static void act(const opsdp_policy *policy)
         for (int64_t i = 0; i < size; i++)
             observation[i] = values[trial];
         bool valid = feature_observation_valid(spec, observation);
+        play_on(play, policy, observation, valid);
+        valid &= !policy->past;
         if (policy->actor) {
             act_with_parts(policy, observation, valid);
             continue;
@@ -37,6 +49,7 @@ static void act(const opsdp_policy *policy)
         EXPECT(valid ? action >= 0 && action < spec->actions : action == -1);
         EXPECT(!valid || opsdp_policy_act(policy, observation, 0, mask) == spec->actions - 1);
     }
+    opsdp_play_free(play);
 }
 
 static void try_with(const environment *world, const uint8_t *data, size_t size)

@@ -40,7 +40,7 @@ _ONE_MODE_ONLY = {"follow": "replay", "reward_free": "replay"} | dict.fromkeys(
 # The keywords that decide a run's result, and so are saved with an agent.
 SAVED = frozenset(
     {*_REALS, *_CHOICES, "seed", "iterations", "rollouts", "layered"}
-    | {"continuing", "discount", "reward_range"}
+    | {"continuing", "discount", "reward_range", "memory"}
 )
 
 # opsdp_feature_choice. Any other features are kept as they are.
@@ -76,7 +76,7 @@ def checked(**keywords: Any) -> dict[str, Any]:
             choice(name, value, _CHOICES[name][1])
         elif name in _COUNTS:
             settings[name] = whole(name, value, *_COUNTS[name])
-        elif name == "continuing":
+        elif name in ("continuing", "memory"):
             settings[name] = bool(value)
         elif name == "discount":
             settings[name] = _discount(value)

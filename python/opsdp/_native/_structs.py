@@ -65,6 +65,7 @@ class Options(ctypes.Structure):
         ("discount", c_double),
         ("rewards_bounded", c_bool),
         *_fields(c_double, "reward_low reward_high reward_free"),
+        ("memory", c_bool),
     )
 
 

@@ -114,7 +114,7 @@ opsdp_status encoder_note_rows(encoder *code, const replay_buffer *store, int64_
 {
     double numbers[MAX_WIDTH];
     while (code->noted < rows) {
-        replay_buffer_numbers(store, code->noted, numbers);
+        replay_buffer_view(store, NULL, code->noted, numbers);
         TRY(encoder_note(code, numbers, error));
     }
     return OPSDP_OK;
@@ -195,7 +195,7 @@ static void settle_entry(encoder *code, int32_t i, const recipe *how, bool *resc
 int32_t encoder_coded_entries(const encoder *code)
 {
     int32_t coded = 0;
-    for (int32_t i = 0; i < code->layout.count; i++)
+    for (int32_t i = 0; i < code->layout.count - code->remembered; i++)
         coded += code->entries[i].code_count > 1;
     return coded;
 }
@@ -317,7 +317,7 @@ input_row encode_row(const encoder *code, const replay_buffer *store, int64_t id
                      active_input *active)
 {
     double numbers[MAX_WIDTH];
-    replay_buffer_numbers(store, id, numbers);
+    replay_buffer_view(store, NULL, id, numbers);
     return (input_row){active, encode_observation(code, numbers, active)};
 }
 

@@ -7,6 +7,7 @@
 #ifndef OPSDP_REPLAY_NEURAL_ENCODER_H
 #define OPSDP_REPLAY_NEURAL_ENCODER_H
 
+#include "buffer/past_rows.h"
 #include "features/learned_map.h"
 #include "replay/neural/recipe.h"
 
@@ -39,6 +40,7 @@ typedef struct encoder {
     arena memory;
     const feature_spec *spec;
     entry_layout layout;
+    int32_t remembered; /* the last entries, which show the past and not the observation */
     entry_record *entries;
     double *common;    /* [entries]: the value that has no indicator */
     double *silent;    /* [entries]: the value that leaves all the entry's inputs 0, or NaN */
@@ -54,6 +56,10 @@ typedef struct encoder {
 
 opsdp_status encoder_open(encoder *code, const feature_spec *spec, const opsdp_entry *entries,
                           int32_t count, opsdp_error *error);
+
+/* The same for the views of a policy with memory, which then stand for observations below. */
+opsdp_status encoder_open_past(encoder *code, const past_layout *past, int32_t actions,
+                               opsdp_error *error);
 void encoder_free(encoder *code);
 
 /* Takes in one more observation. A failure changes nothing. */
@@ -81,6 +87,14 @@ int32_t encode_step(const encoder *code, int32_t step, active_input *active);
 /* The inputs of a row of the buffer, without its step. */
 input_row encode_row(const encoder *code, const replay_buffer *store, int64_t id,
                      active_input *active);
+
+/* The same, with a cursor that is kept from row to row. */
+input_row encode_next_row(const encoder *code, const replay_buffer *store, past_cursor *cursor,
+                          int64_t id, active_input *active);
+
+/* Those of an observation's inputs that show the present. Visits are counted on these, since a
+ * past hardly ever comes twice. */
+input_row present_inputs(const encoder *code, input_row row);
 
 /* The inputs. Reading needs an encoder that has noted the same observations, and never settled. */
 opsdp_status encoder_serialise(encoder *code, archive *file);

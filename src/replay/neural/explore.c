@@ -55,12 +55,20 @@ static void score_actions(const explorer *self, const float *outputs, const visi
                                                        log(-log(DBL_MIN + random_uniform(random))));
 }
 
+static int32_t encode_now(const explorer *self, const episode *so_far, const double *observation,
+                          active_input *active)
+{
+    double view[MAX_WIDTH];
+    return encode_observation(
+        self->code, episode_view(self->past, &self->shape, so_far, observation, view), active);
+}
+
 /* The best of the actions least tried in a loop. */
 static int32_t best_action(const explorer *self, active_input *active, const episode *so_far,
                            const double *observation, random_stream *random)
 {
-    input_row row = {active, encode_observation(self->code, observation, active)};
-    visit_cells cells = visits_locate(self->visits, row);
+    input_row row = {active, encode_now(self, so_far, observation, active)};
+    visit_cells cells = visits_locate(self->visits, present_inputs(self->code, row));
     row.count += encode_step(self->code, so_far->length, active + row.count);
     float outputs[SIGNALS * (1 + MAX_ACTIONS)], scores[MAX_ACTIONS];
     network_apply(&self->weights.net, self->weights.weights, NULL, &row, outputs);
@@ -84,7 +92,7 @@ static int32_t best_action(const explorer *self, active_input *active, const epi
 static input_row inputs_now(const explorer *self, active_input *active, const episode *so_far,
                             const double *observation)
 {
-    int32_t count = encode_observation(self->code, observation, active);
+    int32_t count = encode_now(self, so_far, observation, active);
     return (input_row){active, count + encode_step(self->code, so_far->length, active + count)};
 }
 

@@ -10,6 +10,7 @@ typedef struct explorer {
     int signal;       /* that it seeks */
     snapshot weights; /* has no weights during the warm-up, when actions are random */
     const encoder *code;
+    const past_layout *past; /* or NULL */
     const visit_counts *visits;
 } explorer;
 

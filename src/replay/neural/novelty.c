@@ -20,8 +20,10 @@ static opsdp_status fit_cells(visit_counts *visits, const encoder *code, const r
     double variance = 0;
     for (int64_t i = 0; i < samples; i++) {
         float projections[AXES];
-        visits_project(visits, encode_row(code, store, i * code->scaled_at / samples, active),
-                       projections);
+        visits_project(
+            visits,
+            present_inputs(code, encode_row(code, store, i * code->scaled_at / samples, active)),
+            projections);
         for (int k = 0; k < AXES; k++)
             moments_add(&axes[k], projections[k]);
     }
@@ -40,7 +42,8 @@ opsdp_status novelty_locate(novelty_table *table, const encoder *code, const rep
     if (!RESERVE(table->cells, table->capacity, store->rows))
         return NO_MEMORY(error);
     for (int64_t id = table->located; id < store->rows; id++)
-        table->cells[id] = visits_locate(&table->visits, encode_row(code, store, id, active));
+        table->cells[id] = visits_locate(&table->visits,
+                                         present_inputs(code, encode_row(code, store, id, active)));
     table->located = store->rows;
     return OPSDP_OK;
 }

@@ -58,7 +58,7 @@ opsdp_status outliers_clip(encoder *code, const recipe *how, const replay_buffer
         int64_t width = MIN(ENTRIES_AT_ONCE, code->layout.count - first);
         for (int64_t k = 0; k < count; k++) {
             /* Multiples of a prime, since even strides could fall on one step of each episode. */
-            replay_buffer_numbers(store, k * INT64_C(2654435761) % code->noted, numbers);
+            replay_buffer_view(store, NULL, k * INT64_C(2654435761) % code->noted, numbers);
             const double *given = feature_given(code->spec, numbers);
             for (int32_t i = 0; i < width; i++)
                 sample[(int64_t)i * count + k] = layout_entry(&code->layout, given, first + i);

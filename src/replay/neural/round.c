@@ -52,13 +52,15 @@ static void encode_window(const training_round *work, int32_t number)
     row_window rows = room->windows[number];
     int32_t first = number * given->how->window_rows;
     active_input *active = room->active + first * room->most_active;
+    past_cursor cursor;
+    cursor.row = -1;
     for (int32_t i = 0; i < given->how->window_rows; i++) {
         input_row *inputs = &room->inputs[first + i];
         *inputs = (input_row){0};
         if (i >= rows.count)
             continue;
         visits_prefetch(&given->novelty->visits, &given->novelty->cells[rows.first + i]);
-        *inputs = encode_row(given->code, given->store, rows.first + i, active);
+        *inputs = encode_next_row(given->code, given->store, &cursor, rows.first + i, active);
         inputs->count += encode_step(given->code, rows.row[i].step, active + inputs->count);
         active += inputs->count;
     }

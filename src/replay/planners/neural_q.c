@@ -30,7 +30,7 @@ static double log_coverage(const novelty_table *novelty, const replay_buffer *st
         const buffer_row *row = replay_buffer_window(store, id, 1).row;
         if (row->flags & FINAL_ROW)
             continue;
-        replay_buffer_numbers(store, id, numbers);
+        replay_buffer_view(store, NULL, id, numbers);
         if (policy->actor) {
             covered += nearness(policy, store, id, numbers, row->step);
             count++;
@@ -113,7 +113,7 @@ static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_req
         return OPSDP_OK;
     TRY(neural_prepare(learner, seen, error));
     const neural_state *state = seen->own;
-    if (request.from_log && !seen->store.shape.parts &&
+    if (request.from_log && !seen->store.shape.parts && !seen->store.past &&
         seen->store.logged_steps == seen->store.steps)
         return plan_from_log(learner, seen, made, error);
     if (state->code.noted > 0)
@@ -121,6 +121,9 @@ static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_req
     made->start_value = state->learned.statistics[REWARD].level;
     if (request.purpose == FOR_ACTING) {
         TRY(neural_policy(learner, state, &made->policy, error));
+        if (seen->store.past)
+            made->policy->past = past_copy(&made->policy->memory, seen->store.past);
+        TRY(arena_status(&made->policy->memory, error));
         if (request.from_log)
             made->coverage = log_coverage(&state->novelty, &seen->store, made->policy);
         return OPSDP_OK;
@@ -131,6 +134,7 @@ static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_req
     trainer_snapshot(&state->learned, explorer_role(player), &player->weights);
     player->how = state->how;
     player->code = &state->code;
+    player->past = seen->store.past;
     player->visits = &state->novelty.visits;
     made->scratch_size = explorer_scratch_size(player);
     return OPSDP_OK;

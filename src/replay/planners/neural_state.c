@@ -24,8 +24,11 @@ static opsdp_status create(const opsdp_learner *learner, experience *seen, opsdp
     if (!state)
         return NO_MEMORY(error);
     state->novelty.visits.seed = learner->options.seed;
-    opsdp_status status = encoder_open(&state->code, &world->features, world->simulator.entries,
-                                       world->simulator.entry_count, error);
+    opsdp_status status =
+        seen->store.past
+            ? encoder_open_past(&state->code, seen->store.past, world->features.actions, error)
+            : encoder_open(&state->code, &world->features, world->simulator.entries,
+                           world->simulator.entry_count, error);
     if (status != OPSDP_OK)
         neural_release(seen);
     return status;

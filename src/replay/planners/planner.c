@@ -18,7 +18,7 @@ bool features_should_be_learned(const opsdp_learner *learner, const experience *
     const feature_spec *spec = &learner->world->features;
     opsdp_feature_choice choice = learner->options.feature_choice;
     if (spec->kind == OPSDP_LEARNED || choice == OPSDP_LEARN_FEATURES ||
-        learner->world->parts.count > 0)
+        learner->world->parts.count > 0 || learner->options.memory)
         return true;
     const transition_table *log = &seen->log;
     if (choice == OPSDP_KEEP_FEATURES || spec->kind != OPSDP_ONE_HOT ||
