@@ -37,6 +37,19 @@ typedef struct opsdp_entry {
     bool categorical; /* its values are codes, whose order may mean nothing */
 } opsdp_entry;
 
+#define OPSDP_MOST_AXES 4
+
+/* Consecutive numbers of an observation that have a shape, with the last axis running fastest.
+ * opsdp tells the two sides of a grid or an image from its frames and channels.
+ *
+ * A list has two sizes: the most items, and the numbers of each. An item's first number is 1. In a
+ * place without an item it is 0, and the others are OPSDP_MISSING. */
+typedef struct opsdp_array {
+    int32_t first;
+    int32_t sizes[OPSDP_MOST_AXES]; /* two or more, and then zeros */
+    bool list;
+} opsdp_array;
+
 typedef enum opsdp_part_kind {
     OPSDP_CODE = 0,  /* a whole number whose order means nothing */
     OPSDP_WHOLE = 1, /* an ordered whole number */
@@ -100,6 +113,10 @@ typedef struct opsdp_simulator {
     const opsdp_part *parts;
     opsdp_outcome (*step_parts)(void *context, void *state, const double *action,
                                 opsdp_random *random, double *reward);
+
+    /* From version 3. Optional, and copied: for OPSDP_LEARNED, up to 8 arrays, in their order. */
+    int32_t array_count;
+    const opsdp_array *arrays;
 } opsdp_simulator;
 
 /* A plug-in defines this function. It gets a zeroed simulator to fill in, and the text after the

@@ -4,6 +4,7 @@
 
 #include "core/params.h"
 #include "features/map.h"
+#include "model/arrays.h"
 #include "model/heads/parts.h"
 #include "opsdp/opsdp.h"
 
@@ -57,6 +58,7 @@ typedef struct environment {
     vector_simulator lockstep; /* copies is 0 for an ordinary simulator */
     feature_spec features;     /* with parts, its `actions` are the flags of a mask */
     action_parts parts;
+    array_list arrays;
     bool horizon_unknown; /* episodes are to end by themselves */
     bool offline;         /* it cannot be played */
     double discount;      /* the problem's own, or 0 */

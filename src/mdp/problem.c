@@ -16,6 +16,7 @@ struct opsdp_problem {
     finite_mdp *finite;
     arena memory;  /* of the parts */
     void *library; /* a plug-in's, from dlopen */
+    opsdp_array arrays[MOST_BRANCHES];
     opsdp_entry entries[];
 };
 
@@ -115,11 +116,16 @@ static opsdp_status make_problem(const opsdp_simulator *given, feature_table *ta
                                 : sizeof own);
     if (shape->part_count != 0)
         shape->actions = 0;
+    array_list arrays;
+    TRY(arrays_lay_out(shape, &arrays, error));
     size_t entry_bytes = sizeof(opsdp_entry) * (size_t)shape->entry_count;
     opsdp_problem *made = calloc(1, sizeof *made + entry_bytes);
     if (!made)
         return NO_MEMORY(error);
     shape->entries = entry_bytes ? memcpy(made->entries, shape->entries, entry_bytes) : NULL;
+    size_t array_bytes = sizeof(opsdp_array) * (size_t)arrays.count;
+    shape->arrays = array_bytes ? memcpy(made->arrays, shape->arrays, array_bytes) : NULL;
+    made->world.arrays = arrays;
     made->world.horizon_unknown = shape->horizon == 0;
     if (shape->horizon == 0)
         shape->horizon = UNKNOWN_HORIZON;

@@ -83,7 +83,8 @@ void model_write(const model *frozen, json_writer *out);
 opsdp_status model_read(const json_t *fields, int32_t entries, int64_t states, arena *owner,
                         model **made, opsdp_error *error);
 
-/* The same for the field "layers" alone. Reading needs a network that has only its inputs. */
+/* The same for the fields "layers" and "branches" alone. Reading needs a network that has only its
+ * inputs. */
 void layers_write(const network *net, const float *weights, json_writer *out);
 opsdp_status layers_read(const json_t *fields, arena *owner, network *net, float **weights,
                          opsdp_error *error);

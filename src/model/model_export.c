@@ -1,4 +1,5 @@
 /* A model as C code. */
+#include "model/branch_file.h"
 #include "model/model.h"
 
 /* clang-format off */
@@ -67,6 +68,9 @@ static void put_call(const network *net, int32_t index, c_header *out)
     header_put(out, "$_layers");
     buffer_printf(out->text, " + %lld, %s, %d);\n", (long long)one->at,
                   index + 1 == net->count ? "outputs" : HIDDEN[(index + 1) % 2], one->outputs);
+    if (index == 0 && net->pooled > 0)
+        header_put(out, net->count == 1 ? "    $_branches(inputs, outputs);\n"
+                                        : "    $_branches(inputs, hidden[1]);\n");
 }
 
 void model_export(const model *frozen, c_header *out)
@@ -85,6 +89,8 @@ void model_export(const model *frozen, c_header *out)
     header_define(out, "UNITS", widest);
     put_inputs(frozen, out);
     header_floats(out, "layers", frozen->weights, 1, 0, (int32_t)net->size);
+    if (net->pooled > 0)
+        branches_export(net, out);
     header_put(out, INPUT_CODE);
     for (int32_t i = 0; i < net->count; i++)
         put_call(net, i, out);

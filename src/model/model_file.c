@@ -1,5 +1,6 @@
 /* A model's fields in a policy file. */
 #include "core/limits.h"
+#include "model/branch_file.h"
 #include "model/model.h"
 
 static void write_layer(const float *weights, const network_layer *one, json_writer *out)
@@ -19,6 +20,7 @@ void layers_write(const network *net, const float *weights, json_writer *out)
         write_layer(weights, &net->layers[i], out);
     }
     write_text(out, "\n    ]");
+    branches_write(net, weights, out);
 }
 
 void model_write(const model *frozen, json_writer *out)
@@ -98,7 +100,7 @@ static opsdp_status list_layers(const json_t *fields, listed_network *found, ops
                              name ? name : "");
         TRY(list_layer(found, kind, one, "weights", 0, error));
     }
-    return OPSDP_OK;
+    return branches_list(fields, &found->net, error);
 }
 
 static opsdp_status read_radices(const json_t *list, int64_t states, entry_layout *layout,
@@ -128,7 +130,8 @@ static opsdp_status read_input(const json_t *list, int32_t entries, network_inpu
     return OPSDP_OK;
 }
 
-static opsdp_status read_weights(const listed_network *found, float *weights, opsdp_error *error)
+static opsdp_status read_weights(const json_t *fields, const listed_network *found, float *weights,
+                                 opsdp_error *error)
 {
     for (int32_t i = 0; i < found->net.count; i++) {
         const network_layer *one = &found->net.layers[i];
@@ -136,7 +139,7 @@ static opsdp_status read_weights(const listed_network *found, float *weights, op
             TRY(read_floats(json_array_get(found->weights[i], row), found->names[i], one->outputs,
                             weights + one->at + row * one->outputs, error));
     }
-    return OPSDP_OK;
+    return branches_read(fields, &found->net, weights, error);
 }
 
 opsdp_status layers_read(const json_t *fields, arena *owner, network *net, float **weights,
@@ -147,7 +150,7 @@ opsdp_status layers_read(const json_t *fields, arena *owner, network *net, float
     *net = found.net;
     *weights = NEW(owner, float, net->size);
     TRY(arena_status(owner, error));
-    return read_weights(&found, *weights, error);
+    return read_weights(fields, &found, *weights, error);
 }
 
 opsdp_status model_read(const json_t *fields, int32_t entries, int64_t states, arena *owner,
@@ -168,5 +171,5 @@ opsdp_status model_read(const json_t *fields, int32_t entries, int64_t states, a
         TRY(read_radices(radices, states, &read->layout, error));
     for (int32_t i = 0; i < found.net.inputs; i++)
         TRY(read_input(json_array_get(reads, i), entries, &read->inputs[i], error));
-    return read_weights(&found, read->weights, error);
+    return read_weights(fields, &found, read->weights, error);
 }

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "network/branches.h"
+
 enum {
     LINE = 16,      /* floats in a cache line */
     DENSE_SHARE = 3 /* a product beats skipping zeros if one input in this many is active */
@@ -45,6 +47,11 @@ pass pass_create(arena *owner, const network *net, int32_t count)
         work.gradients[i] = new_floats(owner, count * width_at(net, i));
         work.kept[i - 1] = new_floats(owner, count);
     }
+    if (net->pooled > 0) {
+        work.pooled = new_floats(owner, (int64_t)count * net->pooled);
+        work.pooled_gradients = new_floats(owner, (int64_t)count * net->pooled);
+        work.places = NEW(owner, int32_t, (int64_t)count * net->pooled);
+    }
     return work;
 }
 
@@ -59,6 +66,12 @@ pass pass_from(const pass *whole, const network *net, int32_t skipped)
         work.gradients[i] += skipped * width_at(net, i);
         work.kept[i - 1] += skipped;
     }
+    if (net->pooled > 0) {
+        work.rows += skipped;
+        work.pooled += (int64_t)skipped * net->pooled;
+        work.pooled_gradients += (int64_t)skipped * net->pooled;
+        work.places += (int64_t)skipped * net->pooled;
+    }
     return work;
 }
 
@@ -72,6 +85,7 @@ bool rows_are_sparse(const network *net, const input_row *rows, int32_t count)
 
 void pass_load(pass *work, const network *net, const input_row *rows, int32_t count, bool sparse)
 {
+    work->rows = rows;
     work->sparse = sparse ? rows : NULL;
     if (sparse)
         return;
@@ -103,6 +117,8 @@ float *network_forward(const network *net, const float *weights, const pass *wor
     for (int32_t i = 0; i < net->count; i++) {
         layer_pass step = pass_at_layer(work, net, weights, i, count);
         net->layers[i].kind->forward(&step);
+        if (i == 0 && net->pooled > 0)
+            branches_forward(net, weights, work, count);
     }
     return work->values[net->count];
 }
@@ -110,8 +126,10 @@ float *network_forward(const network *net, const float *weights, const pass *wor
 void network_apply(const network *net, const float *weights, float *inputs, const input_row *sparse,
                    float *outputs)
 {
-    float hidden[2][MAX_NETWORK_WIDTH];
-    pass work = {.sparse = sparse, .values = {inputs}};
+    float hidden[2][MAX_NETWORK_WIDTH], pooled[MOST_BRANCHES * MOST_BRANCH_FEATURES];
+    int32_t places[MOST_BRANCHES * MOST_BRANCH_FEATURES];
+    pass work = {
+        .sparse = sparse, .values = {inputs}, .rows = sparse, .pooled = pooled, .places = places};
     for (int32_t i = 1; i <= net->count; i++)
         work.values[i] = i == net->count ? outputs : hidden[i % 2];
     network_forward(net, weights, &work, 1);

@@ -4,6 +4,7 @@
 #define OPSDP_NETWORK_NETWORK_H
 
 #include "core/memory.h"
+#include "network/layers/branch.h"
 #include "network/layers/layer.h"
 
 enum {
@@ -22,6 +23,11 @@ typedef struct network {
     int32_t inputs, count;
     int64_t size; /* of the weights */
     network_layer layers[MOST_LAYERS];
+
+    /* See branches.h. Most networks have none. */
+    branch_list branches;
+    int32_t pooled;  /* their features */
+    int64_t join_at; /* of the first layer's weights for those */
 } network;
 
 /* NULL if there is none of this name. */
@@ -51,6 +57,11 @@ typedef struct pass {
     float *values[MOST_LAYERS + 1];
     float *gradients[MOST_LAYERS + 1]; /* of the loss in the values */
     float *kept[MOST_LAYERS];
+
+    /* For branches. */
+    const input_row *rows; /* the inputs, sparse or not; NULL only for one example */
+    float *pooled, *pooled_gradients;
+    int32_t *places;
 } pass;
 
 /* Room for `count` examples. Check the arena afterwards. */
@@ -62,7 +73,7 @@ pass pass_from(const pass *whole, const network *net, int32_t skipped);
 /* True if so few of the rows' inputs are active that skipping the others is quicker. */
 bool rows_are_sparse(const network *net, const input_row *rows, int32_t count);
 
-/* Makes the rows the inputs of a pass. Sparse ones must last as long as it does. */
+/* Makes the rows the inputs of a pass. They must last as long as it does. */
 void pass_load(pass *work, const network *net, const input_row *rows, int32_t count, bool sparse);
 
 layer_pass pass_at_layer(const pass *work, const network *net, const float *weights, int32_t index,

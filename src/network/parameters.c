@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/limits.h"
+#include "network/branches.h"
 
 enum {
     LINE = 16, /* floats in a cache line */
@@ -41,6 +42,50 @@ static opsdp_status allocate(parameters *own, opsdp_error *error)
     return OPSDP_OK;
 }
 
+/* Copies `count` weights with their averages and moments. */
+static void keep_weights(const parameters *own, int64_t from, const parameters *to, int64_t at,
+                         int64_t count)
+{
+    for (int k = 0; count > 0 && k < STORED_ARRAYS; k++)
+        memcpy(stored_array(to, k) + at, stored_array(own, k) + from, sizeof(float) * count);
+}
+
+static void draw_weights(const parameters *own, int64_t first, int64_t end, double range,
+                         random_stream *random)
+{
+    for (int64_t k = first; k < end; k++)
+        own->weights[k] = own->averages[k] = (float)(range * (2 * random_uniform(random) - 1));
+}
+
+/* The first layer starts with small weights for the cells that branches read, so that it learns
+ * from their features first. Its other inputs start as large as those features. */
+static void grow_branches(const parameters *own, const parameters *grown, random_stream *random)
+{
+    const network *net = &grown->net;
+    const branch_list *branches = &net->branches;
+    int64_t units = net->layers->outputs, others = net->inputs + net->pooled;
+    for (int32_t i = 0; i < branches->count; i++) {
+        const branch *now = &branches->each[i], *old = &own->net.branches.each[i];
+        int64_t kept = own->weights ? kernel_rows(old) * FILTERS : 0;
+        keep_weights(own, old->at, grown, now->at, kept);
+        draw_weights(grown, now->at + kept, now->at + kernel_rows(now) * FILTERS,
+                     branches->kernel_range, random);
+        others -= (int64_t)now->channels * now->height * now->width;
+    }
+    if (own->weights)
+        keep_weights(own, own->net.join_at, grown, net->join_at, net->size - net->join_at);
+    else
+        draw_weights(grown, net->join_at, net->size, 1 / sqrt(net->pooled), random);
+    for (int32_t input = own->net.inputs; input < net->inputs; input++) {
+        bool is_cell = false;
+        for (int32_t i = 0; i < branches->count; i++)
+            is_cell |= branch_channel(&branches->each[i], input) >= 0;
+        draw_weights(grown, (1 + input) * units, (2 + input) * units,
+                     is_cell ? branches->flat_share / sqrt(net->inputs) : 1 / sqrt((double)others),
+                     random);
+    }
+}
+
 opsdp_status parameters_grow(parameters *own, const network *net, random_stream *random,
                              opsdp_error *error)
 {
@@ -49,14 +94,12 @@ opsdp_status parameters_grow(parameters *own, const network *net, random_stream 
     for (int32_t i = 0; i < net->count; i++) {
         const network_layer *now = &net->layers[i], *old = &own->net.layers[i];
         int64_t kept = own->weights ? layer_size(old) : 0;
-        for (int k = 0; kept > 0 && k < STORED_ARRAYS; k++)
-            memcpy(stored_array(&grown, k) + now->at, stored_array(own, k) + old->at,
-                   sizeof(float) * kept);
+        keep_weights(own, old->at, &grown, now->at, kept);
         double range = (i + 1 < net->count) / sqrt(MAX(now->inputs, 1));
-        for (int64_t k = now->at + kept; k < now->at + layer_size(now); k++)
-            grown.weights[k] = grown.averages[k] =
-                (float)(range * (2 * random_uniform(random) - 1));
+        draw_weights(&grown, now->at + kept, now->at + layer_size(now), range, random);
     }
+    if (net->pooled > 0)
+        grow_branches(own, &grown, random);
     parameters_free(own);
     *own = grown;
     return OPSDP_OK;
@@ -91,6 +134,16 @@ static void widen_layer(const parameters *own, int32_t index, parameters *wide,
         }
 }
 
+static void widen_branches(const parameters *own, parameters *wide)
+{
+    const network *old = &own->net, *now = &wide->net;
+    int64_t units = old->layers->outputs;
+    keep_weights(own, old->branches.each->at, wide, now->branches.each->at,
+                 old->join_at - old->branches.each->at);
+    for (int64_t k = 0; k < 2L * old->pooled; k++)
+        keep_weights(own, old->join_at + k / 2 * units, wide, now->join_at + k * units, units);
+}
+
 /* Each unit gets a twin with the same value, which leaves its layer's mean and variance as they
  * were (Net2Net). */
 opsdp_status parameters_widen(parameters *own, random_stream *random, opsdp_error *error)
@@ -99,7 +152,10 @@ opsdp_status parameters_widen(parameters *own, random_stream *random, opsdp_erro
     parameters wide = {
         .net = two_layer_network(net->inputs, 2 * net->layers->outputs, network_outputs(net)),
         .updates = own->updates};
+    network_add_branches(&wide.net, &net->branches, 0);
     TRY(allocate(&wide, error));
+    if (net->pooled > 0)
+        widen_branches(own, &wide);
     for (int32_t i = 0; i < net->count; i++)
         widen_layer(own, i, &wide, random);
     parameters_free(own);

@@ -18,9 +18,8 @@ typedef struct parameters {
 /* Two hidden layers of `units`, each normalised and rectified, and a linear output layer. */
 network two_layer_network(int32_t inputs, int32_t units, int32_t outputs);
 
-/* Gives new parameters a network, or old ones the same network with more inputs. New weights are
- * random, but for the last layer, which starts at 0. A failure
- * changes nothing. */
+/* Gives new parameters a network, or old ones the same network with more inputs and channels. New
+ * weights are random, but for the last layer, which starts at 0. A failure changes nothing. */
 opsdp_status parameters_grow(parameters *own, const network *net, random_stream *random,
                              opsdp_error *error);
 

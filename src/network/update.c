@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/vector.h"
+#include "network/branches.h"
 
 enum {
     AVERAGING_PERIOD = 4 /* updates between moves of the averages */
@@ -62,6 +63,29 @@ static void pass_examples(void *context, int64_t part, int32_t worker)
     memset(work.gradients[net->count], 0, sizeof(float) * count * network_outputs(net));
     batch->loss_gradient(batch->context, first, count, outputs, work.gradients[net->count]);
     network_backward(net, job->own->weights, &work, count);
+    if (net->pooled > 0)
+        branches_backward(net, job->own->weights, &work, count);
+}
+
+static void step_range(const update *job, int64_t at, int64_t count)
+{
+    const parameters *own = job->own;
+    adam_update(job->step, count, own->gradient + at, own->means + at, own->squares + at,
+                own->weights + at, own->averages + at);
+}
+
+/* The first part has the kernels, and the second the weights on their features. */
+static void step_branches(const update *job, int64_t part)
+{
+    const parameters *own = job->own;
+    const network *net = &own->net;
+    if (part == 0) {
+        branches_kernel_gradient(net, own->weights, &job->work, job->batch->count, own->gradient);
+        step_range(job, net->branches.each->at, net->join_at - net->branches.each->at);
+    } else if (part == 1) {
+        branches_join_gradient(net, &job->work, job->batch->count, own->gradient);
+        step_range(job, net->join_at, net->size - net->join_at);
+    }
 }
 
 static void step_weights(void *context, int64_t part, int32_t worker)
@@ -78,10 +102,11 @@ static void step_weights(void *context, int64_t part, int32_t worker)
         layer_pass at_layer =
             pass_at_layer(&job->work, &own->net, own->weights, i, job->batch->count);
         one->kind->weight_gradient(&at_layer, first, end, own->gradient + one->at);
-        int64_t at = one->at + (int64_t)first * one->outputs;
-        adam_update(job->step, (int64_t)(end - first) * one->outputs, own->gradient + at,
-                    own->means + at, own->squares + at, own->weights + at, own->averages + at);
+        step_range(job, one->at + (int64_t)first * one->outputs,
+                   (int64_t)(end - first) * one->outputs);
     }
+    if (own->net.pooled > 0)
+        step_branches(job, part);
 }
 
 void network_update(parameters *own, const minibatch *batch, step_sizes sizes, const pass *work,
@@ -93,6 +118,7 @@ void network_update(parameters *own, const minibatch *batch, step_sizes sizes, c
     update job = {own, batch, *work,
                   .step = {(float)(sizes.rate * correction), (float)(sizes.rate * sizes.decay),
                            averages ? (float)(AVERAGING_PERIOD * sizes.averaging) : 0}};
+    job.work.rows = batch->rows;
     job.work.sparse = rows_are_sparse(&own->net, batch->rows, batch->count) ? batch->rows : NULL;
     pool_run(workers, BATCH_PARTS, pass_examples, &job);
     pool_run(workers, BATCH_PARTS, step_weights, &job);

@@ -51,12 +51,16 @@ TEST(headers_act_as_the_library_for_every_kind_of_feature)
 {
     random_stream random = random_open(3, RANDOM_PROBLEM, 0);
     feature_table *table = random_table(9, ACTIONS, false, &random);
-    feature_spec specs[] = {
-        {OPSDP_ONE_HOT, ACTIONS, 30, 1, NULL},    {OPSDP_ONE_HOT, ACTIONS, 1, 1, NULL},
-        {OPSDP_PER_ACTION, ACTIONS, 0, 11, NULL}, {OPSDP_GENERAL, ACTIONS, 0, 4, NULL},
-        {OPSDP_GENERAL, ACTIONS, 9, 3, table},    {OPSDP_FOURIER, ACTIONS, 0, 3, NULL},
-        {OPSDP_TILES, ACTIONS, 0, 3, NULL},       {OPSDP_LEARNED, ACTIONS, 0, 4, NULL},
-        {OPSDP_LEARNED, ACTIONS, 30, 1, NULL}};
+    feature_spec specs[] = {{OPSDP_ONE_HOT, ACTIONS, 30, 1, NULL},
+                            {OPSDP_ONE_HOT, ACTIONS, 1, 1, NULL},
+                            {OPSDP_PER_ACTION, ACTIONS, 0, 11, NULL},
+                            {OPSDP_GENERAL, ACTIONS, 0, 4, NULL},
+                            {OPSDP_GENERAL, ACTIONS, 9, 3, table},
+                            {OPSDP_FOURIER, ACTIONS, 0, 3, NULL},
+                            {OPSDP_TILES, ACTIONS, 0, 3, NULL},
+                            {OPSDP_LEARNED, ACTIONS, 0, 4, NULL},
+                            {OPSDP_LEARNED, ACTIONS, 30, 1, NULL},
+                            {OPSDP_LEARNED, ACTIONS, 0, WIDTH_WITH_BRANCHES, NULL}};
     enum {
         KINDS = sizeof specs / sizeof *specs
     };
@@ -67,13 +71,14 @@ TEST(headers_act_as_the_library_for_every_kind_of_feature)
         assert_ok(policy_export_c(policies[i], NULL, (char[]){'p', (char)('0' + i), 0}, NULL,
                                   &headers, &last_error));
     }
-    void *module =
-        build("kinds.so", &headers,
-              "int32_t (*const acts[])(const double *, int64_t, const bool *) = "
-              "{p0_act, p1_act, p2_act, p3_act, p4_act, p5_act, p6_act, p7_act, p8_act};\n");
+    void *module = build(
+        "kinds.so", &headers,
+        "int32_t (*const acts[])(const double *, int64_t, const bool *) = "
+        "{p0_act, p1_act, p2_act, p3_act, p4_act, p5_act, p6_act, p7_act, p8_act, p9_act};\n");
     int32_t (*const *acts)(const double *, int64_t, const bool *) = dlsym(module, "acts");
     for (int i = 0; i < KINDS; i++) {
-        for (int trial = 0; trial < 20000; trial++) {
+        for (int trial = 0; trial < (specs[i].inputs == WIDTH_WITH_BRANCHES ? 2000 : 20000);
+             trial++) {
             double observation[12];
             bool flags[ACTIONS], *mask = trial % 2 ? flags : NULL;
             draw_observation(&specs[i], observation, &random);

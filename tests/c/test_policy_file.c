@@ -177,10 +177,15 @@ static void round_trip_every_kind(void)
 {
     random_stream random = random_open(1, RANDOM_PROBLEM, 0);
     feature_table *table = random_table(5, 3, false, &random);
-    feature_spec specs[] = {{OPSDP_ONE_HOT, 5, 40, 1, NULL},   {OPSDP_ONE_HOT, 1, 1, 1, NULL},
-                            {OPSDP_PER_ACTION, 3, 0, 9, NULL}, {OPSDP_GENERAL, 3, 5, 3, table},
-                            {OPSDP_FOURIER, 2, 0, 3, NULL},    {OPSDP_TILES, 2, 0, 3, NULL},
-                            {OPSDP_LEARNED, 2, 0, 3, NULL},    {OPSDP_LEARNED, 2, 12, 1, NULL}};
+    feature_spec specs[] = {{OPSDP_ONE_HOT, 5, 40, 1, NULL},
+                            {OPSDP_ONE_HOT, 1, 1, 1, NULL},
+                            {OPSDP_PER_ACTION, 3, 0, 9, NULL},
+                            {OPSDP_GENERAL, 3, 5, 3, table},
+                            {OPSDP_FOURIER, 2, 0, 3, NULL},
+                            {OPSDP_TILES, 2, 0, 3, NULL},
+                            {OPSDP_LEARNED, 2, 0, 3, NULL},
+                            {OPSDP_LEARNED, 2, 12, 1, NULL},
+                            {OPSDP_LEARNED, 2, 0, WIDTH_WITH_BRANCHES, NULL}};
     static const double awkward[] = {-0.0, DBL_MAX, -DBL_MIN, DBL_TRUE_MIN, 0x1p53 + 2, 1e17, 0.1};
     for (size_t i = 0; i < sizeof specs / sizeof *specs; i++) {
         opsdp_policy *policy = random_policy(&specs[i], 7, &random);

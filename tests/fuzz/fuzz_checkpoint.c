@@ -13,10 +13,11 @@ enum {
     LEARNED_RUN = 2 * PROBLEMS, /* after each problem in each mode */
     PARTS_RUN,
     MEMORY_RUN,
+    GRID_RUN,
     RUNS
 };
 
-static opsdp_problem *problems[PROBLEMS], *with_parts;
+static opsdp_problem *problems[PROBLEMS], *with_parts, *with_grid;
 static double deadline;
 
 /* A forged count can ask for any amount of work, which is fine while the run can be stopped. */
@@ -35,14 +36,16 @@ static opsdp_learner *start(int run)
     options.threads = 1;
     options.progress = in_time;
     opsdp_learner *learner;
-    const opsdp_problem *problem = run == PARTS_RUN ? with_parts : problems[run % PROBLEMS];
+    const opsdp_problem *problem = run == PARTS_RUN  ? with_parts
+                                   : run == GRID_RUN ? with_grid
+                                                     : problems[run % PROBLEMS];
     EXPECT(opsdp_learner_create(problem, &options, &learner, &last_error) == 0);
     return learner;
 }
 
 static int64_t seed_episodes(int run)
 {
-    return run < PROBLEMS ? 8 : run >= LEARNED_RUN ? 2 : 200;
+    return run < PROBLEMS ? 8 : run == GRID_RUN ? 4 : run >= LEARNED_RUN ? 2 : 200;
 }
 
 static void write_seed(const char *folder, int run)
@@ -98,6 +101,42 @@ static opsdp_status open_with_parts(opsdp_problem **problem)
     return opsdp_problem_create(&simulator, problem, &last_error);
 }
 
+enum {
+    SIDE = 6
+};
+
+static opsdp_outcome step(void *context, void *state, int32_t action, opsdp_random *random,
+                          double *reward)
+{
+    *reward = action;
+    return reset(context, state, random);
+}
+
+static void observe_grid(void *context, const void *state, double *observation)
+{
+    (void)context;
+    uint64_t bits = (uint64_t)(*(const double *)state * 0x1p53);
+    for (int i = 0; i < SIDE * SIDE; i++)
+        observation[i] = (double)(bits >> i & 1);
+}
+
+/* A few episodes show enough of it for a convolution. */
+static opsdp_status open_with_grid(opsdp_problem **problem)
+{
+    opsdp_simulator simulator = {.version = OPSDP_SIMULATOR_VERSION,
+                                 .horizon = 40,
+                                 .actions = 2,
+                                 .features = OPSDP_LEARNED,
+                                 .width = SIDE * SIDE,
+                                 .state_size = sizeof(double),
+                                 .reset = reset,
+                                 .step = step,
+                                 .observe = observe_grid,
+                                 .array_count = 1,
+                                 .arrays = &(opsdp_array){.sizes = {SIDE, SIDE}}};
+    return opsdp_problem_create(&simulator, problem, &last_error);
+}
+
 int LLVMFuzzerInitialize(int *count, char ***words)
 {
     (void)count, (void)words;
@@ -105,6 +144,7 @@ int LLVMFuzzerInitialize(int *count, char ***words)
     EXPECT(open_small_mdp(NULL, 0, &problems[0]) == OPSDP_OK);
     EXPECT(open_small_mdp(features, sizeof features - 1, &problems[1]) == OPSDP_OK);
     EXPECT(open_with_parts(&with_parts) == OPSDP_OK);
+    EXPECT(open_with_grid(&with_grid) == OPSDP_OK);
     const char *corpus = getenv("FUZZ_CORPUS");
     for (int run = 0; corpus && run < RUNS; run++)
         write_seed(corpus, run);

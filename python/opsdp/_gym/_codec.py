@@ -25,7 +25,7 @@ from .._native import (
     choice,
 )
 from .._saving import _descriptions
-from . import _masks, _parts, _spaces
+from . import _arrays, _masks, _parts, _spaces
 from ._actions import Actions
 from ._parts import AnyActions, Parts
 from ._spaces import Digit, Space
@@ -96,6 +96,8 @@ class Codec:
         if self.entries:
             shape.entry_count = len(self.entries)
             shape.entries = (Entry * len(self.entries))(*(Entry(*pair) for pair in self.entries))
+        if self.kind == Kind.LEARNED and self.from_spaces:
+            _arrays.declare(self.observation_space, shape)
         if isinstance(self.actions, Parts):
             shape.part_count = len(parts := self.actions.parts)
             shape.parts = (Part * len(parts))(*(Part(*part) for part in parts))

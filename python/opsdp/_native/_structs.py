@@ -14,6 +14,8 @@ MAX_HORIZON = 100_000
 MAX_ACTIONS = 4096
 MAX_WIDTH = 8192
 MOST_MASKED_VALUES = 256
+MOST_ARRAYS = 8
+MOST_AXES = 4
 
 
 class Kind(IntEnum):
@@ -113,6 +115,12 @@ class Entry(ctypes.Structure):
     _fields_ = (("values", c_int64), ("categorical", c_bool))
 
 
+class Array(ctypes.Structure):
+    """opsdp_array."""
+
+    _fields_ = (("first", c_int32), ("sizes", c_int32 * MOST_AXES), ("list", c_bool))
+
+
 class Simulator(ctypes.Structure):
     """opsdp_simulator, at SIMULATOR_VERSION."""
 
@@ -129,6 +137,8 @@ class Simulator(ctypes.Structure):
         ("part_count", c_int32),
         ("parts", ctypes.POINTER(Part)),
         ("step_parts", c_void_p),
+        ("array_count", c_int32),
+        ("arrays", ctypes.POINTER(Array)),
     )
 
 

@@ -6,13 +6,6 @@
 #include "core/limits.h"
 #include "core/vector.h"
 
-/* Room that codes leave for every entry's measurement, and for the clock. */
-enum {
-    MOST_INDICATORS = MAX_NETWORK_INPUTS - MAX_WIDTH - CLOCK_INPUTS
-};
-
-static const double LARGEST_INPUT = 1e6; /* as a limit, this clips no more than none does */
-
 opsdp_status encoder_open(encoder *code, const feature_spec *spec, const opsdp_entry *entries,
                           int32_t count, opsdp_error *error)
 {
@@ -66,19 +59,29 @@ static entry_code *find_code(const entry_record *entry, double value)
                                                                            : NULL;
 }
 
-static void note_code(entry_record *entry, double value)
+static void note_code(entry_record *entry, double value, int64_t times)
 {
     int32_t place = place_of(entry, value);
     entry_code *code = &entry->codes[place];
     if (place < entry->code_count && code->value == value) {
-        code->count++;
+        code->count += times;
     } else if (entry->code_count == (entry->categorical ? MAX_WIDTH : MOST_CODES)) {
         entry->measured = true;
         entry->code_count = 0;
     } else {
         memmove(code + 1, code, sizeof *code * (size_t)(entry->code_count++ - place));
-        *code = (entry_code){value, 1, -1};
+        *code = (entry_code){value, times, -1};
     }
+}
+
+opsdp_status encoder_expect(encoder *code, int32_t entry, double value, opsdp_error *error)
+{
+    entry_record *own = &code->entries[entry];
+    if (!RESERVE(own->codes, own->code_capacity, own->code_count + 1))
+        return NO_MEMORY(error);
+    if (!own->measured)
+        note_code(own, value, 0);
+    return OPSDP_OK;
 }
 
 opsdp_status encoder_note(encoder *code, const double *observation, opsdp_error *error)
@@ -103,7 +106,7 @@ opsdp_status encoder_note(encoder *code, const double *observation, opsdp_error 
         entries[i].sum += gap;
         entries[i].squares += gap * gap;
         if (!entries[i].measured)
-            note_code(&entries[i], value);
+            note_code(&entries[i], value, 1);
     }
     code->noted++;
     return OPSDP_OK;
@@ -142,7 +145,7 @@ static double indicator_scale(const entry_record *entry, const recipe *how)
 static void rescale_input(const encoder *code, const recipe *how, network_input *input)
 {
     const entry_record *entry = &code->entries[input->entry];
-    if (input_marks_gap(input))
+    if (input_marks_gap(input) || entry->pooled)
         return;
     if (input->indicator) {
         const entry_code *own = how->grid ? find_code(entry, input->center) : NULL;
@@ -170,6 +173,8 @@ static bool is_code(const entry_record *entry, const entry_code *one)
 static void settle_entry(encoder *code, int32_t i, const recipe *how, bool *rescale)
 {
     entry_record *entry = &code->entries[i];
+    if (entry->pooled)
+        return;
     if (entry->code_count > 0 && isnan(code->common[i]))
         code->common[i] = most_common(entry);
     bool crowded = code->input_count + entry->code_count > MOST_INDICATORS;
@@ -177,7 +182,7 @@ static void settle_entry(encoder *code, int32_t i, const recipe *how, bool *resc
         entry->input = add_input(code, (network_input){i, false, 0, 0, 0});
         *rescale = true;
     }
-    if (entry->gaps > 0 && entry->gap_input < 0 && !crowded) {
+    if (entry->gaps > 0 && entry->gap_input < 0 && !crowded && code->common[i] != OPSDP_MISSING) {
         entry->gap_input = add_input(code, (network_input){i, true, OPSDP_MISSING, 1, 0});
         *rescale = true;
     }
@@ -321,8 +326,7 @@ input_row encode_row(const encoder *code, const replay_buffer *store, int64_t id
     return (input_row){active, encode_observation(code, numbers, active)};
 }
 
-/* Ties an input that was read to its entry or code. False if it has none, or shares it. */
-static bool link_input(encoder *code, int32_t k)
+bool encoder_link(encoder *code, int32_t k)
 {
     const network_input *input = &code->inputs[k];
     bool of_clock = code->clock_at >= 0 && k >= code->clock_at && k < code->clock_at + CLOCK_INPUTS;
@@ -360,7 +364,7 @@ static opsdp_status serialise_input(network_input *input, int32_t entries, archi
     return kind == WITH_LIMIT ? archive_reals(file, &input->limit, 1) : OPSDP_OK;
 }
 
-opsdp_status encoder_serialise(encoder *code, archive *file)
+opsdp_status encoder_serialise(encoder *code, bool channels, archive *file)
 {
     int32_t count = code->input_count;
     TRY(archive_int(file, &count, 0, MAX_NETWORK_INPUTS));
@@ -373,7 +377,11 @@ opsdp_status encoder_serialise(encoder *code, archive *file)
         if (archive_reading(file))
             code->inputs[k] = (network_input){0};
         TRY(serialise_input(&code->inputs[k], code->layout.count, file));
-        if (archive_reading(file) && !link_input(code, k))
+        const network_input *input = &code->inputs[k];
+        if (channels && input->indicator && input->entry < code->layout.count &&
+            !input_marks_gap(input))
+            TRY(encoder_expect(code, input->entry, input->center, file->error));
+        if (archive_reading(file) && !encoder_link(code, k))
             return archive_damaged(file);
     }
     for (int32_t i = 0; i < code->layout.count; i++)

@@ -8,6 +8,7 @@
 #define OPSDP_REPLAY_NEURAL_ENCODER_H
 
 #include "buffer/past_rows.h"
+#include "core/limits.h"
 #include "features/learned_map.h"
 #include "replay/neural/recipe.h"
 
@@ -16,6 +17,13 @@ enum {
     MOST_CODES = 16,  /* an entry with more values than this is a measurement */
     CLOCK_INPUTS = 33 /* the step, and an indicator for each of the last 32 */
 };
+
+/* Room that codes leave for every entry's measurement, and for the clock. */
+enum {
+    MOST_INDICATORS = MAX_NETWORK_INPUTS - MAX_WIDTH - CLOCK_INPUTS
+};
+
+#define LARGEST_INPUT 1e6 /* as a limit, this clips no more than none does */
 
 typedef struct entry_code {
     double value;
@@ -33,6 +41,7 @@ typedef struct entry_record {
     int64_t gaps;
     int64_t apart; /* observations in which it was not at its origin */
     bool categorical, measured;
+    bool pooled; /* channels.c has made its measurement, and scales it */
 } entry_record;
 
 /* Starts as {0}. */
@@ -77,6 +86,13 @@ int32_t encoder_coded_entries(const encoder *code);
  * nothing. */
 opsdp_status encoder_settle(encoder *code, const recipe *how, opsdp_error *error);
 
+/* Makes a value one of an entry's codes, though the entry may not have shown it. */
+opsdp_status encoder_expect(encoder *code, int32_t entry, double value, opsdp_error *error);
+
+/* Ties an input that was added from outside to its entry or code. False if it has none, or shares
+ * it. */
+bool encoder_link(encoder *code, int32_t k);
+
 /* Room for the inputs of one observation and its step. */
 int32_t encoder_most_active(const encoder *code);
 
@@ -96,7 +112,8 @@ input_row encode_next_row(const encoder *code, const replay_buffer *store, past_
  * past hardly ever comes twice. */
 input_row present_inputs(const encoder *code, input_row row);
 
-/* The inputs. Reading needs an encoder that has noted the same observations, and never settled. */
-opsdp_status encoder_serialise(encoder *code, archive *file);
+/* The inputs. Reading needs an encoder that has noted the same observations, and never settled.
+ * With `channels`, there may be indicators of values that an entry has not shown. */
+opsdp_status encoder_serialise(encoder *code, bool channels, archive *file);
 
 #endif

@@ -42,7 +42,7 @@ static void clip_input(const recipe *how, double *values, int32_t count, network
 
 static bool is_measurement(const entry_record *entry)
 {
-    return entry->input >= 0 && !entry->categorical;
+    return entry->input >= 0 && !entry->categorical && !entry->pooled;
 }
 
 opsdp_status outliers_clip(encoder *code, const recipe *how, const replay_buffer *store,

@@ -47,6 +47,13 @@ static const recipe USUAL = {
     /* For a normal column the fence is 6.6 deviations out, and so clips no sound reading. */
     .outliers = {.usual = 0.9, .fence = 4, .inflation = 2},
 
+    .arrays = {.least_rows = 64,
+               .deciding_rows = 8192,
+               .least_image_side = 12,
+               .least_lit = 1.5,
+               .kernel_range = 0.3,
+               .flat_share = 0.25},
+
     .actor = {.units = 128,
               .rate_share = 1,
               .decay = 0.05,
@@ -143,6 +150,23 @@ recipe recipe_choose(const recipe_facts *facts)
     if (facts->follow >= 0)
         how.trace = facts->follow;
     return how;
+}
+
+const branch_kind *recipe_branch(const recipe *how, const array_facts *facts)
+{
+    const array_axes *axes = facts->axes;
+    int32_t side = MIN(axes->height, axes->width);
+    if (side < KERNEL_SIDE || facts->varied_entries < GRID_ENTRIES)
+        return NULL;
+
+    /* A large picture's few colours would each need a channel of as many inputs as it has pixels.
+     */
+    bool large = array_cells(axes) > LONGEST_SIDE * LONGEST_SIDE && facts->most_codes > 2;
+    bool picture = (axes->bytes || axes->coloured) && side >= how->arrays.least_image_side;
+    if (axes->patch > 1 || (picture && (facts->shaded || (large && axes->bytes))))
+        return &image_branch;
+    bool grid = facts->coded_entries >= GRID_ENTRIES && facts->lit_cells >= how->arrays.least_lit;
+    return grid ? &grid_branch : NULL;
 }
 
 json_t *recipe_describe(const recipe *how)

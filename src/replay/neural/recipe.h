@@ -5,6 +5,7 @@
 #include <jansson.h>
 
 #include "buffer/time_model.h"
+#include "model/arrays.h"
 
 /* What only an action with parts needs. */
 typedef struct actor_recipe {
@@ -26,6 +27,15 @@ typedef struct outlier_recipe {
     double fence;     /* in units of their largest distance from the median */
     double inflation; /* the factor by which the others must raise the deviation */
 } outlier_recipe;
+
+/* Which grids, images and lists get a branch of the network, and how it starts. */
+typedef struct array_recipe {
+    int32_t least_rows;       /* observations that are needed to tell */
+    int32_t deciding_rows;    /* after so many, the network no longer starts again to gain one */
+    int32_t least_image_side; /* a smaller array of measurements is taken for a table */
+    double least_lit; /* cells of a grid that are on at once, on average: one is no pattern */
+    double kernel_range, flat_share; /* see branch_list */
+} array_recipe;
 
 typedef struct recipe {
     /* Inputs. */
@@ -78,6 +88,7 @@ typedef struct recipe {
     int32_t loop_period; /* one episode in this many may sit in a loop, in case waiting is right */
 
     outlier_recipe outliers;
+    array_recipe arrays;
     actor_recipe actor;
 } recipe;
 
@@ -91,6 +102,18 @@ typedef struct recipe_facts {
 } recipe_facts;
 
 recipe recipe_choose(const recipe_facts *facts);
+
+/* What an array that is not a list has shown. */
+typedef struct array_facts {
+    const array_axes *axes;
+    int32_t varied_entries; /* that have shown more than one value */
+    bool shaded;            /* some plane has shown many values; the rest is about the others */
+    int32_t coded_entries, most_codes;
+    double lit_cells; /* that differ from their plane's most common value, on average */
+} array_facts;
+
+/* The kind of branch that suits it, or NULL. */
+const branch_kind *recipe_branch(const recipe *how, const array_facts *facts);
 
 /* The report's "recipe", or NULL if memory ran out. */
 json_t *recipe_describe(const recipe *how);

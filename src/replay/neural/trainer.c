@@ -2,10 +2,12 @@
 
 #include <string.h>
 
+#include "network/branches.h"
 #include "replay/neural/round.h"
 
 opsdp_status trainer_fit_inputs(trainer *own, const recipe *how, int32_t inputs,
-                                const observation_shape *shape, uint64_t seed, opsdp_error *error)
+                                const branch_list *branches, const observation_shape *shape,
+                                uint64_t seed, opsdp_error *error)
 {
     const head_fit *head = head_fit_for(shape);
     for (int role = 0; role < head->networks; role++) {
@@ -14,6 +16,10 @@ opsdp_status trainer_fit_inputs(trainer *own, const recipe *how, int32_t inputs,
         if (one->weights)
             net = two_layer_network(wanted.inputs, one->net.layers->outputs,
                                     network_outputs(&wanted));
+        if (branches)
+            network_add_branches(&net, branches, net.inputs - inputs);
+        net.branches.kernel_range = how->arrays.kernel_range;
+        net.branches.flat_share = how->arrays.flat_share;
         random_stream random =
             random_open(seed, RANDOM_FEATURES, (uint64_t)role << 32 | (uint64_t)inputs);
         if (!one->weights || one->net.inputs != net.inputs)

@@ -52,9 +52,11 @@ static inline double novelty_weight(const lesson *given)
     return given->how->novelty_weight * given->reward_free_share * given->reward_free_share;
 }
 
-/* Makes the networks, or gives them the inputs and the units that they now should have. */
+/* Makes the networks, or gives them the inputs and the units that they now should have. The
+ * branches, which may be NULL, can gain only channels. */
 opsdp_status trainer_fit_inputs(trainer *own, const recipe *how, int32_t inputs,
-                                const observation_shape *shape, uint64_t seed, opsdp_error *error);
+                                const branch_list *branches, const observation_shape *shape,
+                                uint64_t seed, opsdp_error *error);
 
 /* False if the networks are not all made for this many inputs, as after a failed allocation. */
 bool trainer_has_inputs(const trainer *own, int32_t inputs, const observation_shape *shape);

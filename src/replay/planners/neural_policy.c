@@ -2,8 +2,15 @@
 #include <string.h>
 
 #include "model/heads/joint.h"
+#include "network/branches.h"
 #include "policy/actor_policy.h"
 #include "replay/planners/neural_state.h"
+
+/* Branches know their inputs by their places, so a network that has any keeps them all. */
+static bool is_dropped(const encoder *code, const network *trained, int64_t input)
+{
+    return code->inputs[input].scale == 0 && trained->pooled == 0;
+}
 
 /* A trained network without the inputs that have fallen silent, and with only the first `outputs`
  * of its last layer. With none, that layer is left out. */
@@ -11,10 +18,11 @@ static network frozen_shape(const encoder *code, const network *trained, int32_t
 {
     network net = {.inputs = trained->inputs};
     for (int32_t k = 0; k < code->input_count; k++)
-        net.inputs -= code->inputs[k].scale == 0;
+        net.inputs -= is_dropped(code, trained, k);
     for (int32_t i = 0; i < trained->count - (outputs == 0); i++)
         network_add(&net, trained->layers[i].kind,
                     i + 1 < trained->count ? trained->layers[i].outputs : outputs);
+    network_add_branches(&net, &trained->branches, 0);
     return net;
 }
 
@@ -26,13 +34,16 @@ static void freeze_weights(const encoder *code, const parameters *trained, const
         const network_layer *from = &trained->net.layers[i];
         for (int64_t row = 0; row < layer_rows(from); row++) {
             int64_t input = row - (layer_rows(from) - code->input_count);
-            if (i == 0 && input >= 0 && code->inputs[input].scale == 0)
+            if (i == 0 && input >= 0 && is_dropped(code, &trained->net, input))
                 continue;
             memcpy(weights, trained->averages + from->at + row * from->outputs,
                    sizeof *weights * net->layers[i].outputs);
             weights += net->layers[i].outputs;
         }
     }
+    int64_t first = trained->net.branches.each->at;
+    if (net->pooled > 0)
+        memcpy(weights, trained->averages + first, sizeof *weights * (trained->net.size - first));
 }
 
 static opsdp_status freeze_model(const encoder *code, const parameters *trained, int32_t outputs,
@@ -43,7 +54,7 @@ static opsdp_status freeze_model(const encoder *code, const parameters *trained,
     model *frozen = (*map)->learned;
     freeze_weights(code, trained, &net, frozen->weights);
     for (int32_t k = 0, kept = 0; k < code->input_count; k++)
-        if (code->inputs[k].scale != 0)
+        if (!is_dropped(code, &trained->net, k))
             frozen->inputs[kept++] = code->inputs[k];
     if (frozen->layout.radices) {
         memcpy(frozen->layout.radices, code->layout.radices, sizeof(int64_t) * code->layout.count);

@@ -185,6 +185,26 @@ static int32_t explore(const plan *made, void *scratch, episode *so_far, const d
     return explorer_act(made->detail, scratch, so_far, observation, random);
 }
 
+/* The recipe, with the network's branches if it has any. NULL if memory ran out. */
+static json_t *describe_recipe(const recipe *how, const neural_state *state)
+{
+    json_t *fields = recipe_describe(how), *list = NULL;
+    bool fine = fields != NULL;
+    for (int32_t i = 0; fine && state && i < state->channels.branches.count; i++) {
+        const branch *one = &state->channels.branches.each[i];
+        int32_t patch = state->channels.arrays.each[state->channels.sources[i]].patch;
+        if (i == 0)
+            fine = json_object_set_new(fields, "branches", list = json_array()) == 0;
+        fine = fine && json_array_append_new(list, json_pack("{s:s, s:i, s:i, s:i, s:i}", "kind",
+                                                             one->kind->name, "height", one->height,
+                                                             "width", one->width, "channels",
+                                                             one->channels, "patch", patch)) == 0;
+    }
+    if (!fine)
+        json_decref(fields);
+    return fine ? fields : NULL;
+}
+
 static bool describe(const opsdp_learner *learner, const experience *seen, json_t *report)
 {
     const neural_state *state = seen->own;
@@ -197,7 +217,7 @@ static bool describe(const opsdp_learner *learner, const experience *seen, json_
                                                 : json_null();
     return json_object_set_new(report, "misfit_test", verdict) == 0 &&
            json_object_set_new(report, "follow", json_real(how.trace)) == 0 &&
-           json_object_set_new(report, "recipe", recipe_describe(&how)) == 0 &&
+           json_object_set_new(report, "recipe", describe_recipe(&how, state)) == 0 &&
            json_object_set_new(report, "loss",
                                trained ? json_real(state->learned.noise) : json_null()) == 0;
 }

@@ -5,24 +5,35 @@
 
 #include "network/layers/lanes.h"
 
-void neural_release(experience *seen)
+static void empty(neural_state *state)
 {
-    neural_state *state = seen->own;
     encoder_free(&state->code);
     trainer_free(&state->learned);
     trainer_free(&state->before_batch);
     novelty_free(&state->novelty);
     arena_free(&state->room.memory);
-    free(state);
+    *state = (neural_state){0};
+}
+
+void neural_release(experience *seen)
+{
+    empty(seen->own);
+    free(seen->own);
     seen->own = NULL;
 }
 
+/* An empty state, in the place of any that there is. */
 static opsdp_status create(const opsdp_learner *learner, experience *seen, opsdp_error *error)
 {
     const environment *world = learner->world;
-    neural_state *state = seen->own = calloc(1, sizeof *state);
+    if (seen->own)
+        empty(seen->own);
+    else
+        seen->own = calloc(1, sizeof(neural_state));
+    neural_state *state = seen->own;
     if (!state)
         return NO_MEMORY(error);
+    state->channels.arrays = world->arrays;
     state->novelty.visits.seed = learner->options.seed;
     opsdp_status status =
         seen->store.past
@@ -42,18 +53,40 @@ recipe neural_recipe(const opsdp_learner *learner, const experience *seen)
                                          state ? encoder_coded_entries(&state->code) : 0});
 }
 
+/* A branch changes what the inputs are. So when the first observations come to call for one, the
+ * network starts again, and makes up its training. */
+static opsdp_status note_rows(const opsdp_learner *learner, experience *seen, opsdp_error *error)
+{
+    neural_state *state = seen->own;
+    int64_t before = state->code.noted, rows = seen->store.rows - seen->open_rows;
+    TRY(encoder_note_rows(&state->code, &seen->store, rows, error));
+    recipe how = neural_recipe(learner, seen);
+    if (rows <= before || before >= how.arrays.deciding_rows ||
+        !channels_are_due(&state->channels, &state->code, &how))
+        return OPSDP_OK;
+    TRY(create(learner, seen, error));
+    opsdp_status status = encoder_note_rows(&state->code, &seen->store, rows, error);
+    if (status == OPSDP_OK)
+        status = channels_open(&state->channels, &state->code, &how, &seen->store, error);
+    if (status != OPSDP_OK)
+        neural_release(seen);
+    return status;
+}
+
 opsdp_status neural_prepare(opsdp_learner *learner, experience *seen, opsdp_error *error)
 {
     const replay_buffer *store = &seen->store;
     if (!seen->own)
         TRY(create(learner, seen, error));
     neural_state *state = seen->own;
-    TRY(encoder_note_rows(&state->code, store, store->rows - seen->open_rows, error));
+    TRY(note_rows(learner, seen, error));
+    TRY(channels_extend(&state->channels, &state->code, error));
     state->how = neural_recipe(learner, seen);
     TRY(encoder_settle(&state->code, &state->how, error));
+    channels_rescale(&state->channels, &state->code);
     TRY(outliers_clip(&state->code, &state->how, store, error));
-    TRY(trainer_fit_inputs(&state->learned, &state->how, state->code.input_count, &store->shape,
-                           learner->options.seed, error));
+    TRY(trainer_fit_inputs(&state->learned, &state->how, state->code.input_count,
+                           &state->channels.branches, &store->shape, learner->options.seed, error));
     return novelty_update(&state->novelty, &state->code, store, error);
 }
 
@@ -79,8 +112,8 @@ static opsdp_status serialise_units(const parameters *one, int32_t inputs, int32
 }
 
 static opsdp_status serialise_networks(trainer *learned, int32_t inputs,
-                                       const observation_shape *shape, int64_t format,
-                                       archive *file)
+                                       const branch_list *branches, const observation_shape *shape,
+                                       int64_t format, archive *file)
 {
     recipe stored = {0};
     TRY(serialise_units(&learned->networks[CRITIC], inputs, &stored.units, file));
@@ -88,7 +121,7 @@ static opsdp_status serialise_networks(trainer *learned, int32_t inputs,
         TRY(serialise_units(&learned->networks[ACTOR], inputs, &stored.actor.units, file));
         TRY(archive_reals(file, learned->log_temperatures, PART_FAMILIES));
     }
-    TRY(trainer_fit_inputs(learned, &stored, inputs, shape, 0, file->error));
+    TRY(trainer_fit_inputs(learned, &stored, inputs, branches, shape, 0, file->error));
     for (int role = 0; role < head_fit_for(shape)->networks; role++)
         TRY(parameters_serialise(&learned->networks[role], format, file));
     return OPSDP_OK;
@@ -100,8 +133,14 @@ opsdp_status neural_serialise(opsdp_learner *learner, experience *seen, archive 
     neural_state *state = seen->own;
     const observation_shape *shape = &seen->store.shape;
     bool begun = state && trainer_has_inputs(&state->learned, state->code.input_count, shape);
-    TRY(archive_flag(file, &begun));
-    if (!begun)
+    enum {
+        NOT_BEGUN,
+        FLAT, /* and stays so, whatever arrays the problem has */
+        WITH_ARRAYS
+    };
+    int32_t form = !begun ? NOT_BEGUN : state->channels.arrays.count > 0 ? WITH_ARRAYS : FLAT;
+    TRY(archive_int(file, &form, NOT_BEGUN, learner->format >= 3 ? WITH_ARRAYS : FLAT));
+    if (form == NOT_BEGUN)
         return OPSDP_OK;
     if (!state) /* as it is when reading */
         TRY(create(learner, seen, file->error));
@@ -117,6 +156,11 @@ opsdp_status neural_serialise(opsdp_learner *learner, experience *seen, archive 
     TRY(encoder_note_rows(&state->code, &seen->store, noted, file->error));
     if (noted > 0 && !(replay_buffer_window(&seen->store, noted - 1, 1).row->flags & FINAL_ROW))
         return archive_damaged(file);
-    TRY(encoder_serialise(&state->code, file));
-    return serialise_networks(learned, state->code.input_count, shape, learner->format, file);
+    TRY(encoder_serialise(&state->code, form == WITH_ARRAYS, file));
+    if (form == WITH_ARRAYS)
+        TRY(channels_serialise(&state->channels, &state->code, file));
+    else
+        state->channels.arrays.count = 0;
+    return serialise_networks(learned, state->code.input_count, &state->channels.branches, shape,
+                              learner->format, file);
 }

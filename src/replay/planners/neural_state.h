@@ -2,12 +2,14 @@
 #ifndef OPSDP_REPLAY_PLANNERS_NEURAL_STATE_H
 #define OPSDP_REPLAY_PLANNERS_NEURAL_STATE_H
 
+#include "replay/neural/channels.h"
 #include "replay/neural/round.h"
 #include "replay/planners/planner.h"
 
 typedef struct neural_state {
     /* A checkpoint holds these. */
     encoder code;
+    channel_plan channels;
     trainer learned;
     int64_t tested_at; /* steps in the buffer at the latest misfit test, or 0 */
     bool linear;       /* its verdict */

@@ -175,7 +175,7 @@ static void set_up(setting *given, arena *memory, pool *workers)
     assert_ok(encoder_note_rows(&given->code, store, store->rows, &last_error));
     assert_ok(encoder_settle(&given->code, how, &last_error));
     assert_ok(novelty_update(&given->novelty, &given->code, store, &last_error));
-    assert_ok(trainer_fit_inputs(&given->own, how, 2, &store->shape, 0, &last_error));
+    assert_ok(trainer_fit_inputs(&given->own, how, 2, NULL, &store->shape, 0, &last_error));
     given->course = (lesson){
         how, store, &given->code, &given->novelty, .reward_free_share = 0.5, .workers = workers};
     assert_ok(round_room_fit(&given->room, &given->own, &given->course, &last_error));

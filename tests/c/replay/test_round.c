@@ -70,8 +70,8 @@ static void set_up(setting *given, bool sees_step)
     assert_ok(encoder_note_rows(&given->code, &given->store, given->store.rows, &last_error));
     assert_ok(encoder_settle(&given->code, how, &last_error));
     assert_ok(novelty_update(&given->novelty, &given->code, &given->store, &last_error));
-    assert_ok(trainer_fit_inputs(&given->own, how, given->code.input_count, &given->store.shape, 0,
-                                 &last_error));
+    assert_ok(trainer_fit_inputs(&given->own, how, given->code.input_count, NULL,
+                                 &given->store.shape, 0, &last_error));
 }
 
 static void tear_down(setting *given)

@@ -1,6 +1,7 @@
 #include "support/random_policy.h"
 
 #include "features/learned_map.h"
+#include "network/branches.h"
 #include "policy/actor_policy.h"
 #include "support/testing.h"
 
@@ -8,6 +9,12 @@ enum {
     RANDOM_INPUTS = 9,
     RANDOM_UNITS = 11
 };
+
+/* A kind of each, which share the inputs. */
+static const branch_list BRANCHES = {.count = 3,
+                                     .each = {{&grid_branch, 2, 2, 2, {0, 4}, {true, false}, 0},
+                                              {&image_branch, 3, 3, 1, {0}, {false}, 0},
+                                              {&list_branch, 3, 1, 2, {2, 6}, {false, true}, 0}}};
 
 /* States are two digits, of which the second has 3 values. */
 static void fill_network(model *net, int64_t states, random_stream *random)
@@ -87,6 +94,8 @@ opsdp_policy *random_policy(const feature_spec *spec, int32_t horizon, random_st
         network_add(&net, &dense_layer, RANDOM_UNITS + i);
         network_add(&net, &norm_layer, 0);
     }
+    if (spec->inputs == WIDTH_WITH_BRANCHES)
+        network_add_branches(&net, &BRANCHES, 0);
     assert_ok(spec->kind == OPSDP_LEARNED
                   ? learned_map_create(spec, entries, &net, &map, &last_error)
                   : feature_map_create(spec, 37, &map, &last_error));

@@ -5,6 +5,10 @@
 #include "core/random.h"
 #include "policy/policy.h"
 
+enum {
+    WIDTH_WITH_BRANCHES = 8 /* learned features of so many numbers get a branch of each kind */
+};
+
 /* A table in `spec` is shared. Some actions get all but equal weights, so that round-off decides.
  */
 opsdp_policy *random_policy(const feature_spec *spec, int32_t horizon, random_stream *random);
