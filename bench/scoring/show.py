@@ -65,6 +65,13 @@ def notes(card: Card, asked: list[str]) -> list[str]:
         digests = {digest for task in card.seeds for digest in card.column(label, task, "build")}
         if len(digests) > 1:
             lines.append(f"The runs of {label} come from {len(digests)} different builds.")
+        runs = [card.runs[label][task, seed] for task in card.seeds for seed in card.seeds[task]]
+        if tested := [run for run in runs if run.get("hidden_state") is not None]:
+            warned = [f"{run['task']} {run['seed']}" for run in tested if run["hidden_state"]]
+            lines.append(
+                f"{label} warned of hidden state in {len(warned)} of {len(tested)} tested runs"
+                + (f": {', '.join(warned)}." if warned else ".")
+            )
     return lines
 
 

@@ -205,6 +205,8 @@ static opsdp_status run_call(opsdp_learner *learner,
     opsdp_status status = tell_companion(learner, NULL, 0, error);
     if (status == OPSDP_OK)
         status = work(learner, error);
+    if (status == OPSDP_OK && learner->mode == &replay_mode)
+        status = replay_test_for_hidden_state(learner, error);
     if (status == OPSDP_OK && learner->options.progress)
         report_progress(learner);
     learner->source = NULL;

@@ -22,6 +22,8 @@ typedef struct replay_state {
     double coverage;          /* of the policy by the latest log */
     budget closed;            /* the ceilings for which the latest closing fit was made */
     int32_t closing_fits;     /* for those ceilings */
+    int64_t hidden_tested_at; /* rows that the latest test for hidden state reached, or 0 */
+    bool hidden_state;        /* its verdict */
 
     /* The stopping rule: the value has stayed near `steady_value` since `steady_since` episodes. */
     double steady_value;
@@ -44,6 +46,9 @@ extern const learning_mode replay_mode;
 
 /* Runs one stage that plays nothing, if any is due: fitting the map, or a test. */
 opsdp_status replay_review(opsdp_learner *learner, bool *done, opsdp_error *error);
+
+/* Brings `hidden_state` up to date, if a test is due. */
+opsdp_status replay_test_for_hidden_state(opsdp_learner *learner, opsdp_error *error);
 
 opsdp_status replay_plan(opsdp_learner *learner, plan_purpose purpose, bool from_log, plan *made,
                          opsdp_error *error);

@@ -88,6 +88,7 @@ opsdp_status replay_serialise(opsdp_learner *learner, archive *file)
         return OPSDP_OK;
     update_span(learner);
     TRY(experience_update(learner, &replay->seen, &(bool){false}, file->error));
+    TRY(replay_test_for_hidden_state(learner, file->error));
     return learner->map || replay->calibrated_at == 0 ? OPSDP_OK : archive_damaged(file);
 }
 
@@ -129,11 +130,23 @@ static bool describe_choices(const opsdp_learner *learner, json_t *report)
     return whole && (!chosen.planner->describe || chosen.planner->describe(learner, seen, report));
 }
 
+static bool describe_hidden_state(const replay_state *replay, json_t *report)
+{
+    json_t *verdict = replay->hidden_tested_at ? json_boolean(replay->hidden_state) : json_null();
+    return json_object_set_new(report, "hidden_state", verdict) == 0 &&
+           (!replay->hidden_state ||
+            report_warning(report, -1,
+                           "the observation seems to hide part of the state: earlier steps predict "
+                           "rewards or moves that it does not. A policy may do better with "
+                           "memory=True (--memory)"));
+}
+
 bool replay_describe(const opsdp_learner *learner, json_t *report)
 {
     const replay_state *replay = learner->state;
     return describe_coverage(learner, report) && describe_choices(learner, report) &&
            report_rule(learner, report, rule_reason(learner)) &&
+           describe_hidden_state(replay, report) &&
            (replay->misfit_step < 0 ||
             report_warning(report, replay->misfit_step,
                            "the features do not fit: returns from step %d on are not linear in "

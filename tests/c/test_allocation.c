@@ -235,6 +235,33 @@ TEST(parts_survive_any_failed_allocation)
     opsdp_problem_free(run.problem);
 }
 
+static opsdp_status start(job *run)
+{
+    opsdp_play *play;
+    TRY(take_policy(run));
+    TRY(opsdp_policy_start(run->policy, &play, &last_error));
+    opsdp_play_free(play);
+    return OPSDP_OK;
+}
+
+TEST(memory_survives_any_failed_allocation)
+{
+    job run = {.mdp = "riverswim:horizon=34",
+               .source = opsdp_source_defaults(),
+               .options = opsdp_defaults(),
+               .episodes = 1,
+               .policy_path = PROJECT_DIR "/tests/c/samples/policy-3-memory.json"};
+    run.options.threads = 1;
+    run.options.memory = true;
+    fail_each(load, &run);
+    assert_ok(open_problem(&run));
+    fail_each(learn, &run);
+    fail_each(start, &run);
+    opsdp_policy_free(run.policy);
+    opsdp_learner_free(run.learner);
+    opsdp_problem_free(run.problem);
+}
+
 static experience *seen_in(const job *run)
 {
     return &((replay_state *)run->learner->state)->seen;
@@ -412,6 +439,7 @@ int main(void)
         cmocka_unit_test(tables_with_roles_survive_any_failed_allocation),
         cmocka_unit_test(a_value_from_a_log_survives_any_failed_allocation),
         cmocka_unit_test(parts_survive_any_failed_allocation),
+        cmocka_unit_test(memory_survives_any_failed_allocation),
         cmocka_unit_test(named_tables_and_solutions_survive_any_failed_allocation),
         cmocka_unit_test(built_ins_and_inspect_survive_any_failed_allocation),
         cmocka_unit_test(replay_mode_survives_any_failed_allocation),

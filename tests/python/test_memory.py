@@ -119,6 +119,14 @@ def test_a_vector_learns_in_short_calls():
     assert last_actions(agent.learn(steps=900).policy) == [0, 1]
 
 
+def test_without_memory_a_warning_names_it(tmp_path):
+    agent = opsdp.Agent(Cue(), 3)
+    assert agent.report["hidden_state"] is None
+    with pytest.warns(UserWarning, match="memory=True"):
+        agent.learn(episodes=600).save(tmp_path / "agent.json")
+    assert opsdp.Agent.load(tmp_path / "agent.json", Cue()).report["hidden_state"]
+
+
 def test_a_play_without_memory_counts_the_steps():
     class Late(Cue):
         def step(self, action):
