@@ -6,7 +6,8 @@
 
 enum {
     AS_CSV,
-    AS_C
+    AS_C,
+    AS_ONNX
 };
 
 static bool print_piece(void *stream, const char *text, size_t size)
@@ -17,19 +18,27 @@ static bool print_piece(void *stream, const char *text, size_t size)
 static opsdp_status run(const invocation *call, opsdp_error *error)
 {
     int format = AS_CSV;
+    bool single = false;
     const char *prefix = NULL, *operands[2] = {NULL, NULL};
-    flag flags[] = {{"--format", "csv|c", "rows of step,idstate,idaction, or a C99 header",
-                     .choice = &format, .required = true},
-                    {"--prefix", "NAME", "start of every name in the header (default: policy)",
-                     .text = &prefix},
-                    {0}};
+    flag flags[] = {
+        {"--format", "csv|c|onnx",
+         "rows of step,idstate,idaction, a C99 header, or how to get ONNX", .choice = &format,
+         .required = true},
+        {"--prefix", "NAME", "start of every name in the header (default: policy)",
+         .text = &prefix},
+        {"--single", NULL, "a header in single precision, for microcontrollers", .on = &single},
+        {0}};
     opsdp_source_options source;
     TRY(parse_arguments(call, flags, &source, operands, error));
     if (!operands[1] && (source.horizon || source.start || source.features || source.outcome ||
                          source.discount > 0))
         return BAD_INPUT(error, "missing SOURCE, which those flags are for");
-    if (prefix && format != AS_C)
-        return BAD_INPUT(error, "--prefix is for --format c");
+    if (format == AS_ONNX)
+        return BAD_INPUT(error, "the Python package writes ONNX: pip install 'opsdp[onnx]', and "
+                                "then call opsdp.Policy.load(POLICY).export(\"policy.onnx\"). For "
+                                "a finite MDP, give load its opsdp.FiniteMDP too");
+    if ((prefix || single) && format != AS_C)
+        return BAD_INPUT(error, "%s is for --format c", prefix ? "--prefix" : "--single");
 
     OWNED_PROBLEM(problem);
     OWNED_POLICY(policy);
@@ -40,8 +49,9 @@ static opsdp_status run(const invocation *call, opsdp_error *error)
                                 "for a simulator, use --format c");
     opsdp_status status = format == AS_CSV
                               ? opsdp_policy_export_csv(policy, problem, print_piece, stdout, error)
-                              : opsdp_policy_export_c(policy, problem, prefix ? prefix : "policy",
-                                                      operands[1], print_piece, stdout, error);
+                              : (single ? opsdp_policy_export_c_single : opsdp_policy_export_c)(
+                                    policy, problem, prefix ? prefix : "policy", operands[1],
+                                    print_piece, stdout, error);
     return status == OPSDP_STOPPED ? OPSDP_OK : status; /* conclude reports a failure to write */
 }
 

@@ -97,4 +97,12 @@ OPSDP_API opsdp_status opsdp_policy_export_c(const opsdp_policy *policy,
                                              const char *source, opsdp_writer write, void *context,
                                              opsdp_error *error);
 
+/* The same header with float in place of double, and no double-precision arithmetic. It refuses a
+ * policy whose numbers a float cannot tell apart. */
+OPSDP_API opsdp_status opsdp_policy_export_c_single(const opsdp_policy *policy,
+                                                    const opsdp_problem *problem,
+                                                    const char *prefix, const char *source,
+                                                    opsdp_writer write, void *context,
+                                                    opsdp_error *error);
+
 #endif

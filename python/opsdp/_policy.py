@@ -21,6 +21,7 @@ from ._logs._by_name import ByName
 from ._mdp import _source
 from ._native import Handle, PathLike
 from ._native._watch import Watch
+from ._onnx import _model
 from ._problem import Environment, open_problem
 from ._saving import _storage
 
@@ -52,21 +53,23 @@ _NEEDS_START = (
 
 _C_ENDINGS = {"", ".h", ".c", ".hh", ".hpp", ".hxx", ".cc", ".cpp", ".cxx", ".inc", ".ino"}
 _FOREIGN_ENDINGS = {
-    *(".onnx", ".ort", ".pt", ".pth", ".tflite", ".pb", ".h5", ".keras", ".safetensors"),
+    *(".ort", ".pt", ".pth", ".tflite", ".pb", ".h5", ".keras", ".safetensors"),
     *(".json", ".pkl", ".pickle", ".joblib", ".npy", ".npz", ".zip", ".gz", ".so", ".py"),
     *(".tsv", ".xlsx", ".parquet"),
 }
 
 
-def _format_of(name: str) -> Literal["c", "csv"]:
+def _format_of(name: str) -> Literal["c", "csv", "onnx"]:
     """The format that a file's name asks for."""
     ending = os.path.splitext(name)[1].lower()
     if name.lower().endswith(".csv"):
         return "csv"
+    if name.lower().endswith(".onnx"):
+        return "onnx"
     if ending in _FOREIGN_ENDINGS:
         raise InputError(
-            f"{name}: export cannot write the format {ending}. It writes a C header (.h) or a "
-            "table (.csv), and save() writes a file that opsdp loads"
+            f"{name}: export cannot write the format {ending}. It writes a C header (.h), a "
+            "table (.csv) or ONNX (.onnx), and save() writes a file that opsdp loads"
         )
     if ending not in _C_ENDINGS:
         warn(f'{name} is written as a C header: end its name in .h, or pass format="c"')
@@ -304,18 +307,31 @@ class Policy:
         _native.replace_file(path, self._text())
 
     def export(
-        self, path: PathLike, format: Literal["c", "csv"] | None = None, *, prefix: str = "policy"
+        self,
+        path: PathLike,
+        format: Literal["c", "csv", "onnx"] | None = None,
+        *,
+        prefix: str = "policy",
+        single: bool = False,
+        mask: bool = False,
     ) -> None:
-        """Writes a C99 header whose names start with `prefix`, or rows of step,idstate,idaction.
+        """Writes a C99 header, an ONNX model, or a finite MDP's rows of step,idstate,idaction.
 
-        The header takes observations and gives actions as numbers: see docs/python.md. CSV is for
-        a policy that was learned on a finite MDP, and is the default if the name ends in .csv.
-        A name that promises another format, such as .onnx, is refused unless `format` is given.
+        Without `format` the name's ending decides. A header's names start with `prefix`, and with
+        `single` it computes in single precision. A model takes a mask if the environment gave any,
+        or with `mask`. See docs/export.md.
         """
         if format is None:
             format = _format_of(os.fsdecode(path))
-        if _native.choice("format", format, ("c", "csv")) == 0:
-            text = _source.export_c(self._handle, self._problem, prefix)
+        _native.choice("format", format, ("c", "csv", "onnx"))
+        if single and format != "c":
+            raise InputError("`single` is for a C header")
+        if mask and format != "onnx":
+            raise InputError("`mask` is for ONNX")
+        if format == "c":
+            text = _source.export_c(self._handle, self._problem, prefix, single)
+        elif format == "onnx":
+            text = _model.export(self._handle, self._codec, self._problem, mask)
         elif self._problem is not None and _source.is_finite(self._problem):
             text = _source.export_csv(self._handle, self._problem)
         else:

@@ -16,4 +16,9 @@ opsdp_status policy_export_csv(const opsdp_policy *policy, const finite_mdp *mdp
 opsdp_status policy_export_c(const opsdp_policy *policy, const finite_mdp *mdp, const char *prefix,
                              const char *source, buffer *text, opsdp_error *error);
 
+/* The same with floats in place of doubles. It refuses a policy that they cannot serve. */
+opsdp_status policy_export_c_single(const opsdp_policy *policy, const finite_mdp *mdp,
+                                    const char *prefix, const char *source, buffer *text,
+                                    opsdp_error *error);
+
 #endif

@@ -30,9 +30,9 @@ opsdp_status opsdp_policy_export_csv(const opsdp_policy *policy, const opsdp_pro
     return OPSDP_OK;
 }
 
-opsdp_status opsdp_policy_export_c(const opsdp_policy *policy, const opsdp_problem *problem,
-                                   const char *prefix, const char *source, opsdp_writer write,
-                                   void *context, opsdp_error *error)
+static opsdp_status export_header(const opsdp_policy *policy, const opsdp_problem *problem,
+                                  bool single, const char *prefix, const char *source,
+                                  opsdp_writer write, void *context, opsdp_error *error)
 {
     if (!policy || !prefix || !write)
         return BAD_INPUT(error, "the policy, the prefix or the writer is NULL");
@@ -42,6 +42,21 @@ opsdp_status opsdp_policy_export_c(const opsdp_policy *policy, const opsdp_probl
     if (mdp)
         TRY(policy_check_memoryless(policy, "header over a finite MDP's ids", error));
     SCRATCH_BUFFER(text);
-    TRY(policy_export_c(policy, mdp, prefix, source, &text, error));
+    TRY((single ? policy_export_c_single : policy_export_c)(policy, mdp, prefix, source, &text,
+                                                            error));
     return hand_over(&text, write, context, error);
+}
+
+opsdp_status opsdp_policy_export_c(const opsdp_policy *policy, const opsdp_problem *problem,
+                                   const char *prefix, const char *source, opsdp_writer write,
+                                   void *context, opsdp_error *error)
+{
+    return export_header(policy, problem, false, prefix, source, write, context, error);
+}
+
+opsdp_status opsdp_policy_export_c_single(const opsdp_policy *policy, const opsdp_problem *problem,
+                                          const char *prefix, const char *source,
+                                          opsdp_writer write, void *context, opsdp_error *error)
+{
+    return export_header(policy, problem, true, prefix, source, write, context, error);
 }

@@ -325,6 +325,7 @@ static opsdp_status solve_and_export(job *run)
     TRY(opsdp_solve_states(run->problem, 0, &value, NULL, NULL, &run->policy, &last_error));
     TRY(opsdp_exact_value(run->problem, run->policy, &value, &last_error));
     TRY(opsdp_policy_export_csv(run->policy, run->problem, discard, NULL, &last_error));
+    TRY(opsdp_policy_export_c_single(run->policy, NULL, "p", NULL, discard, NULL, &last_error));
     return opsdp_policy_export_c(run->policy, run->problem, "p", NULL, discard, NULL, &last_error);
 }
 

@@ -23,6 +23,10 @@ def test_train_eval_and_export():
     )
     subprocess.run(["cc", "-std=c99", "main.c"], check=True)
     subprocess.run(["./a.out"], check=True)
+    single = run("export", "p.json", "--format", "c", "--single").stdout
+    assert "policy_act_parts(const float *observation" in single
+    assert "--single is for" in refusal("export", "p.json", "--format", "csv", "--single")
+    assert "pip install 'opsdp[onnx]'" in refusal("export", "p.json", "--format", "onnx")
     assert "actions have parts, and this problem's are listed" in refusal("eval", "p.json", "lock")
 
 

@@ -226,7 +226,7 @@ def test_an_exported_header_takes_the_same_actions(tmp_path, saved):
 
 def test_an_export_is_never_of_another_format_than_its_name_says(tmp_path):
     policy = opsdp.Agent(frozen_lake()).policy
-    for name in ("policy.onnx", "policy.JSON"):
+    for name in ("policy.tflite", "policy.JSON"):
         with pytest.raises(opsdp.InputError, match=f"cannot write the format {name[6:].lower()}"):
             policy.export(tmp_path / name)
     assert not list(tmp_path.iterdir())

@@ -120,6 +120,7 @@ class Actions:
             raise _too_many(space, self.count)
         # True if the environment's masks follow sb3-contrib, which settles a mask's layout.
         self.joined_masks = False
+        self.masked = False  # until the environment gives a mask
         self._warn = Once()
         self.decode: Callable[[int], Any] = self._assemble
         if isinstance(space, spaces.Discrete):

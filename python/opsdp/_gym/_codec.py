@@ -112,12 +112,14 @@ class Codec:
             "action": _descriptions.describe(self.actions.space, bounds=True),
             "action_bins": self.actions.bins,
             "joined_masks": self.actions.joined_masks,
+            "masked": self.actions.masked,
             "clipping": self.clipping.on,
         }
 
     def recall(self, described: dict[str, Any]) -> None:
         """Takes from a description what the spaces alone do not say."""
         self.actions.joined_masks |= bool(described.get("joined_masks"))
+        self.actions.masked |= bool(described.get("masked"))
         self.clipping.on |= bool(described.get("clipping"))
 
     @functools.cached_property

@@ -108,6 +108,7 @@ class Parts:
         self.flag_counts = [_flag_count(*part) for part in self.parts]
         self.mask_size = sum(self.flag_counts)
         self.joined_masks = False
+        self.masked = False  # until the environment gives a mask
         self.decode: Callable[[Values], Any] = self._assemble
         if isinstance(space, spaces.Box | spaces.MultiDiscrete | spaces.MultiBinary):
             shape, dtype = space.shape, space.dtype

@@ -106,6 +106,8 @@ class Player:
             flags = _masks.both(flags, encode(in_info))
         if from_method is not None:
             flags = _masks.both(flags, encode(from_method))
+        if flags is not None:
+            self._codec.actions.masked = True
         return flags
 
     def _begin_audit(self, env: Any) -> _randomness.Audit | None:

@@ -229,7 +229,8 @@ def codec_of(problem: Handle, name: str = "auto") -> Codec:
     return dataclasses.replace(codec, encode=encode, own_mask=own_mask)
 
 
-def _availability(problem: Handle) -> NDArray[np.bool_]:
+def availability(problem: Handle) -> NDArray[np.bool_]:
+    """For each state, a flag for each action that it offers."""
     shape = _native.shape_of("problem", problem)
     flags = b"".join(offered(problem, state, shape.actions) for state in range(shape.states))
     return np.frombuffer(flags, bool).reshape(shape.states, shape.actions)
@@ -237,7 +238,7 @@ def _availability(problem: Handle) -> NDArray[np.bool_]:
 
 def _tabulate(problem: Handle, features: Callable[..., Any]) -> NDArray[np.float64]:
     """Calls the function for the states or pairs that exist, and leaves the others zero."""
-    available = _availability(problem)
+    available = availability(problem)
     by_pair = _codec.takes_action(features)
     wanted = available if by_pair else available.any(axis=1)
     ids = [
@@ -305,9 +306,10 @@ def _exported(name: str, *arguments: Any) -> bytes:
     return b"".join(pieces)
 
 
-def export_c(policy: Handle, problem: Handle | None, prefix: str) -> bytes:
+def export_c(policy: Handle, problem: Handle | None, prefix: str, single: bool) -> bytes:
     """A policy as a C header."""
-    return _exported("opsdp_policy_export_c", policy, problem, _native.c_path(prefix), None)
+    name = "opsdp_policy_export_c_single" if single else "opsdp_policy_export_c"
+    return _exported(name, policy, problem, _native.c_path(prefix), None)
 
 
 def export_csv(policy: Handle, problem: Handle) -> bytes:
