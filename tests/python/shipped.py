@@ -7,7 +7,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import Box, Dict, Discrete, MultiDiscrete, Tuple
+from gymnasium.spaces import Box, Dict, Discrete, MultiBinary, MultiDiscrete, Tuple
 from gymnasium.vector.utils import batch_space, iterate
 
 import opsdp
@@ -65,6 +65,7 @@ KINDS = {
     "digits": ((CODES, MultiDiscrete([2, 3])), {"features": "learned"}),
     "actor": ((NUMBERS, REALS), {}),
     "masked parts": ((NUMBERS, PARTS, 15), {}),
+    "convolution": ((MultiBinary((8, 8)), THREE), {}),
     "memory": ((CODES, THREE, 3), {"memory": True}),
     "actor with memory": ((MIXED, REALS), {"memory": True}),
 }
@@ -86,6 +87,7 @@ def trial(kind):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", opsdp.LearningWarning)
         policy = opsdp.Agent(env, HORIZON, threads=1, **keywords).learn(steps=120).policy
+    assert (kind == "convolution") == (b'"branches"' in policy._text())
     many = batch_space(env.observation_space, ROWS)
     many.seed(0)
     seen, steps = list(iterate(many, many.sample())), random.integers(HORIZON + 2, size=ROWS)

@@ -15,9 +15,13 @@ from shipped import KINDS, LENGTH, assert_agreement, flat, trial
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "tests/c/samples"
-TYPES = {"tensor(float)": np.float32, "tensor(double)": float, "tensor(int64)": np.int64}
 
 pytestmark = pytest.mark.filterwarnings("ignore::opsdp.LearningWarning")
+
+
+def dtype_of(argument):
+    name = argument.type.removeprefix("tensor(").removesuffix(")")
+    return "float32" if name == "float" else name
 
 
 class Model:
@@ -35,7 +39,7 @@ class Model:
         """The outputs. It passes on those of `more` that the model takes."""
         given = {"observation": observation, **more}
         feed = {
-            name: np.array(given[name], TYPES.get(own.type)).reshape(-1, *own.shape[1:])
+            name: np.array(given[name], dtype_of(own)).reshape(-1, *own.shape[1:])
             for name, own in self.inputs.items()
         }
         return self.session.run(None, feed)
@@ -97,6 +101,33 @@ def test_what_act_refuses_gets_no_action(tmp_path):
     assert memory.any(axis=1).tolist() == [True, False]
 
 
+@pytest.mark.parametrize(
+    ("kind", "height", "width", "features"),
+    [("grid", 3, 67, 32), ("image", 35, 4, 96), ("list", 7, 1, 64)],
+)
+def test_each_kind_of_branch_agrees_with_act(kind, height, width, features, tmp_path):
+    """Random weights, on sides that are long enough to be added up."""
+    random, cells = np.random.default_rng(0), height * width
+
+    def weights(*shape):
+        return (random.normal(size=shape) / 30).tolist()
+
+    fields = json.loads((SAMPLES / "policy-3-parts.json").read_text())
+    del fields["critic"]
+    branch = {"kind": kind, "height": height, "width": width, "channels": [[1, 0], [1 + cells, 1]]}
+    branch |= {"kernel": weights(2 if kind == "list" else 50, 32), "weights": weights(features, 4)}
+    fields["features"] |= {
+        "inputs": (count := 1 + 2 * cells),
+        "reads": [[entry, 0, 0, 1] for entry in range(count)],
+        "layers": [{"kind": "dense", "weights": weights(1 + count, 4)}],
+        "branches": [branch],
+    }
+    (tmp_path / "policy.json").write_text(json.dumps(fields))
+    policy = opsdp.Policy.load(tmp_path / "policy.json")
+    seen = random.normal(size=(200, count)) * (random.random((200, count)) < 0.2)
+    assert_agreement(Model(policy, tmp_path)(seen)[0], list(map(policy.act, seen)))
+
+
 @pytest.mark.parametrize("features", [None, lambda state, action: np.cos([state, action * state])])
 def test_a_finite_mdp_speaks_in_ids_and_obeys_its_offers(features, tmp_path):
     random, ids = np.random.default_rng(0), [2, 3, 7, 20, 21, 50]
@@ -143,6 +174,8 @@ def test_a_logs_names_stay_text_and_its_gaps_are_read(tmp_path):
         ("learned", ["features", "reads", 0], [0] * 6, '"reads" of over 5'),
         ("learned", ["features", "layers", 0, "kind"], "twist", 'layers of kind "twist"'),
         ("learned", ["features", "layers", 0, "twist"], 1, 'field "twist" of "layers"'),
+        ("branches", ["features", "branches", 0, "kind"], "twist", 'branches of kind "twist"'),
+        ("branches", ["features", "branches", 0, "twist"], 1, 'field "twist" of "branches"'),
         ("memory", ["memory", "twist"], 1, 'field "twist" of "memory"'),
         ("parts", ["parts", 0, "twist"], 1, 'field "twist" of "parts"'),
         ("one-hot", ["choices", 0, "twist"], 1, 'field "twist" of "choices"'),

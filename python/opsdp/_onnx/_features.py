@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from . import _branches
 from ._graph import Tensor, join
 from ._known import MISSING, Fields
 
@@ -57,14 +58,17 @@ def _inputs(features: Fields, numbers: Tensor, step: Tensor) -> Tensor:
 
 def network(features: Fields, numbers: Tensor, step: Tensor) -> Tensor:
     """The last layer's outputs."""
-    values, width = _inputs(features, numbers, step), 0
-    for layer in features["layers"]:
+    inputs = _inputs(features, numbers, step)
+    values, width = inputs, 0
+    for place, layer in enumerate(features["layers"]):
         if layer["kind"] == "dense":
             weights = np.array(layer["weights"], np.float32)
             values, width = values @ weights[1:] + weights[0], weights.shape[1]
         else:
             values = values.apply("LayerNormalization", np.ones(width), epsilon=VARIANCE_FLOOR)
             values = values.apply("Relu")
+        for branch in features.get("branches", ()) if place == 0 else ():
+            values += _branches.contribution(branch, inputs)
     return values
 
 

@@ -20,9 +20,10 @@ _FEATURES = {
     "general": _SCALED,
     "fourier": f"{_SCALED} width frequency phase",
     "tiles": f"{_SCALED} width offset",
-    "learned": "states table columns inputs radices reads layers",
+    "learned": "states table columns inputs radices reads layers branches",
 }
 _LAYERS = {"dense": "weights", "norm": ""}
+_BRANCHES = dict.fromkeys(("grid", "image", "list"), "height width channels kernel weights")
 _PARTS = dict.fromkeys(("code", "whole", "real"), "bounds")
 _COLUMN = "heading names usual low values may_be_missing"
 
@@ -56,6 +57,9 @@ def check(policy: Fields) -> None:
     _check_rows(features, "reads", 5)
     for layer in features.get("layers", ()):
         _check_kind(layer, _LAYERS, "layers")
+    for branch in features.get("branches", ()):
+        _check_kind(branch, _BRANCHES, "branches")
+        _check_rows(branch, "channels", 2)
     for part in policy.get("parts", ()):
         _check_kind(part, _PARTS, "parts")
     for choice in policy.get("choices", ()):
