@@ -118,6 +118,7 @@ void past_trace(const past_layout *past, const double *kept, const double *obser
     int32_t entries = past->entries.count;
     const double *last = kept + 1 + past->parts;
     bool begun = kept[0] > 0;
+    memset(trace, 0, sizeof *trace * past->trace);
     for (int32_t i = 0, at = 0; i < entries + past->parts; i++) {
         past_source source = past->sources[i];
         double value = i < entries ? layout_entry(&past->entries, observation, i)
@@ -125,8 +126,9 @@ void past_trace(const past_layout *past, const double *kept, const double *obser
                                    : OPSDP_MISSING;
         if (source.codes > 0) {
             int64_t place = place_of_code(source, value);
-            for (int32_t code = 0; code < source.codes; code++)
-                trace[at++] = code == place;
+            if (place >= 0)
+                trace[at + place] = 1;
+            at += source.codes;
             continue;
         }
         if (isnan(value) || value == OPSDP_MISSING)

@@ -80,11 +80,12 @@ def test_what_needs_no_past_is_refused(agent):
         opsdp.Agent(wide, 3, memory=True)
 
 
-def test_a_copy_of_a_play_goes_its_own_way(agent):
+@pytest.mark.parametrize("way", [0, 1])
+def test_a_copy_of_a_play_goes_its_own_way(agent, way):
     play = agent.policy.start()
-    play([0, 2]), play([1, 0])
+    play([0, 1 + way]), play([1, 0])
     twin = copy.deepcopy(play)
-    assert (play([2, 0], mask=[True, False]), twin([2, 0])) == (0, 1)
+    assert (play([2, 0], mask=[way == 1, way == 0]), twin([2, 0])) == (1 - way, way)
 
 
 @pytest.mark.parametrize("passes_state", [True, False])
