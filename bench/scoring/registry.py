@@ -145,7 +145,7 @@ FAMILIES = {
         hidden("BlindCartPole", popgym("PositionOnlyCartPole", 200), 1),
         hidden("RepeatPrevious", popgym("RepeatPrevious", 52), 1),
         hidden("RepeatFirst", popgym("RepeatFirst", 52), 1),
-        hidden("BlindPendulum", popgym("PositionOnlyPendulum", 200), 0.9),
+        hidden("BlindPendulum", popgym("PositionOnlyPendulum", 200), 0.907),
     ],
     "logs": [
         Task(
