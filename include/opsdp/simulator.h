@@ -114,7 +114,8 @@ typedef struct opsdp_simulator {
     opsdp_outcome (*step_parts)(void *context, void *state, const double *action,
                                 opsdp_random *random, double *reward);
 
-    /* From version 3. Optional, and copied: for OPSDP_LEARNED, up to 8 arrays, in their order. */
+    /* From version 3. Optional, and copied: for OPSDP_LEARNED, up to 8 arrays, in their order.
+     * Images may take `width` to 204,800. */
     int32_t array_count;
     const opsdp_array *arrays;
 } opsdp_simulator;

@@ -347,6 +347,7 @@ class Agent:
             )
             if request.fixed and agent._problem.codec.kind == _native.Kind.LEARNED:
                 agent._learner.open(request)
+            agent._learner.settle_lists(request.lists)
             agent._learner.settle_parts(bool(request.parts))
             problem = agent._problem
             handle = saved.apply_to(problem)

@@ -62,6 +62,11 @@ class Learner:
         if isinstance(self.problem.codec.actions, Parts) != parts:
             self.open(replace(self._request, parts=parts))
 
+    def settle_lists(self, lists: bool) -> None:
+        """Starts again if Sequences are read, and are not to be."""
+        if self.problem.codec.lists and not lists:
+            self.open(replace(self._request, lists=False))
+
     def takes_to_a_list(self, error: Exception) -> bool:
         """If the error came of a mask over the list of actions, starts again with that list."""
         if not isinstance(error.__cause__ or error, ListedMaskError):
@@ -124,11 +129,19 @@ class Learner:
             )
 
     def _resume_as_written(self, path: bytes) -> None:
-        """The run may have listed its actions. In format 1, "auto" also meant fixed features."""
+        """The run may have listed its actions, or left out Sequences.
+
+        In format 1, "auto" also meant fixed features.
+        """
         try:
             _native.call("opsdp_learner_resume", self.handle, path)
         except InputError:
-            for request in replace(self._request, parts=False), replace(self._request, fixed=True):
+            earlier = replace(self._request, parts=False, lists=False)
+            for request in (
+                replace(self._request, parts=False),
+                earlier,
+                replace(self._request, fixed=True),
+            ):
                 with contextlib.suppress(InputError):
                     self.open(request)
                     _native.call("opsdp_learner_resume", self.handle, path)

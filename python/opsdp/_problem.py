@@ -15,7 +15,7 @@ from gymnasium.vector.utils import iterate
 
 from . import _native
 from ._errors import InputError, warn
-from ._gym import _codec, _legacy, _masks, _parts, _spaces, _wrappers
+from ._gym import _arrays, _codec, _legacy, _masks, _parts, _spaces, _wrappers
 from ._gym._actions import Actions, Bins
 from ._gym._codec import Codec, Features
 from ._gym._lockstep import Lockstep
@@ -57,6 +57,8 @@ class Request:
     fixed: bool = False
     # Whether actions have parts or are listed, if that is settled.
     parts: bool | None = None
+    # False for a saved run that left out the observation's Sequences.
+    lists: bool = True
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ def codec_for(
         own = _parts.actions_for(action_space, request.action_bins, request.parts, known)
         if request.parts is None and _holds_listed_mask(space, own):
             own = own.as_list()
-        return _codec.named_codec(space, own, features)
+        return _codec.named_codec(space, own, features, request.lists)
     actions = Actions(action_space, request.action_bins)
     if callable(features):
         values = _codec.feature_values(features, first_observation(), actions.decode(0))
@@ -103,6 +105,7 @@ def codec_for(
 def warn_of_unread_parts(codec: Codec) -> None:
     """Says which parts of an observation the library's own features leave out."""
     parts = _spaces.leaves(codec.observation_space)
+    parts = [(path, leaf) for path, leaf in parts if not (codec.lists and _arrays.is_list(leaf))]
     unread = [_spaces.show_path(path) for path, leaf in parts if not _spaces.is_numeric(leaf)]
     if unread and codec.name != "function":
         warn(

@@ -10,6 +10,7 @@ enum {
     MAX_HORIZON = 100000,
     MAX_ACTIONS = 4096,
     MAX_WIDTH = 8192,
+    MAX_OBSERVATION = 128 * 128 * 12 + MAX_WIDTH, /* with images, before they are shrunk */
     MAX_PARTS = 1024,
     MAX_PART_INPUTS = 8000, /* the values of an action's codes, and its ordered parts */
     MAX_LINE_BYTES = 16 << 20,

@@ -30,13 +30,15 @@ static void give_shape(const feature_spec *spec, const action_parts *parts, int3
 void opsdp_problem_shape(const opsdp_problem *problem, opsdp_shape *shape)
 {
     const environment *world = problem_environment(problem);
-    give_shape(&world->features, &world->parts, world->simulator.horizon, world->simulator.layered,
-               shape);
+    feature_spec spec = world->features;
+    spec.inputs = MAX(spec.inputs, world->lens.width);
+    give_shape(&spec, &world->parts, world->simulator.horizon, world->simulator.layered, shape);
 }
 
 void opsdp_policy_shape(const opsdp_policy *policy, opsdp_shape *shape)
 {
     feature_spec spec = policy_spec(policy);
+    spec.inputs = MAX(spec.inputs, policy->lens.width);
     give_shape(&spec, policy_parts(policy), policy->horizon, false, shape);
 }
 

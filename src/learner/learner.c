@@ -72,6 +72,9 @@ static opsdp_status set_up(opsdp_learner *learner, const char *checkpoint, opsdp
         totals_note_reward(&learner->totals, options->reward_high);
     }
     TRY(check_mode(learner, error));
+    if (options->memory || learner->mode == &paper_mode)
+        TRY(lens_check_none(&learner->world->lens, options->memory ? "memory" : "paper mode",
+                            error));
     if (options->memory)
         TRY(check_memory(learner, error));
     if (checkpoint) {
@@ -250,6 +253,7 @@ opsdp_status opsdp_learn_from(opsdp_learner *learner, const opsdp_episodes *epis
     if (learner->mode != &replay_mode)
         return BAD_INPUT(error,
                          "paper mode learns only from episodes that it plays: use replay mode");
+    TRY(lens_check_none(&learner->world->lens, "logs", error));
     if (keeps_checkpoints(learner))
         TRY(file_check_writable(learner->options.checkpoint, error));
     int64_t place;
@@ -271,6 +275,7 @@ opsdp_status opsdp_learner_episodes(const opsdp_learner *learner,
 {
     if (learner->mode != &replay_mode)
         return BAD_INPUT(error, "paper mode keeps no episodes: use replay mode");
+    TRY(lens_check_none(&learner->world->lens, "logs", error));
     return replay_visit_episodes(learner, visit, context, error);
 }
 

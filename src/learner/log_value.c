@@ -58,6 +58,7 @@ static opsdp_status open_reader(const opsdp_problem *problem, const opsdp_rule *
 {
     if (!rule || rule->size != sizeof *rule || (!rule->policy && !rule->act))
         return BAD_INPUT(error, "the rule needs its size, and a policy or a function");
+    TRY(lens_check_none(&problem_environment(problem)->lens, "logs", error));
     opsdp_options given, own = opsdp_defaults();
     TRY(options_adopt(options, &given, error));
     if (rule->policy)

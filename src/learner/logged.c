@@ -49,6 +49,7 @@ static opsdp_status check_sizes(const opsdp_learner *learner, const opsdp_log *l
 {
     const environment *world = learner->world;
     int64_t width = feature_observation_size(&world->features);
+    TRY(lens_check_none(&world->lens, "logs", error));
     if (log->table != (problem_finite(learner->problem) ? learner->problem : NULL))
         return BAD_INPUT(error, "a log for a finite MDP must be read with that problem");
     if (log->observations.width != width)

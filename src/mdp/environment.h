@@ -4,8 +4,8 @@
 
 #include "core/params.h"
 #include "features/map.h"
-#include "model/arrays.h"
 #include "model/heads/parts.h"
+#include "model/lens.h"
 #include "opsdp/opsdp.h"
 
 /* Copies of a simulator that move in lockstep, for callers to whom each call is dear: a Python
@@ -58,7 +58,13 @@ typedef struct environment {
     vector_simulator lockstep; /* copies is 0 for an ordinary simulator */
     feature_spec features;     /* with parts, its `actions` are the flags of a mask */
     action_parts parts;
+
+    /* The simulator's observations pass through the lens. The features and these describe the
+     * result. */
+    lens lens;
     array_list arrays;
+    const opsdp_entry *entries; /* or NULL */
+
     bool horizon_unknown; /* episodes are to end by themselves */
     bool offline;         /* it cannot be played */
     double discount;      /* the problem's own, or 0 */

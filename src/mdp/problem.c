@@ -20,9 +20,29 @@ struct opsdp_problem {
     opsdp_entry entries[];
 };
 
+static bool has_arrays(const opsdp_simulator *shape)
+{
+    return shape->version >= 3 && shape->array_count != 0;
+}
+
+static opsdp_status check_width(const opsdp_simulator *shape, opsdp_error *error)
+{
+    if (!has_arrays(shape) || shape->width < 1)
+        return limit_check("the dense feature width", shape->width, MAX_WIDTH, error);
+    if (shape->width <= MAX_OBSERVATION)
+        return OPSDP_OK;
+    return BAD_INPUT(
+        error,
+        "an observation has %d numbers, past the limit of %d. Shrink its images to 128 "
+        "by 128 pixels with 12 channels in all: resize them, make them grey, or stack "
+        "fewer frames",
+        shape->width, MAX_OBSERVATION);
+}
+
 static opsdp_status check_entries(const opsdp_simulator *shape, opsdp_error *error)
 {
-    TRY(limit_check("the number of entries", shape->entry_count, MAX_WIDTH, error));
+    TRY(limit_check("the number of entries", shape->entry_count,
+                    has_arrays(shape) ? MAX_OBSERVATION : MAX_WIDTH, error));
     if (!shape->entries)
         return BAD_INPUT(error, "the simulator has an entry_count, and its entries are NULL");
     if (shape->features != OPSDP_ONE_HOT)
@@ -77,7 +97,7 @@ static opsdp_status check_shape(const opsdp_simulator *shape, opsdp_error *error
         TRY(limit_check("the number of states", shape->states,
                         MIN(INT64_C(1) << 53, INT64_MAX / MAX(1, shape->actions)), error));
     else
-        TRY(limit_check("the dense feature width", shape->width, MAX_WIDTH, error));
+        TRY(check_width(shape, error));
     if (shape->rewards_bounded && !(isfinite(shape->reward_low) && isfinite(shape->reward_high) &&
                                     shape->reward_low <= shape->reward_high))
         return BAD_INPUT(error, "the reward bounds are %s and %s: they must be finite and in order",
@@ -106,6 +126,22 @@ static opsdp_status adopt_parts(opsdp_problem *made, opsdp_error *error)
     return OPSDP_OK;
 }
 
+static opsdp_status adopt_lens(opsdp_problem *made, opsdp_error *error)
+{
+    environment *world = &made->world;
+    const opsdp_simulator *given = &world->simulator;
+    TRY(lens_choose(given->width, given->entries, &world->arrays, &world->lens, error));
+    world->features.inputs = lens_cells(&world->lens);
+    extend_fingerprint(made, &world->features.inputs, sizeof world->features.inputs);
+    if (!given->entries)
+        return OPSDP_OK;
+    opsdp_entry *entries = NEW(&made->memory, opsdp_entry, world->features.inputs);
+    TRY(arena_status(&made->memory, error));
+    lens_entries(&world->lens, given->entries, entries);
+    world->entries = entries;
+    return OPSDP_OK;
+}
+
 static opsdp_status make_problem(const opsdp_simulator *given, feature_table *table,
                                  opsdp_problem **problem, opsdp_error *error)
 {
@@ -126,6 +162,7 @@ static opsdp_status make_problem(const opsdp_simulator *given, feature_table *ta
     size_t array_bytes = sizeof(opsdp_array) * (size_t)arrays.count;
     shape->arrays = array_bytes ? memcpy(made->arrays, shape->arrays, array_bytes) : NULL;
     made->world.arrays = arrays;
+    made->world.entries = shape->entries;
     made->world.horizon_unknown = shape->horizon == 0;
     if (shape->horizon == 0)
         shape->horizon = UNKNOWN_HORIZON;
@@ -144,6 +181,8 @@ static opsdp_status make_problem(const opsdp_simulator *given, feature_table *ta
     made->world.features = spec;
     made->world.fingerprint = hash_bytes(0, sizes, sizeof sizes);
     opsdp_status status = shape->part_count != 0 ? adopt_parts(made, error) : OPSDP_OK;
+    if (status == OPSDP_OK && arrays.count > 0 && shape->width > MAX_WIDTH)
+        status = adopt_lens(made, error);
     if (status != OPSDP_OK) {
         arena_free(&made->memory);
         free(made);

@@ -78,6 +78,8 @@ opsdp_status opsdp_policy_values(const opsdp_policy *policy, const double *obser
         return BAD_INPUT(error, "this policy holds no values: it comes from paper mode, from a "
                                 "file of version 1, or from before any learning");
     int32_t at = (int32_t)MIN(step, policy->reach - 1);
+    double cells[MAX_WIDTH];
+    observation = lens_view(&policy->lens, observation, cells);
     if (policy->actor)
         actor_values(policy, observation, at, values);
     else if (spec->kind == OPSDP_ONE_HOT)

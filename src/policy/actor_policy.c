@@ -78,6 +78,8 @@ bool opsdp_policy_act_parts(const opsdp_policy *policy, const double *observatio
         *action = opsdp_policy_act(policy, observation, step, mask);
         return *action >= 0;
     }
+    double cells[MAX_WIDTH];
+    observation = lens_view(&policy->lens, observation, cells);
     if (step < 0 || policy->past || !policy_can_read(policy, observation) ||
         !parts_are_available(&policy->actor->parts, mask))
         return false;

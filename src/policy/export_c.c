@@ -154,6 +154,32 @@ static void put_policy(c_header *out, const opsdp_policy *policy, const finite_m
         put_body(out, policy, mdp);
 }
 
+/* The policy over the shrunk observation has a prefix of its own, and these calls lead to it. */
+static void put_with_lens(c_header *out, const opsdp_policy *policy)
+{
+    char inner[LONGEST_PREFIX + sizeof "_cells"];
+    snprintf(inner, sizeof inner, "%s_cells", out->prefix);
+    put_policy(&(c_header){out->text, inner, 0, false}, policy, NULL);
+    header_put(out, "\n#define @_HORIZON @_CELLS_HORIZON\n#define @_ACTIONS @_CELLS_ACTIONS\n");
+    if (policy->actor) {
+        header_define(out, "PARTS", policy->actor->parts.count);
+        header_define(out, "MASK_SIZE", policy->features->spec.actions);
+    }
+    lens_export(&policy->lens, out);
+    if (!policy->actor || policy->actor->parts.listed > 0)
+        header_put(out, "\nstatic inline int32_t $_act(const double *observation, int64_t step, "
+                        "const bool *mask)\n{\n"
+                        "    double cells[@_CELLS_OBSERVATION_SIZE];\n"
+                        "    $_shrink(observation, cells);\n"
+                        "    return $_cells_act(cells, step, mask);\n}\n");
+    if (policy->actor)
+        header_put(out, "\nstatic inline bool $_act_parts(const double *observation, int64_t step, "
+                        "const bool *mask, double *action)\n{\n"
+                        "    double cells[@_CELLS_OBSERVATION_SIZE];\n"
+                        "    $_shrink(observation, cells);\n"
+                        "    return $_cells_act_parts(cells, step, mask, action);\n}\n");
+}
+
 opsdp_status policy_export_c(const opsdp_policy *policy, const finite_mdp *mdp, const char *prefix,
                              const char *source, buffer *text, opsdp_error *error)
 {
@@ -182,6 +208,8 @@ opsdp_status policy_export_c(const opsdp_policy *policy, const finite_mdp *mdp, 
         snprintf(inner, sizeof inner, "%s" VIEW_SUFFIX, prefix);
         put_policy(&(c_header){text, inner, 0, false}, policy, NULL);
         past_export(policy, &out);
+    } else if (policy->lens.width > 0) {
+        put_with_lens(&out, policy);
     } else {
         put_policy(&out, policy, mdp);
     }

@@ -310,6 +310,17 @@ static opsdp_status read_memory(const json_t *fields, opsdp_policy *policy, opsd
                      &policy->past, error);
 }
 
+static opsdp_status read_lens(const json_t *fields, opsdp_policy *policy, opsdp_error *error)
+{
+    const feature_spec *spec = &policy->features->spec;
+    if (spec->kind == OPSDP_GENERAL || spec->states > 0 || policy->past ||
+        policy->observation_columns.count > 0)
+        return BAD_INPUT(
+            error,
+            "a policy with \"shrink\" needs features of numbers, and has no memory or columns");
+    return lens_read(fields, spec->inputs, &policy->lens, error);
+}
+
 opsdp_status policy_read(const char *text, size_t size, const environment *world,
                          opsdp_policy **policy, opsdp_error *error)
 {
@@ -329,6 +340,8 @@ opsdp_status policy_read(const char *text, size_t size, const environment *world
         TRY(read_memory(json_object_get(in.root, "memory"), in.policy, error));
     if (in.version >= 3)
         TRY(columns_read(json_object_get(in.root, "columns"), in.policy, error));
+    if (json_object_get(in.root, "shrink"))
+        TRY(read_lens(json_object_get(in.root, "shrink"), in.policy, error));
     if (world)
         TRY(policy_check_fits(in.policy, world, error));
     *policy = policy_share(in.policy);

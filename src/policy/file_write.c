@@ -119,6 +119,8 @@ opsdp_status policy_write(const opsdp_policy *policy, buffer *text, opsdp_error 
     put_meaning(&out, policy);
     if (policy->past)
         past_write(policy->past, &out);
+    if (policy->lens.width > 0)
+        lens_write(&policy->lens, &out);
     put_features(&out, map);
     if (policy->actor)
         actor_write(policy, &out);

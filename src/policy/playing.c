@@ -53,6 +53,8 @@ static int32_t take_step(opsdp_play *play, const double *observation, const bool
 {
     const opsdp_policy *policy = play->policy;
     const action_parts *parts = policy_parts(policy);
+    double cells[MAX_WIDTH];
+    observation = lens_view(&policy->lens, observation, cells);
     if (!(play->kept[0] >= 0) || !policy_can_read(policy, observation) ||
         (!listed && !parts_are_available(parts, mask)))
         return -1;

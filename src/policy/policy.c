@@ -65,8 +65,8 @@ opsdp_status policy_create_blank(feature_map *features, int32_t horizon, opsdp_p
     return policy_create_dense(features, horizon, 1, policy, error);
 }
 
-opsdp_status policy_before_learning(const environment *world, opsdp_policy **policy,
-                                    opsdp_error *error)
+static opsdp_status create_first(const environment *world, opsdp_policy **policy,
+                                 opsdp_error *error)
 {
     if (world->parts.count > 0)
         return policy_create_blank_actor(world, policy, error);
@@ -75,6 +75,14 @@ opsdp_status policy_before_learning(const environment *world, opsdp_policy **pol
     opsdp_status status = policy_create_blank(map, world->simulator.horizon, policy, error);
     feature_map_release(map);
     return status;
+}
+
+opsdp_status policy_before_learning(const environment *world, opsdp_policy **policy,
+                                    opsdp_error *error)
+{
+    TRY(create_first(world, policy, error));
+    (*policy)->lens = world->lens;
+    return OPSDP_OK;
 }
 
 const action_parts *policy_parts(const opsdp_policy *policy)
@@ -233,6 +241,8 @@ int32_t policy_choose(const opsdp_policy *policy, const double *observation, int
 int32_t opsdp_policy_act(const opsdp_policy *policy, const double *observation, int64_t step,
                          const bool *mask)
 {
+    double cells[MAX_WIDTH];
+    observation = lens_view(&policy->lens, observation, cells);
     if (step < 0 || policy->past || !policy_can_read(policy, observation))
         return -1;
     int32_t at = (int32_t)MIN(step, policy->horizon - 1);
@@ -247,7 +257,8 @@ int64_t opsdp_policy_act_rows(const opsdp_policy *policy, const double *observat
                               const int64_t *steps, const bool *masks, double *actions)
 {
     const feature_spec *spec = &policy->features->spec;
-    int64_t width = feature_observation_size(spec), parts = MAX(1, policy_parts(policy)->count);
+    int64_t width = policy->lens.width > 0 ? policy->lens.width : feature_observation_size(spec);
+    int64_t parts = MAX(1, policy_parts(policy)->count);
     int64_t row = 0;
     while (row < rows && opsdp_policy_act_parts(
                              policy, observations + row * width, steps ? steps[row] : 0,
@@ -296,6 +307,8 @@ opsdp_status policy_check_fits(const opsdp_policy *policy, const environment *wo
                          parts_difference(parts, &world->parts));
     TRY(same("an action count of", own->actions, other->actions, error));
     TRY(same("features over a state count of", own->states, other->states, error));
+    if (!lens_same(&policy->lens, &world->lens))
+        return BAD_INPUT(error, "the policy was made for images of another size or type");
     TRY(same("features of width", own->inputs, other->inputs, error));
     if (own->table != other->table &&
         (!own->table || !other->table ||

@@ -34,6 +34,8 @@ struct opsdp_policy {
     opsdp_policy *base; /* or NULL; it holds all the arrays but those of the columns */
     named_columns observation_columns, action_columns;
     feature_map *features;
+    lens lens; /* the public calls take observations through it, and the others are given the result
+                */
     struct past_layout *past; /* if it has memory; the features then read the view of that */
     int32_t horizon;
     int32_t reach; /* later steps act as step reach - 1: 1 ignores the step. At first the horizon */
@@ -81,7 +83,7 @@ opsdp_status policy_before_learning(const environment *world, opsdp_policy **pol
 /* With a count of 0 if an action is one number. */
 const action_parts *policy_parts(const opsdp_policy *policy);
 
-/* Of the observations that it is given. */
+/* Of the observations that it is given, after its lens. */
 feature_spec policy_spec(const opsdp_policy *policy);
 
 /* Refuses a policy with memory. `what` is the thing that cannot be had of one. */

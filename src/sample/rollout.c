@@ -13,6 +13,11 @@ static void *own_block(arena *owner, size_t count, size_t size)
     return arena_allocate(owner, 1, count * size + 128);
 }
 
+static int64_t given_numbers(const environment *world)
+{
+    return world->lens.width > 0 ? world->lens.width : feature_observation_size(&world->features);
+}
+
 double player_memory(const sampler *source, const sample_job *job)
 {
     double step_bytes =
@@ -47,6 +52,9 @@ player *player_create(arena *owner, const sampler *source, const sample_job *job
             episodes[copy].kept = own_block(owner, (size_t)job->past->kept, sizeof(double));
     }
     self->streams = own_block(owner, copies, sizeof(random_stream));
+    if (source->world->lockstep.copies > 0 || source->world->lens.width > 0)
+        self->observations =
+            own_block(owner, copies * given_numbers(source->world), sizeof(double));
     if (source->world->lockstep.copies == 0)
         return self;
     self->seeds = NEW(owner, uint64_t, copies);
@@ -54,7 +62,6 @@ player *player_create(arena *owner, const sampler *source, const sample_job *job
     self->parts = NEW(owner, double, copies *part_count(&shape));
     self->outcomes = NEW(owner, int32_t, copies);
     self->rewards = NEW(owner, double, copies);
-    self->observations = own_block(owner, copies * shape.numbers, sizeof(double));
     self->masks = own_block(owner, copies * shape.actions, sizeof(bool));
     return self;
 }
@@ -153,7 +160,11 @@ static inline opsdp_status observe_alone(player *self, double *observation, opsd
     const episode *played = self->episodes;
     if (played->terminated)
         return OPSDP_OK;
-    simulator->observe(simulator->context, self->state, observation);
+    const lens *own = &self->source->world->lens;
+    simulator->observe(simulator->context, self->state,
+                       own->width > 0 ? self->observations : observation);
+    if (own->width > 0)
+        lens_shrink(own, self->observations, observation);
     if (simulator->available)
         simulator->available(simulator->context, self->state,
                              observation_mask(&self->shape, observation));
@@ -214,8 +225,12 @@ static opsdp_status observe_copy(player *self, int32_t copy, opsdp_error *error)
     if (played->terminated)
         return OPSDP_OK;
     double *observation = observation_at(shape, played->observations, played->length);
-    memcpy(observation, self->observations + copy * shape->numbers,
-           sizeof(double) * shape->numbers);
+    const environment *world = self->source->world;
+    const double *given = self->observations + copy * given_numbers(world);
+    if (world->lens.width > 0)
+        lens_shrink(&world->lens, given, observation);
+    else
+        memcpy(observation, given, sizeof(double) * shape->numbers);
     memcpy(observation + shape->numbers, self->masks + (int64_t)copy * shape->actions,
            shape->actions);
     const char *flaw = observation_flaw(self, observation);

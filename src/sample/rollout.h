@@ -17,7 +17,8 @@ typedef struct player {
     random_stream *streams;
     uint64_t *seeds;
     int32_t *actions, *outcomes;
-    double *observations, *rewards, *parts;
+    double *observations; /* as they are given, before any lens */
+    double *rewards, *parts;
     bool *masks;
 
     int32_t countdown, stride; /* steps until, and between, looks at the clock */

@@ -30,7 +30,7 @@ static void act(const opsdp_policy *policy)
     opsdp_play *play;
     EXPECT(opsdp_policy_start(policy, &play, &last_error) == OPSDP_OK);
     SCRATCH(scratch);
-    int64_t size = feature_observation_size(spec);
+    int64_t size = MAX(feature_observation_size(spec), policy->lens.width);
     double *observation = NEW(&scratch, double, size);
     bool *mask = NEW(&scratch, bool, spec->actions);
     if (!policy->actor)

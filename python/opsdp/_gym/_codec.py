@@ -87,6 +87,8 @@ class Codec:
     clipping: Clipping = field(default_factory=Clipping)
     # The user's feature function, if there is one.
     function: Callable[..., Any] | None = None
+    # True if the numbers end with those of the observation's Sequences.
+    lists: bool = False
 
     def simulator(self, horizon: int, layered: bool) -> Simulator:
         """The shape of a problem whose observations this codec writes. It has no functions."""
@@ -97,7 +99,7 @@ class Codec:
             shape.entry_count = len(self.entries)
             shape.entries = (Entry * len(self.entries))(*(Entry(*pair) for pair in self.entries))
         if self.kind == Kind.LEARNED and self.from_spaces:
-            _arrays.declare(self.observation_space, shape)
+            _arrays.declare(self.observation_space, self.lists, shape)
         if isinstance(self.actions, Parts):
             shape.part_count = len(parts := self.actions.parts)
             shape.parts = (Part * len(parts))(*(Part(*part) for part in parts))
@@ -108,7 +110,7 @@ class Codec:
         if not self.from_spaces:
             return None
         return {
-            "observation": _descriptions.describe(self.observation_space),
+            "observation": _descriptions.describe(self.observation_space, lists=self.lists),
             "action": _descriptions.describe(self.actions.space, bounds=True),
             "action_bins": self.actions.bins,
             "joined_masks": self.actions.joined_masks,
@@ -227,6 +229,13 @@ def function_codec(
     return Codec(space, actions, Kind.GENERAL, width, encode_rows, "function", function=features)
 
 
+def _encoder_with_lists(space: Space) -> Encoder:
+    packers = [_arrays.list_packer(path, leaf) for path, leaf in _arrays.lists_in(space)]
+    if _spaces.numeric_leaves(space):
+        packers.insert(0, _numbers_encoder(space))
+    return lambda observation: b"".join([pack(observation) for pack in packers])
+
+
 def _numbers_encoder(space: Space) -> Encoder:
     count = _spaces.size(space)
     if space.shape is not None:
@@ -242,35 +251,45 @@ def _numbers_encoder(space: Space) -> Encoder:
     return encode
 
 
-def _check_size(space: Space) -> None:
-    if not _spaces.numeric_leaves(space):
+def _check_size(space: Space, learned: bool, listed: int) -> None:
+    if not _spaces.numeric_leaves(space) and not listed:
         raise InputError(
             f"opsdp has no features of its own for {space}: pass a function as `features`"
         )
-    if (size := _spaces.size(space)) > MAX_WIDTH:
+    size = _spaces.size(space) + listed
+    if size - (_arrays.pixels(space) if learned else 0) > MAX_WIDTH:
         raise InputError(
-            f"an observation has {size:,} numbers, past the limit of {MAX_WIDTH:,}. Shrink an "
+            f"an observation has {size:,} numbers, past the limit of {MAX_WIDTH:,}. Learned "
+            "features also take images of up to 128 by 128 with 12 channels in all. Shrink an "
             "image with gymnasium.wrappers.GrayscaleObservation(env) and then "
-            "ResizeObservation(env, (64, 64)), or pass a function as `features`"
+            "ResizeObservation(env, (84, 84)), or pass a function as `features`"
         )
 
 
 def _numbered(digits: list[Digit], name: str) -> bool:
     """Whether features of this name take a finite space's observations as states' numbers."""
-    if name in _MEASURED or math.prod(digit.count for digit in digits) > MAX_STATES:
+    counts = [digit.count for digit in digits if digit.count > 1]
+    if name in _MEASURED or math.prod(counts[: MAX_STATES.bit_length()]) > MAX_STATES:
         return False
     most = {"one-hot": MAX_STATES, "auto": SMALL_RANGE, "learned": 0}[name]
     return all(digit.count <= most for digit in digits if digit.in_box)
 
 
-def named_codec(space: Space, actions: AnyActions, name: str) -> Codec:
-    """A codec for features that the library builds or learns."""
+def named_codec(space: Space, actions: AnyActions, name: str, lists: bool = False) -> Codec:
+    """A codec for features that the library builds or learns. Those learned may read `lists`."""
     choice("features", name, FEATURE_NAMES)
-    _check_size(space)
+    learned = name in ("auto", "learned")
+    listed = _arrays.list_entries(space) if lists and learned else []
+    _check_size(space, learned, len(listed))
     entries = tuple(
         (digit.count, digit.categorical) if digit and digit.count <= MAX_STATES else (0, False)
-        for digit in _spaces.entries(space)
+        for digit in _spaces.entries(space) + listed
     )
+    if listed:
+        encode = _encoder_with_lists(space)
+        return Codec(
+            space, actions, Kind.LEARNED, len(entries), encode, name, entries=entries, lists=True
+        )
     if (digits := _spaces.digits(space)) is not None and _numbered(digits, name):
         states, clipping = math.prod(digit.count for digit in digits), Clipping()
         encode, played = (_state_encoder(space, digits, clipping, flag) for flag in (False, True))

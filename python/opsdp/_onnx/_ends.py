@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._gym import _spaces
+from .._gym import _arrays, _spaces
 from .._gym._codec import ROUND_OFF, STRAY_SHARE, Codec
 from .._gym._spaces import Digit, Space
-from . import _features
+from . import _features, _shrinking
 from ._graph import Graph, Shape, Tensor
 from ._known import MISSING, Fields
 
@@ -62,6 +62,9 @@ def read_observation(graph: Graph, policy: Fields, codec: Codec) -> Tensor:
         shape = (policy["actions"], count)
         count = math.prod(shape)
         given = graph.input("observation", np.float64, shape).shaped(count)
+    elif shrink := policy.get("shrink"):
+        given = _observation(graph, space, shrink["inputs"]).cast(np.float64)
+        given = _shrinking.shrink(given, shrink)
     else:
         given = _observation(graph, space, count).cast(np.float64)
     if any(optional := _features.may_be_missing(features, count)):
@@ -104,7 +107,7 @@ def write_action(choice: Tensor, policy: Fields, codec: Codec) -> None:
     _write(values, lowest, _shape(space, _spaces.size(space)))
 
 
-def describe(role: str, space: Space, columns: list[Fields]) -> list[Fields]:
+def describe(role: str, space: Space, columns: list[Fields], lists: bool = False) -> list[Fields]:
     """The name and shape of each piece of an observation or action, and any names of its values."""
     pieces: list[tuple[str, Shape, Any]]
     if columns:
@@ -114,6 +117,8 @@ def describe(role: str, space: Space, columns: list[Fields]) -> list[Fields]:
             ("/".join(map(str, path)) or role, leaf.shape or (), getattr(leaf, "names", None))
             for path, leaf in _spaces.numeric_leaves(space)
         ]
+        for path, leaf in _arrays.lists_in(space) if lists else ():
+            pieces.append(("/".join(map(str, path)) or role, _arrays.list_sizes(leaf), None))
     return [
         {"name": name, "shape": list(map(int, shape)), **({"values": names} if names else {})}
         for name, shape, names in pieces

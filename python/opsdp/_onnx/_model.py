@@ -87,7 +87,7 @@ def _on_spaces(graph: Graph, policy: Fields, codec: Codec, masked: bool) -> Fiel
     own = columns.get("action", [])
     names = {
         "observation": _ends.describe(
-            "observation", codec.observation_space, columns.get("observation", [])
+            "observation", codec.observation_space, columns.get("observation", []), codec.lists
         ),
         "action": _ends.describe("action", actions, own * (len(own) == _spaces.size(actions))),
     }

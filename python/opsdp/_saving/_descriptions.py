@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from .._errors import InputError
-from .._gym import _spaces
+from .._gym import _arrays, _spaces
 from .._gym._spaces import Space
 
 Description = dict[str, Any]
@@ -47,11 +47,16 @@ def _rebuild_key(entry: Any, exact: bool) -> Any:
     return entry["repr"] if isinstance(entry, dict) else entry
 
 
-def describe(space: Space, bounds: bool = False) -> Description:
-    """What a policy depends on in a space. The bounds of a continuous Box count only if asked."""
+def describe(space: Space, bounds: bool = False, lists: bool = False) -> Description:
+    """What a policy depends on in a space. A continuous Box's bounds, and lists, count if asked."""
+    if lists and isinstance(space, spaces.Sequence) and _arrays.is_list(space):
+        return {"type": "Sequence", "item": describe(space.feature_space), "stack": space.stack}
     if (parts := _spaces.parts(space)) is not None:
         name = "Dict" if isinstance(space, spaces.Dict) else "Tuple"
-        return {"type": name, "parts": [[_describe_key(k), describe(x, bounds)] for k, x in parts]}
+        return {
+            "type": name,
+            "parts": [[_describe_key(k), describe(x, bounds, lists)] for k, x in parts],
+        }
     if isinstance(space, spaces.Discrete):
         return {"type": "Discrete", "n": int(space.n), "start": int(space.start)}
     if isinstance(space, spaces.MultiDiscrete):
@@ -95,11 +100,20 @@ def rebuild(entry: Description, exact: bool = True) -> Space:
             return spaces.Box(-np.inf, np.inf, entry["shape"], np.float64)
         case "Names":
             return _spaces.Names(entry["names"])
+        case "Sequence":
+            return spaces.Sequence(rebuild(entry["item"], exact), stack=entry["stack"])
         case "Other":
             return spaces.Space()
     raise InputError(f"unknown kind of space {entry['type']!r}")
 
 
+def has_lists(entry: Description) -> bool:
+    """Whether the policy reads a Sequence. Those of format 1 and 2 left them out."""
+    return entry["type"] == "Sequence" or any(has_lists(x) for _, x in entry.get("parts", ()))
+
+
 def same(saved: Description, found: Description) -> bool:
     """Whether a description from a file is that of a space. Format 1 wrote no integer as text."""
-    return bool(json.loads(json.dumps(found)) in (saved, describe(rebuild(saved, exact=False))))
+    return bool(
+        json.loads(json.dumps(found)) in (saved, describe(rebuild(saved, exact=False), lists=True))
+    )

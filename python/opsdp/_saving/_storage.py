@@ -68,10 +68,11 @@ class Saved:
 
     def request(self, env: Any, features: Features | None) -> Request:
         """How to open `env` as the policy's problem was opened."""
-        bins = (self.field.get("spaces") or {}).get("action_bins")
+        described = self.field.get("spaces") or {}
         return Request(
             *(env, self.horizon, self.features(features)),
-            action_bins=bins,
+            action_bins=described.get("action_bins"),
+            lists=not described or _descriptions.has_lists(described["observation"]),
             fixed=self.fixed,
             parts="parts" in self.document,
         )
@@ -115,7 +116,7 @@ class Saved:
         if callable(chosen := self.features(features)):
             codec = _codec.function_codec(space, actions.as_list(), chosen, shape.inputs)
         else:
-            codec = _codec.named_codec(space, actions, self.field["features"])
+            codec = _codec.named_codec(space, actions, self.field["features"], lists=True)
         # C reads as many numbers and flags as the policy says, so the two must agree.
         sizes = (shape.states, shape.states or shape.inputs, shape.actions)
         states = codec.size if codec.kind == Kind.ONE_HOT else 0

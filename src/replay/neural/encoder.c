@@ -385,6 +385,7 @@ opsdp_status encoder_serialise(encoder *code, bool channels, archive *file)
             return archive_damaged(file);
     }
     for (int32_t i = 0; i < code->layout.count; i++)
-        code->silent[i] = code->entries[i].input < 0 ? code->common[i] : NAN;
+        code->silent[i] =
+            code->entries[i].input < 0 || code->entries[i].pooled ? code->common[i] : NAN;
     return OPSDP_OK;
 }

@@ -115,6 +115,7 @@ opsdp_status neural_policy(const opsdp_learner *learner, const neural_state *sta
     int32_t horizon = learner_horizon(learner);
     TRY(parts->count > 0 ? freeze_actor(state, parts, horizon, policy, error)
                          : freeze_joint(state, horizon, policy, error));
+    (*policy)->lens = learner->world->lens;
     (*policy)->reach = MAX(1, how->horizon);
     (*policy)->objective = learner->goal;
     (*policy)->units = (score_units){1, how->advantage, how->offset, how->discount};

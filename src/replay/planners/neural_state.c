@@ -38,8 +38,10 @@ static opsdp_status create(const opsdp_learner *learner, experience *seen, opsdp
     opsdp_status status =
         seen->store.past
             ? encoder_open_past(&state->code, seen->store.past, world->features.actions, error)
-            : encoder_open(&state->code, &world->features, world->simulator.entries,
-                           world->simulator.entry_count, error);
+            : encoder_open(&state->code, &world->features, world->entries,
+                           world->lens.width > 0 && world->entries ? world->features.inputs
+                                                                   : world->simulator.entry_count,
+                           error);
     if (status != OPSDP_OK)
         neural_release(seen);
     return status;

@@ -229,6 +229,21 @@ TEST(the_sample_keeps_its_actions)
     opsdp_policy_free(policy);
 }
 
+/* Action 1 scores the mean of the left 2 by 2 pixels, rounded up. Action 0 scores that of the right
+ * column, plus the number before the image. */
+TEST(the_sample_that_shrinks_keeps_its_actions)
+{
+    opsdp_policy *policy;
+    assert_ok(opsdp_policy_load(PROJECT_DIR "/tests/c/samples/policy-3-shrink.json", NULL, &policy,
+                                &last_error));
+    static const double seen[][7] = {
+        {0.9, 0, 0, 0, 0, 1, 0}, {0.5, 8, 0, 4, 0, 0, 0}, {0.5, 8, 0, 0, 0, 4, 4}, {0, 0, NAN}};
+    static const int32_t actions[] = {1, 0, 1, -1};
+    for (int i = 0; i < 4; i++)
+        assert_int_equal(opsdp_policy_act(policy, seen[i], 0, NULL), actions[i]);
+    opsdp_policy_free(policy);
+}
+
 TEST(a_branch_that_does_not_fit_its_lists_is_refused)
 {
     static const char *const CHANGES[][3] = {
@@ -254,6 +269,7 @@ int main(void)
         cmocka_unit_test(gradients_match_finite_differences),
         cmocka_unit_test(more_channels_and_more_units_change_no_output),
         cmocka_unit_test(the_sample_keeps_its_actions),
+        cmocka_unit_test(the_sample_that_shrinks_keeps_its_actions),
         cmocka_unit_test(a_branch_that_does_not_fit_its_lists_is_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
