@@ -92,6 +92,15 @@ typedef struct opsdp_vector {
      * all NaN where `step` would get -1. The masks are then [count][mask_size]. */
     bool (*step_parts)(void *context, const double *actions, double *observations, bool *masks,
                        double *rewards, int32_t *outcomes);
+    /* Workers, for replay mode without ranks: with these three and `moves`, environments step by
+     * themselves, and need none of the other functions. A send returns at once, and `receive` waits
+     * for that environment's answer. An action is its parts, or its number. The outcome
+     * OPSDP_FAILED is a crash: the episode's earlier steps are kept, and a reset follows. Returning
+     * false ends the call, and answers that are still due must then be dropped. */
+    bool (*send_reset)(void *context, int32_t index, uint64_t seed);
+    bool (*send_step)(void *context, int32_t index, const double *action);
+    bool (*receive)(void *context, int32_t index, double *observation, bool *mask, double *reward,
+                    int32_t *outcome);
 } opsdp_vector;
 
 /* As opsdp_problem_create, but the episodes come from `vector`, and `shape` needs no functions.

@@ -82,6 +82,8 @@ typedef struct opsdp_progress {
     int64_t episodes, steps;
     int64_t rounds;       /* rounds of paper mode, or refits of replay mode */
     double recent_return; /* mean over the latest point of the learning curve; NaN before it */
+    double policy_return; /* the best policy's mean in its evaluations; NaN before one */
+    double loss;          /* a network's recent squared error; NaN until one has been trained */
 } opsdp_progress;
 
 typedef struct opsdp_options {

@@ -25,7 +25,7 @@ typedef struct shared_buffers {
 /* Mirrored in _native/_structs.py. */
 typedef struct shared_progress {
     int64_t episodes, steps;
-    double recent_return;
+    double recent_return, policy_return, loss;
     bool (*report)(void);
 } shared_progress;
 
@@ -94,8 +94,8 @@ OPSDP_API opsdp_status bridge_problem_from_buffers(shared_buffers *shared,
                                                    const opsdp_simulator *shape,
                                                    opsdp_problem **problem, opsdp_error *error)
 {
-    opsdp_vector vector = {sizeof vector, (int32_t)shared->count, shared, reset_all, step_all,
-                           count_moves,   step_all_parts};
+    opsdp_vector vector = {sizeof vector, (int32_t)shared->count,      shared, reset_all, step_all,
+                           count_moves,   .step_parts = step_all_parts};
     return opsdp_problem_create_vector(shape, &vector, problem, error);
 }
 
@@ -106,6 +106,8 @@ OPSDP_API bool bridge_progress(void *context, const opsdp_progress *progress)
     shared->episodes = progress->episodes;
     shared->steps = progress->steps;
     shared->recent_return = progress->recent_return;
+    shared->policy_return = progress->policy_return;
+    shared->loss = progress->loss;
     return shared->report();
 }
 

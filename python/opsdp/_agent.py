@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import base64
 import contextlib
+import multiprocessing.util
 import threading
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, Literal, NoReturn
 
 from . import _native
@@ -22,6 +24,8 @@ from ._problem import Environment, Problem, Request, warn_of_unread_parts
 from ._results import Estimate, History, history_from
 from ._saving import _storage
 from ._saving._checkpoint import Checkpoint
+from ._team._team import Team
+from ._tensorboard import Board
 
 
 class Agent:
@@ -29,7 +33,8 @@ class Agent:
 
     Args:
         env: An environment or vector environment, a `FiniteMDP`, a source such as
-            "deep-sea:size=20", or with no simulator a `Log`.
+            "deep-sea:size=20", or with no simulator a `Log`. With `workers`, a function that makes
+            an environment.
         horizon: The most steps in an episode. By default the environment's time limit, and with
             no limit, episodes must end by themselves.
         features: "auto", "learned", "one-hot", "fourier", "tiles", or a function of (observation)
@@ -46,6 +51,10 @@ class Agent:
         memory: The policy sees the episode's earlier observations and actions, for a task whose
             observation hides part of its state. It then acts through `Policy.start`.
         threads: By default every core. The count changes no result.
+        workers: This many processes play, each with an environment, and are replaced if they
+            crash. With "mpi" there is one on each rank but the first. See docs/workers.md.
+        worker_timeout: Seconds after which a worker's step or reset counts as a crash.
+        tensorboard_log: A folder, in which the run gets a log for TensorBoard.
         checkpoint: A file that `learn` keeps up to date.
         checkpoint_every: Seconds between checkpoints. By default about 10.
         resume: Start from `checkpoint` if that file exists.
@@ -65,7 +74,7 @@ class Agent:
 
     def __init__(
         self,
-        env: Environment,
+        env: Environment | Callable[[], Any],
         horizon: int | None = None,
         features: Features = "auto",
         mode: Literal["replay", "paper"] = "replay",
@@ -81,6 +90,9 @@ class Agent:
         checkpoint: PathLike | None = None,
         checkpoint_every: float | None = None,
         resume: bool = False,
+        workers: int | Literal["mpi"] | None = None,
+        worker_timeout: float | None = None,
+        tensorboard_log: PathLike | None = None,
         follow: float | None = None,
         reward_free: float | None = None,
         iterations: int | None = None,
@@ -123,8 +135,9 @@ class Agent:
         self._policy: Policy | None = None
         self._policy_is_borrowed = False
         self._warned: set[str] = set()
+        played = self._team_for(env, workers, worker_timeout)
         request = Request(
-            *(env, horizon, features, bool(layered), action_bins, settings.get("discount")),
+            *(played, horizon, features, bool(layered), action_bins, settings.get("discount")),
             endless=bool(continuing) or discount is not None,
             fixed=mode == "paper",
         )
@@ -133,6 +146,25 @@ class Agent:
         warn_of_unread_parts(self._problem.codec)
         if resume:
             self._learner.resume()
+        if tensorboard_log is not None:
+            self._learner.board = Board(tensorboard_log)
+
+    def _team_for(self, env: Any, workers: Any, timeout: float | None) -> Any:
+        """What is played: workers that end with this agent, or else `env` itself."""
+        if workers is None:
+            if timeout is not None:
+                raise InputError("`worker_timeout` needs `workers`")
+            return env
+        team = Team(env, workers, timeout)
+        # Unlike weakref.finalize, this does nothing in a forked process.
+        multiprocessing.util.Finalize(self, team.close, exitpriority=0)
+        return team
+
+    def close(self) -> None:
+        """Ends any workers' processes now. Further learning or evaluation starts new ones."""
+        with self._alone():
+            if self._learner.team:
+                self._learner.team.close()
 
     @property
     def _problem(self) -> Problem:
@@ -222,7 +254,7 @@ class Agent:
         bar = self._learner.watch.bar(progress, counted, before[counted], more.get(counted))
         with self._alone(), bar:
             self._forget_policy()
-            self._learner.learn(totals, target, listener, afresh)
+            self._learner.learn(totals, target, listener, afresh, before["steps"])
         self._give_warnings()
         return self
 
@@ -324,12 +356,15 @@ class Agent:
     def load(
         cls,
         path: PathLike,
-        env: Environment,
+        env: Environment | Callable[[], Any],
         *,
         features: Features | None = None,
         threads: int | None = None,
         checkpoint: PathLike | None = None,
         checkpoint_every: float | None = None,
+        workers: int | Literal["mpi"] | None = None,
+        worker_timeout: float | None = None,
+        tensorboard_log: PathLike | None = None,
     ) -> Agent:
         """Reads a saved agent, which acts as it did and can go on learning, or a policy file.
 
@@ -343,10 +378,13 @@ class Agent:
                 threads=threads,
                 checkpoint=checkpoint,
                 checkpoint_every=checkpoint_every,
+                workers=workers,
+                worker_timeout=worker_timeout,
+                tensorboard_log=tensorboard_log,
                 **_saved_part(saved.field.get("options", {})),
             )
             if request.fixed and agent._problem.codec.kind == _native.Kind.LEARNED:
-                agent._learner.open(request)
+                agent._learner.open(replace(request, env=agent._learner.team or env))
             agent._learner.settle_lists(request.lists)
             agent._learner.settle_parts(bool(request.parts))
             problem = agent._problem

@@ -6,6 +6,7 @@ import contextlib
 import ctypes
 import functools
 import threading
+import time
 from collections.abc import Iterator
 from ctypes import byref, c_double, c_int64, c_size_t
 from dataclasses import replace
@@ -23,6 +24,8 @@ from ._policy import Policy
 from ._problem import Request, open_problem
 from ._results import Estimate, Progress, estimate_from
 from ._saving._checkpoint import CHECKSUM_BYTES, Checkpoint
+from ._team._team import Team
+from ._tensorboard import Board
 
 
 class Learner:
@@ -41,6 +44,8 @@ class Learner:
         # Marks of the logs that it was given, and the latest of them if there is no simulator.
         self._marks: list[object] = []
         self._latest_log: Any = None
+        self.team = request.env if isinstance(request.env, Team) else None
+        self.board: Board | None = None
         self.open(request)
 
     def open(self, request: Request) -> None:
@@ -73,7 +78,7 @@ class Learner:
             return False
         report = self.report()
         self.settle_parts(False)
-        self._lost = {name: report[name] for name in self._lost}
+        self._lost = {name: report[name] if report["steps"] else 0 for name in self._lost}
         if held := report["steps"] + report.get("logged_steps", 0):
             warn(
                 f"a mask has a flag for each combination of an action's parts, so learning starts "
@@ -86,6 +91,9 @@ class Learner:
         """Keeps Ctrl-C from ending the processes of an asynchronous vector."""
         workers = _wrappers.remote(self._request.env)
         return _workers.spared(workers) if workers else contextlib.nullcontext()
+
+    def _using_team(self, crashes: str) -> contextlib.AbstractContextManager[None]:
+        return self.team.in_use(crashes) if self.team else contextlib.nullcontext()
 
     @contextlib.contextmanager
     def changing(self) -> Iterator[None]:
@@ -163,16 +171,22 @@ class Learner:
             notes["statistics"] = statistics
         if self._lost["steps"]:
             notes |= {"lost": self._lost, "horizon": self._request.horizon}
+        if self.team and self.team.crashes:
+            notes["crashes"] = self.team.crashes
         return notes
 
     def recall(self, notes: dict[str, Any]) -> None:
         """Takes up what `notes` gave."""
         self.problem.statistics.restore(notes.get("statistics", {}))
         self._lost = {name: whole(name, notes.get("lost", {}).get(name, 0)) for name in self._lost}
+        if self.team:
+            self.team.crashes = whole("crashes", notes.get("crashes", 0))
 
     def report(self) -> dict[str, Any]:
         """The C learner's report, with all play counted."""
         report = _native.fetch_json("opsdp_learner_report", self.handle)
+        if self.team:
+            report |= {"workers": len(self.team.workers), "crashes": self.team.crashes}
         return report | {name: report[name] + lost for name, lost in self._lost.items()}
 
     def policy(self) -> Policy:
@@ -192,10 +206,18 @@ class Learner:
         return told[1] if told and told[0] == threading.get_ident() else None
 
     def learn(
-        self, totals: dict[str, int], target: float, listener: Listener | None, afresh: bool
+        self,
+        totals: dict[str, int],
+        target: float,
+        listener: Listener | None,
+        afresh: bool,
+        before: int,
     ) -> None:
-        """`totals` are ceilings over its whole life. If `afresh`, it holds no episode yet."""
-        self.watch.listener = functools.partial(self._hear, listener)
+        """`totals` are ceilings over its whole life. If `afresh`, it holds no episode yet.
+
+        It has taken `before` steps.
+        """
+        self.watch.listener = functools.partial(self._hear, listener, time.monotonic(), before)
         try:
             while True:
                 try:
@@ -211,6 +233,8 @@ class Learner:
                         raise
         finally:
             self.watch.listener = None
+            if self.board:
+                self.board.catch_up()
 
     def learn_from(self, data: Any) -> None:
         """Hands a log to the C learner."""
@@ -244,13 +268,19 @@ class Learner:
         if self.problem.player is not None and may_start_again:
             self.problem.player.let_next_call_start_again()
         ceilings = [c_int64(left.get(name, 0)) for name in ("episodes", "steps")]
-        with self.changing():
+        with self.changing(), self._using_team("whose finished steps were kept"):
             self.watch.call("opsdp_learn", self.handle, *ceilings)
 
-    def _hear(self, listener: Listener | None, episodes: int, steps: int, recent: float) -> bool:
+    def _hear(
+        self, listener: Listener | None, began: float, before: int, told: _native.SharedProgress
+    ) -> bool:
+        episodes, steps = told.episodes + self._lost["episodes"], told.steps + self._lost["steps"]
+        speed = (steps - before) / (time.monotonic() - began)
+        now = Progress(episodes, steps, told.recent_return, told.policy_return, told.loss, speed)
+        if self.board:
+            self.board.hear(now)
         if listener is None:
             return True
-        now = Progress(episodes + self._lost["episodes"], steps + self._lost["steps"], recent)
         self._told = (threading.get_ident(), now)
         try:
             return listener(now)
@@ -267,6 +297,11 @@ class Learner:
         if seed is not None:
             options.seed = _options.checked(seed=seed)["seed"]
         arguments = (policy._handle, c_int64(episodes), byref(options), byref(found))
-        with self.sparing_workers(), self.problem.statistics.held():
+        if self.team:
+            self.team.moves.value += 1
+        crashes = "and others took their place, so the estimate is of episodes that do not crash"
+        with self.sparing_workers(), self.problem.statistics.held(), self._using_team(crashes):
             self.watch.call("opsdp_evaluate", self.problem.handle, *arguments)
+        if self.board:
+            self.board.write(self.report()["steps"], {"eval/estimate": found.estimate})
         return estimate_from(found, policy._handle)

@@ -26,6 +26,8 @@ from ._logs._log import Log
 from ._mdp import _source
 from ._native import NO_HORIZON, Handle
 from ._native._watch import Watch
+from ._team._player import TeamPlayer
+from ._team._team import Team
 
 # A key of an environment's metadata, which wrappers and vectors pass on.
 LAYERED = "opsdp.layered"
@@ -67,7 +69,7 @@ class Problem:
 
     handle: Handle
     codec: Codec
-    player: Player | None = None
+    player: Player | TeamPlayer | None = None
     # True if there is no horizon, since episodes end by themselves.
     open_ended: bool = False
     statistics: Statistics = field(default_factory=Statistics)
@@ -141,7 +143,7 @@ def _check_environment(env: Any) -> None:
         kind = f"the class {env.__name__}" if isinstance(env, type) else f"a {type(env).__name__}"
         raise InputError(
             "expected a Gymnasium environment or vector environment, a FiniteMDP or a source "
-            f"string, not {kind}"
+            f"string, not {kind}" + (". What makes one needs `workers`" if callable(env) else "")
         )
     if hasattr(env, "step_wait") and not isinstance(env, VectorEnv):
         if not _wrappers.is_dummy_vector(env):
@@ -188,6 +190,19 @@ def _gymnasium_problem(request: Request, watch: Watch) -> Problem:
     return Problem(player.problem(steps, layered), codec, player, steps == 0, Statistics(env))
 
 
+def _team_problem(request: Request, watch: Watch) -> Problem:
+    team, env = request.env, request.env.description
+    spaces = env.observation_space, env.action_space
+    codec = codec_for(request, *spaces, lambda: team.ask(("reset", 0)).observation)
+    horizon = (env.time_limit or NO_HORIZON) if request.horizon is None else request.horizon
+    steps = 0 if horizon is NO_HORIZON else _native.check_horizon(horizon)
+    by_wrapper = request.horizon is None and not request.endless and steps == env.wrapper_limit
+    player = TeamPlayer(team, codec, watch, steps if by_wrapper else None)
+    codec.actions.joined_masks |= player.has_method
+    layered = request.layered or bool(env.metadata.get(LAYERED))
+    return Problem(player.problem(steps, layered), codec, player, steps == 0)
+
+
 def _offline_problem(request: Request) -> Problem:
     log = request.env
     codec = codec_for(request, log.observation_space, log.action_space, log._first_observation)
@@ -201,6 +216,8 @@ def _offline_problem(request: Request) -> Problem:
 def open_problem(request: Request, watch: Watch) -> Problem:
     """A finite MDP or a source string is played in C, and anything else through Gymnasium."""
     env = request.env
+    if isinstance(env, Team):
+        return _team_problem(request, watch)
     if isinstance(env, Log):
         return _offline_problem(request)
     if isinstance(env, Table | str | os.PathLike) and not hasattr(env, "step"):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from ctypes import byref, c_bool, c_double
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,6 +82,12 @@ class Progress:
     steps: int
     recent_return: float
     """The mean at the learning curve's latest point, exploration included; NaN before the first."""
+    policy_return: float = field(default=math.nan, compare=False)
+    """The best policy's mean return in its evaluations; NaN before one has ended."""
+    loss: float = field(default=math.nan, compare=False)
+    """A network's recent squared error; NaN if none has been trained."""
+    steps_per_second: float = field(default=math.nan, compare=False)
+    """Since this call began."""
 
 
 @dataclass(frozen=True)

@@ -119,8 +119,9 @@ opsdp_status opsdp_problem_create_vector(const opsdp_simulator *shape, const ops
                                 "or an earlier one");
     opsdp_vector own = {0};
     memcpy(&own, vector, vector->size);
-    vector_simulator lockstep = {own.count, own.context, own.reset,
-                                 own.step,  own.moves,   own.step_parts};
+    vector_simulator lockstep = {own.count,      own.context,   own.reset,
+                                 own.step,       own.moves,     own.step_parts,
+                                 own.send_reset, own.send_step, own.receive};
     return problem_from_vector(shape, &lockstep, problem, error);
 }
 

@@ -24,8 +24,8 @@ typedef struct reporter {
 static bool report(void *context)
 {
     const reporter *to = context;
-    opsdp_progress progress = {MAX(to->totals->episodes, to->source->episodes_done),
-                               to->totals->steps, 0, NAN};
+    opsdp_progress progress = {
+        MAX(to->totals->episodes, to->source->episodes_done), to->totals->steps, 0, NAN, NAN, NAN};
     return to->options->progress(to->options->progress_context, &progress);
 }
 

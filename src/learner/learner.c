@@ -46,6 +46,8 @@ static opsdp_status check_mode(const opsdp_learner *learner, opsdp_error *error)
                          fixed ? "fixed features need" : "paper mode needs");
     if (learner->mode != &paper_mode)
         return OPSDP_OK;
+    if (has_workers(learner->world))
+        return BAD_INPUT(error, "paper mode cannot use workers: use replay mode, or a vector");
     if (is_endless(learner->goal))
         return BAD_INPUT(
             error, "paper mode cannot serve a continuing or discounted task: the paper's algorithm "
@@ -64,7 +66,7 @@ static opsdp_status set_up(opsdp_learner *learner, const char *checkpoint, opsdp
     double discount =
         options->discount > 0 || options->continuing ? options->discount : learner->world->discount;
     learner->goal = (objective){options->continuing && discount == 0, discount};
-    learner->target = NAN;
+    learner->target = learner->loss = NAN;
     learner->repeat_from = NO_REPEAT;
     learner->totals = totals_before_playing(learner->world);
     if (options->rewards_bounded) {
@@ -141,8 +143,13 @@ static bool report_progress(void *context)
     const opsdp_learner *learner = context;
     const curve *history = &learner->history;
     int64_t under_way = learner->source ? learner->source->episodes_done : 0;
-    opsdp_progress progress = {learner->totals.episodes + under_way, learner->totals.steps,
-                               learner->rounds, curve_latest_return(history)};
+    const candidate *winner = selection_winner(&learner->selection);
+    opsdp_progress progress = {learner->totals.episodes + under_way,
+                               learner->totals.steps,
+                               learner->rounds,
+                               curve_latest_return(history),
+                               winner ? moments_mean(&winner->returns) : NAN,
+                               learner->loss};
     return learner->options.progress(learner->options.progress_context, &progress);
 }
 
@@ -208,6 +215,10 @@ static opsdp_status run_call(opsdp_learner *learner,
     opsdp_status status = tell_companion(learner, NULL, 0, error);
     if (status == OPSDP_OK)
         status = work(learner, error);
+    if (has_workers(learner->world)) {
+        opsdp_status rested = replay_rest(learner, status == OPSDP_OK ? error : NULL);
+        status = status == OPSDP_OK ? rested : status;
+    }
     if (status == OPSDP_OK && learner->mode == &replay_mode)
         status = replay_test_for_hidden_state(learner, error);
     if (status == OPSDP_OK && learner->options.progress)
@@ -230,6 +241,9 @@ opsdp_status opsdp_learn(opsdp_learner *learner, int64_t episodes, int64_t steps
     if (learner->world->offline)
         return BAD_INPUT(error,
                          "there is no simulator to play: this problem has logged episodes only");
+    if (learner->ranks && has_workers(learner->world))
+        return BAD_INPUT(error,
+                         "workers serve one learner, which cannot also be spread over ranks");
     if (keeps_checkpoints(learner))
         TRY(file_check_writable(learner->options.checkpoint, error));
     episodes = MIN(episodes, MOST_COUNT);

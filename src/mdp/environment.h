@@ -22,6 +22,11 @@ typedef struct vector_simulator {
     uint64_t (*moves)(void *context); /* or NULL; see opsdp_vector */
     bool (*step_parts)(void *context, const double *actions, double *observations, bool *masks,
                        double *rewards, int32_t *outcomes);
+    /* With these the copies are workers, which do not move in lockstep. See opsdp_vector. */
+    bool (*send_reset)(void *context, int32_t index, uint64_t seed);
+    bool (*send_step)(void *context, int32_t index, const double *action);
+    bool (*receive)(void *context, int32_t index, double *observation, bool *mask, double *reward,
+                    int32_t *outcome);
 } vector_simulator;
 
 /* What a policy is for. With neither field set, it is the sum of an episode's rewards. */
@@ -74,6 +79,11 @@ typedef struct environment {
 static inline int32_t environment_copies(const environment *world)
 {
     return world->lockstep.copies > 0 ? world->lockstep.copies : 1;
+}
+
+static inline bool has_workers(const environment *world)
+{
+    return world->lockstep.receive != NULL;
 }
 
 const environment *problem_environment(const opsdp_problem *problem);

@@ -220,7 +220,10 @@ opsdp_status problem_from_vector(const opsdp_simulator *shape, const vector_simu
 {
     TRY(check_shape(shape, error));
     TRY(limit_check("the number of copies", lockstep->copies, INT32_MAX, error));
-    if (!lockstep->reset || (has_parts(shape) ? !lockstep->step_parts : !lockstep->step))
+    if (lockstep->receive && !(lockstep->send_reset && lockstep->send_step && lockstep->moves))
+        return BAD_INPUT(error, "workers need send_reset, send_step, receive and moves");
+    if (!lockstep->receive &&
+        (!lockstep->reset || (has_parts(shape) ? !lockstep->step_parts : !lockstep->step)))
         return BAD_INPUT(error, "the copies need a reset and a step function");
     TRY(make_problem(shape, NULL, problem, error));
     (*problem)->world.lockstep = *lockstep;

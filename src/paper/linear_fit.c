@@ -214,7 +214,7 @@ static opsdp_status gather(fitting *work, pool *workers, opsdp_error *error)
 static bool keep_going(void *context)
 {
     const fitting *work = context;
-    opsdp_progress progress = {work->totals.episodes, work->totals.steps, 0, NAN};
+    opsdp_progress progress = {work->totals.episodes, work->totals.steps, 0, NAN, NAN, NAN};
     return work->options.progress(work->options.progress_context, &progress);
 }
 

@@ -181,6 +181,7 @@ opsdp_status replay_add_log(opsdp_learner *learner, const opsdp_episodes *episod
     int64_t rows = 0, reserved = 0;
     for (log_cursor at = start; next_piece(&at, store); rows += at.piece.length + 1)
         TRY(replay_buffer_reserve(store, &at.piece, rows, reserved++, error));
+    open_batch_close(&replay->seen, &replay->open);
     *place = store->episodes;
     learner->repeat_from = NO_REPEAT;
     replay->coverage = NOT_FITTED;

@@ -2,6 +2,7 @@
 
 #include "policy/policy.h"
 #include "replay/pacing.h"
+#include "replay/worker_play.h"
 
 typedef struct player_orders {
     const batch *request;
@@ -40,6 +41,14 @@ static int32_t act(const void *context, void *scratch, int32_t group, episode *s
     if (request->optimist)
         return request->planner->explore(request->optimist, scratch, so_far, observation, random);
     return act_by_policy(request->policy, &players->shape, so_far, observation);
+}
+
+int32_t batch_action(const batch *request, const observation_shape *shape, int32_t horizon,
+                     void *scratch, episode *so_far, const double *observation,
+                     random_stream *random)
+{
+    return act(&(player_orders){request, *shape, .horizon = horizon}, scratch, 0, so_far,
+               observation, random);
 }
 
 static size_t action_bytes(int32_t length)
@@ -138,6 +147,13 @@ static opsdp_status play_in_legs(opsdp_learner *learner, experience *seen, playe
     return buffer_status(&players->episodes, error);
 }
 
+/* A wrapped environment's failure may follow from its seed, so the episodes before it are kept, and
+ * the next call begins after it. */
+static bool moves_past_failures(const opsdp_learner *learner)
+{
+    return learner->world->lockstep.copies == 1 && !learner->ranks;
+}
+
 /* Plays one job after `totals`: as many of the episodes as are sure to fit, or else one in each
  * copy, cut off where the steps run out. */
 static opsdp_status play_some(opsdp_learner *learner, experience *seen, player_orders *players,
@@ -161,15 +177,17 @@ static opsdp_status play_some(opsdp_learner *learner, experience *seen, player_o
     if (players->request->planner->within && job.rollouts <= copies)
         return play_in_legs(learner, seen, players, job, left.vector_steps, totals, error);
     job.step_limit = players->step_limit = (int32_t)MIN(players->longest, left.vector_steps);
-    players->recorded += job.rollouts;
-    return sample(learner->source, &job, totals, error);
+    job.keeps_finished = moves_past_failures(learner);
+    opsdp_status status = sample(learner->source, &job, totals, error);
+    players->recorded += totals->episodes - job.first_episode;
+    totals->episodes += status == OPSDP_SIMULATOR_FAILED; /* that episode has used its number */
+    return status;
 }
 
 /* The learner cuts an episode that lasts far longer than any that has ended, as it is likely stuck.
  * Under a horizon the cut recedes as the run grows, so that the last steps are seen in the end. And
  * a network takes in new inputs only between episodes, so one must not last much of the run. */
-static int32_t longest_episode(const opsdp_learner *learner, const experience *seen,
-                               const planner *maker)
+int32_t longest_episode(const opsdp_learner *learner, const experience *seen, const planner *maker)
 {
     int32_t ended = seen->store.ends.longest_ended;
     double longest = learner_horizon(learner);
@@ -257,6 +275,7 @@ static void leave_open(const opsdp_learner *learner, experience *seen, const pla
 void open_batch_close(experience *seen, open_batch *open)
 {
     legs_free(&open->current);
+    workers_free(open->workers);
     opsdp_policy_free(open->request.policy);
     *open = (open_batch){0};
     seen->open_rows = 0;
@@ -273,6 +292,8 @@ bool open_batch_goes_on(const opsdp_learner *learner, experience *seen, open_bat
 opsdp_status play_batch(opsdp_learner *learner, experience *seen, open_batch *open, batch *request,
                         opsdp_error *error)
 {
+    if (has_workers(learner->world))
+        return workers_play(learner, seen, open, request, error);
     buffer_mark start = replay_buffer_mark(&seen->store);
     if (!open->current.player) {
         open->before = start;
@@ -285,9 +306,10 @@ opsdp_status play_batch(opsdp_learner *learner, experience *seen, open_batch *op
     if (request->planner->within)
         request->planner->within->end_batch(seen, status == OPSDP_OK);
     replay_buffer_rewind(&seen->store, status == OPSDP_OK ? &open->before : &start);
-    if (status == OPSDP_OK) {
+    if (status == OPSDP_OK || (status == OPSDP_SIMULATOR_FAILED && moves_past_failures(learner))) {
         learner->totals = totals;
-        status = store_episodes(learner, seen, &players, request, error);
+        opsdp_status stored = store_episodes(learner, seen, &players, request, error);
+        status = stored == OPSDP_OK ? status : stored;
     }
     buffer_free(&players.episodes);
     if (status == OPSDP_OK && can_stay_open(learner, seen, &players))

@@ -17,22 +17,34 @@ typedef struct batch {
     bool debut; /* the policy's first evaluation */
 
     moments returns; /* the scores of the episodes that the budget did not cut short */
+    bool queued;     /* workers will play the policy's episodes later */
     bool novel;      /* a step had a leverage near 1 or above */
 } batch;
+
+typedef struct worker_play worker_play;
 
 /* Episodes that a call was too short to finish, and that the next call plays on. The buffer, and so
  * a checkpoint, holds them as cut off. Starts as {0}. */
 typedef struct open_batch {
     episodes_in_play current;
-    batch request;      /* with a reference to its policy, and no plan */
-    int32_t longest;    /* that they may become */
-    buffer_mark before; /* the buffer without them */
-    int64_t rows;       /* in the buffer with them */
-    uint64_t moves;     /* of a vector of environments, when they were left */
+    batch request;        /* with a reference to its policy, and no plan */
+    int32_t longest;      /* that they may become */
+    buffer_mark before;   /* the buffer without them */
+    int64_t rows;         /* in the buffer with them */
+    uint64_t moves;       /* of a vector of environments, when they were left */
+    worker_play *workers; /* in place of `current`, if there are workers */
 } open_batch;
 
 /* False once the ceilings allow no further step. */
 bool can_play(const opsdp_learner *learner);
+
+/* The action that a batch takes. `horizon` is as far as it is known. */
+int32_t batch_action(const batch *request, const observation_shape *shape, int32_t horizon,
+                     void *scratch, episode *so_far, const double *observation,
+                     random_stream *random);
+
+/* The steps at which an episode that begins now is cut. */
+int32_t longest_episode(const opsdp_learner *learner, const experience *seen, const planner *maker);
 
 /* Adds the episodes to the replay buffer and to the learner's totals. It plays on in any that are
  * open. */

@@ -8,6 +8,7 @@
 #include "replay/pacing.h"
 #include "replay/play.h"
 #include "replay/reward_free.h"
+#include "replay/worker_play.h"
 
 static opsdp_status calibrate(opsdp_learner *learner, feature_draw draw, opsdp_error *error)
 {
@@ -79,7 +80,8 @@ static opsdp_status play(opsdp_learner *learner, batch *request, opsdp_error *er
     reward_free_note(learner, learner->totals.steps - before, request->reward_free);
     const replay_buffer *store = &replay->seen.store;
     if (learner->world->horizon_unknown && !is_endless(learner->goal) && store->steps > 0 &&
-        store->ends.longest_ended == 0 && replay->seen.open_rows == 0)
+        store->ends.longest_ended == 0 && replay->seen.open_rows == 0 &&
+        (!has_workers(learner->world) || store->ends.longest == learner_horizon(learner)))
         return BAD_INPUT(error,
                          "no episode has ended by itself within %d steps: give a horizon, the most "
                          "steps in an episode, or say that the task is continuing",
@@ -104,8 +106,10 @@ static opsdp_status explore(opsdp_learner *learner, opsdp_error *error)
         TRY(replay_plan(learner, FOR_ACTING, false, &fit, error));
         request = (batch){.policy = fit.policy, .deviation_period = 1};
     } else if (can_plan(learner)) {
-        request.reward_free = replay->seen.open_rows > 0 ? replay->open.request.reward_free
-                                                         : replay->reward_free_owed > 0;
+        bool goes_on = has_workers(learner->world) ? workers_keep_their_aim(replay->open.workers)
+                                                   : replay->seen.open_rows > 0;
+        request.reward_free =
+            goes_on ? replay->open.request.reward_free : replay->reward_free_owed > 0;
         TRY(replay_plan(learner, request.reward_free ? FOR_COVERING : FOR_EXPLORING, false, &fit,
                         error));
         request.optimist = &fit;
@@ -134,7 +138,7 @@ static opsdp_status evaluate(opsdp_learner *learner, opsdp_policy *policy, bool 
     TRY(status);
     if (!debut) {
         replay->retried = true;
-    } else if (request.returns.count > 0 || !replay->seen.learned) {
+    } else if (request.returns.count > 0 || request.queued || !replay->seen.learned) {
         replay->entered_at = before;
         replay->explored = replay->retried = false;
     }
@@ -146,9 +150,14 @@ static opsdp_status enter_greedy(opsdp_learner *learner, opsdp_error *error)
 {
     SCOPED_PLAN(fit);
     TRY(replay_plan(learner, FOR_ACTING, false, &fit, error));
+    /* Workers evaluate later, so the value that they can show is that of the candidates so far. */
+    bool later = has_workers(learner->world);
+    if (later && learner->selection.count > 0)
+        note_value(learner, fit.start_value);
     TRY(evaluate(learner, fit.policy, true, evaluation_batch(learner), error));
     learner->rounds++;
-    note_value(learner, fit.start_value);
+    if (!later)
+        note_value(learner, fit.start_value);
     return OPSDP_OK;
 }
 
@@ -271,15 +280,28 @@ static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
         return OPSDP_OK;
     if (is_closing(learner) || !can_play(learner))
         return close_run(learner, error);
+    if (workers_are_evaluating(replay->open.workers))
+        return explore(learner, error);
     const candidate *hopeful = near_target(learner);
+    /* A round of evaluation takes an episode's time however few workers play in it. */
+    int32_t fewest = has_workers(learner->world) ? environment_copies(learner->world) : 1;
     if (hopeful)
-        return retry(learner, hopeful, (int64_t)ceil(hopeful->returns.count / 2), error);
+        return retry(learner, hopeful, MAX(fewest, (int64_t)ceil(hopeful->returns.count / 2)),
+                     error);
     const candidate *doubtful = replay->retried ? NULL : selection_doubtful(&learner->selection);
     if (doubtful)
         return retry(learner, doubtful, evaluation_batch(learner), error);
     if (can_plan(learner) && evaluation_is_due(learner))
         return enter_greedy(learner, error);
     return explore(learner, error);
+}
+
+opsdp_status replay_rest(opsdp_learner *learner, opsdp_error *error)
+{
+    replay_state *replay = learner->state;
+    opsdp_status status = workers_rest(learner, &replay->seen, &replay->open, error);
+    update_span(learner);
+    return status;
 }
 
 const learning_mode replay_mode = {"replay", replay_create,    replay_destroy,

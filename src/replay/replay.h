@@ -53,6 +53,9 @@ opsdp_status replay_test_for_hidden_state(opsdp_learner *learner, opsdp_error *e
 opsdp_status replay_plan(opsdp_learner *learner, plan_purpose purpose, bool from_log, plan *made,
                          opsdp_error *error);
 
+/* Ends a call in which workers have played. */
+opsdp_status replay_rest(opsdp_learner *learner, opsdp_error *error);
+
 opsdp_status replay_create(opsdp_learner *learner, opsdp_error *error);
 void replay_destroy(opsdp_learner *learner);
 opsdp_status replay_serialise(opsdp_learner *learner, archive *file);

@@ -64,7 +64,7 @@ misfit_rules learner_misfit_rules(opsdp_learner *learner, double tests, double n
 allowance allowance_after(const opsdp_learner *learner, const sample_totals *totals)
 {
     const budget *ceiling = &learner->ceiling;
-    int64_t copies = environment_copies(learner->world);
+    int64_t copies = has_workers(learner->world) ? 1 : environment_copies(learner->world);
     /* A ceiling on steps alone bounds the episodes too, or those that end at once would never stop.
      */
     int64_t most = ceiling->episodes ? ceiling->episodes

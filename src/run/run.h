@@ -59,6 +59,7 @@ struct opsdp_learner {
     ending ended;
     objective goal;
     double target;  /* a value that ends the run, or NaN */
+    double loss;    /* of a network's latest training, or NaN */
     int64_t format; /* of the checkpoint that is being read or written */
     /* After an interruption or a resumption, the caller may give logs that the buffer holds. This
      * is the episode from which the next is expected, or NO_REPEAT. */

@@ -102,8 +102,7 @@ static bool should_stop(player *self)
     return watch_stopped(caller);
 }
 
-/* `step` is -1 for the reset. */
-static opsdp_status fault(const player *self, const episode *played, int32_t step,
+opsdp_status player_fault(const player *self, const episode *played, int32_t step,
                           const char *cause, opsdp_error *error)
 {
     const char *kind = self->job->purpose == RANDOM_EVALUATION ? "evaluation episode" : "episode";
@@ -170,7 +169,7 @@ static inline opsdp_status observe_alone(player *self, double *observation, opsd
                              observation_mask(&self->shape, observation));
     const char *flaw = observation_flaw(self, observation);
     if (flaw)
-        return fault(self, played, played->length - 1, flaw, error);
+        return player_fault(self, played, played->length - 1, flaw, error);
     return --self->countdown == 0 && should_stop(self) ? watch_stop(error) : OPSDP_OK;
 }
 
@@ -182,7 +181,7 @@ static opsdp_status start_alone(player *self, int64_t number, opsdp_error *error
     opsdp_outcome outcome =
         simulator->reset(simulator->context, self->state, &self->streams->public);
     if (outcome != OPSDP_CONTINUE && outcome != OPSDP_TERMINATED && outcome != OPSDP_CUT_OFF)
-        return fault(self, played, -1, "the simulator's reset failed", error);
+        return player_fault(self, played, -1, "the simulator's reset failed", error);
     played->terminated = outcome == OPSDP_TERMINATED;
     played->over = outcome != OPSDP_CONTINUE;
     return observe_alone(self, played->observations, error);
@@ -209,7 +208,7 @@ static opsdp_status advance_alone(player *self, int32_t group, int32_t until, sa
                                   &reward);
         const char *flaw = enter_step(played, action, reward, (int32_t)outcome, totals);
         if (flaw)
-            return fault(self, played, played->length - 1, flaw, error);
+            return player_fault(self, played, played->length - 1, flaw, error);
         observation = observation_at(&self->shape, observation, 1);
         TRY(observe_alone(self, observation, error));
     }
@@ -217,8 +216,7 @@ static opsdp_status advance_alone(player *self, int32_t group, int32_t until, sa
     return OPSDP_OK;
 }
 
-/* Takes in what a copy showed. */
-static opsdp_status observe_copy(player *self, int32_t copy, opsdp_error *error)
+opsdp_status player_observe(player *self, int32_t copy, opsdp_error *error)
 {
     const observation_shape *shape = &self->shape;
     const episode *played = &self->episodes[copy];
@@ -234,22 +232,36 @@ static opsdp_status observe_copy(player *self, int32_t copy, opsdp_error *error)
     memcpy(observation + shape->numbers, self->masks + (int64_t)copy * shape->actions,
            shape->actions);
     const char *flaw = observation_flaw(self, observation);
-    return flaw ? fault(self, played, played->length - 1, flaw, error) : OPSDP_OK;
+    return flaw ? player_fault(self, played, played->length - 1, flaw, error) : OPSDP_OK;
+}
+
+opsdp_status player_enter(player *self, int32_t copy, sample_totals *totals, opsdp_error *error)
+{
+    episode *played = &self->episodes[copy];
+    const char *flaw =
+        enter_step(played, self->actions[copy], self->rewards[copy], self->outcomes[copy], totals);
+    return flaw ? player_fault(self, played, played->length - 1, flaw, error)
+                : player_observe(self, copy, error);
+}
+
+uint64_t player_begin(player *self, int32_t copy, int64_t number)
+{
+    begin(self, copy, number);
+    return random_bits(&self->streams[copy]);
 }
 
 static opsdp_status start_in_lockstep(player *self, int64_t first, opsdp_error *error)
 {
     const vector_simulator *lockstep = &self->source->world->lockstep;
     for (int32_t copy = 0; copy < lockstep->copies; copy++) {
-        begin(self, copy, first + copy);
-        self->seeds[copy] = random_bits(&self->streams[copy]);
+        self->seeds[copy] = player_begin(self, copy, first + copy);
         self->actions[copy] = -1;
     }
     memset(self->masks, true, (size_t)lockstep->copies * self->shape.actions);
     if (!lockstep->reset(lockstep->context, self->seeds, self->observations, self->masks))
-        return fault(self, self->episodes, -1, "the simulator's reset failed", error);
+        return player_fault(self, self->episodes, -1, "the simulator's reset failed", error);
     for (int32_t copy = 0; copy < self->used; copy++)
-        TRY(observe_copy(self, copy, error));
+        TRY(player_observe(self, copy, error));
     return OPSDP_OK;
 }
 
@@ -299,18 +311,12 @@ static opsdp_status advance_in_lockstep(player *self, int32_t group, int32_t unt
         if (--self->countdown == 0 && should_stop(self))
             return watch_stop(error);
         if (!step_in_lockstep(self))
-            return fault(self, running, running->length, "the simulator's step failed", error);
+            return player_fault(self, running, running->length, "the simulator's step failed",
+                                error);
         totals->steps += lockstep->copies;
-        for (int32_t copy = 0; copy < self->used; copy++) {
-            episode *played = &self->episodes[copy];
-            if (self->actions[copy] < 0)
-                continue;
-            const char *flaw = enter_step(played, self->actions[copy], self->rewards[copy],
-                                          self->outcomes[copy], totals);
-            if (flaw)
-                return fault(self, played, played->length - 1, flaw, error);
-            TRY(observe_copy(self, copy, error));
-        }
+        for (int32_t copy = 0; copy < self->used; copy++)
+            if (self->actions[copy] >= 0)
+                TRY(player_enter(self, copy, totals, error));
     }
     return OPSDP_OK;
 }

@@ -42,4 +42,14 @@ opsdp_status player_advance(player *self, int32_t group, int32_t until, sample_t
 opsdp_status player_run(player *self, int32_t group, int64_t first, int64_t count, buffer *out,
                         sample_totals *totals, opsdp_error *error);
 
+/* For one copy of a vector: begins an episode and gives its seed; takes in the observation that
+ * the copy showed; enters the step that it took, with that observation. */
+uint64_t player_begin(player *self, int32_t copy, int64_t number);
+opsdp_status player_observe(player *self, int32_t copy, opsdp_error *error);
+opsdp_status player_enter(player *self, int32_t copy, sample_totals *totals, opsdp_error *error);
+
+/* Says that the simulator failed. `step` is -1 for the reset. */
+opsdp_status player_fault(const player *self, const episode *played, int32_t step,
+                          const char *cause, opsdp_error *error);
+
 #endif

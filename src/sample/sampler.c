@@ -4,7 +4,7 @@
 
 #include "core/hash.h"
 #include "sample/exchange.h"
-#include "sample/rollout.h"
+#include "sample/team.h"
 
 enum {
     MOST_IN_CHUNK = 512,
@@ -60,6 +60,8 @@ static opsdp_status run_prepare(run *work, opsdp_error *error)
     const sample_job *job = work->job;
     int64_t copies = environment_copies(source->world);
     int64_t size = MIN(job->groups * job->rollouts / FEWEST_CHUNKS + 1, MOST_IN_CHUNK);
+    if (has_workers(source->world)) /* they wait for each other at the end of a chunk */
+        size = MOST_IN_CHUNK;
     work->chunk_size = (size + copies - 1) / copies * copies;
     work->chunks_in_group = (job->rollouts + work->chunk_size - 1) / work->chunk_size;
     work->chunks = work->chunks_in_group * job->groups;
@@ -91,10 +93,13 @@ static void play_chunk(void *context, int64_t index, int32_t worker)
     int64_t offset = number % work->chunks_in_group * work->chunk_size;
     chunk played = {.bytes = work->own[index].bytes};
     played.bytes.size = 0;
+    int64_t start = job->first_episode + group * job->rollouts + offset,
+            count = MIN(work->chunk_size, job->rollouts - offset);
     opsdp_status status =
-        player_run(member->player, group, job->first_episode + group * job->rollouts + offset,
-                   MIN(work->chunk_size, job->rollouts - offset), &played.bytes, &played.totals,
-                   &member->error);
+        has_workers(work->source->world)
+            ? team_run(member->player, start, count, &played.bytes, &played.totals, &member->error)
+            : player_run(member->player, group, start, count, &played.bytes, &played.totals,
+                         &member->error);
     work->own[index] = played;
     int64_t more = played.totals.episodes * work->ranks;
     int64_t done = atomic_fetch_add(&work->episodes_done, more) + more;
@@ -184,11 +189,15 @@ static opsdp_status run_waves(run *work, sample_totals *totals, opsdp_error *err
             TRY(take_from_ranks(work, status, totals, error));
             continue;
         }
-        TRY(status);
-        for (int64_t i = 0; i < work->wave_size; i++) {
+        bool salvaged = status == OPSDP_SIMULATOR_FAILED && work->job->keeps_finished;
+        if (!salvaged)
+            TRY(status);
+        int64_t taken = salvaged ? work->first_failure - work->wave_start + 1 : work->wave_size;
+        for (int64_t i = 0; i < taken; i++) {
             const chunk *own = &work->own[i];
             TRY(take_chunk(work, i, &own->totals, own->bytes.data, own->bytes.size, totals, error));
         }
+        TRY(status);
     }
     return OPSDP_OK;
 }

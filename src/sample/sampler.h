@@ -27,8 +27,9 @@ typedef struct sample_job {
     int64_t first_episode;
     int32_t groups;
     int64_t rollouts;
-    int32_t step_limit; /* episodes are cut off here; at most the horizon */
-    uint64_t agreement; /* a hash of the policies, which must be the same on all ranks */
+    int32_t step_limit;  /* episodes are cut off here; at most the horizon */
+    uint64_t agreement;  /* a hash of the policies, which must be the same on all ranks */
+    bool keeps_finished; /* if the simulator fails, earlier episodes are still taken and counted */
 
     void *context;
     size_t scratch_size;
@@ -66,7 +67,7 @@ static inline double reward_scale(const sample_totals *totals)
     return largest > 0 ? fmax(largest, 1e-150) : 1;
 }
 
-/* Adds to *totals, which is meaningful only on success. */
+/* Adds to *totals, which is meaningful only on success, or with `keeps_finished`. */
 opsdp_status sample(sampler *source, const sample_job *job, sample_totals *totals,
                     opsdp_error *error);
 

@@ -28,6 +28,22 @@ UNSEEDED = (
     "the environment's randomness{} is not controlled by reset(seed=...), so the same seed will "
     "not give the same run. Call super().reset(seed=seed), and draw from self.np_random"
 )
+CUT_BY_LIMIT = (
+    "episodes are cut at the time limit of {} steps, though a wrapper lets them go on: pass "
+    "`horizon`, the most steps that the agent takes in an episode"
+)
+
+
+def allowed_by_all(codec: Codec, observation: Any, in_info: Any, from_method: Any) -> bytes | None:
+    """The actions that every mask allows, or None if there is no mask."""
+    encode, flags = codec.actions.encode_mask, codec.mask_in(observation)
+    if in_info is not None:
+        flags = _masks.both(flags, encode(in_info))
+    if from_method is not None:
+        flags = _masks.both(flags, encode(from_method))
+    if flags is not None:
+        codec.actions.masked = True
+    return flags
 
 
 class ShortHorizonError(Error):
@@ -100,15 +116,7 @@ class Player:
         return True
 
     def _flags(self, observation: Any, in_info: Any, from_method: Any) -> bytes | None:
-        """The actions that every mask allows, or None if there is no mask."""
-        encode, flags = self._codec.actions.encode_mask, self._codec.mask_in(observation)
-        if in_info is not None:
-            flags = _masks.both(flags, encode(in_info))
-        if from_method is not None:
-            flags = _masks.both(flags, encode(from_method))
-        if flags is not None:
-            self._codec.actions.masked = True
-        return flags
+        return allowed_by_all(self._codec, observation, in_info, from_method)
 
     def _begin_audit(self, env: Any) -> _randomness.Audit | None:
         """Before a reset: ends any audit of the last episode, and now and then starts another."""
@@ -176,10 +184,7 @@ class OneAtATime(Player):
             horizon = min(limit * math.ceil(self._steps / counted), MAX_HORIZON)
             raise ShortHorizonError(horizon, self._episodes_of_call, self._steps_of_call)
         if cut and wrapper._max_episode_steps == limit:
-            self._warn_cut(
-                f"episodes are cut at the time limit of {limit} steps, though a wrapper lets them "
-                "go on: pass `horizon`, the most steps that the agent takes in an episode"
-            )
+            self._warn_cut(CUT_BY_LIMIT.format(limit))
 
     def _write_mask(self, observation: Any, info: Any) -> bytes | None:
         in_info = _masks.in_info(info) if info else None

@@ -158,7 +158,7 @@ class SharedProgress(ctypes.Structure):
 
     _fields_ = (
         *_fields(c_int64, "episodes steps"),
-        ("recent_return", c_double),
+        *_fields(c_double, "recent_return policy_return loss"),
         ("report", Callback),
     )
 

@@ -61,8 +61,8 @@ class Watch:
         self._before = 0
         # `turns` rises whenever the user's own code may have run: with `calls`, and in a callback.
         self.calls = self.turns = 0
-        # Gets the episodes, the steps and the recent return, and returns false to stop the call.
-        self.listener: Callable[[int, int, float], bool] | None = None
+        # Gets C's progress, and returns false to stop the call.
+        self.listener: Callable[[_native.SharedProgress], bool] | None = None
         self._declined = False
         self._progress = _native.SharedProgress(report=self.callback(self._report))
 
@@ -106,8 +106,7 @@ class Watch:
                 self._bar.set_postfix_str(f"return {recent:.4g}", refresh=False)
             self._bar.update(getattr(self._progress, self._counted) - self._before - self._bar.n)
         if self.listener is not None and not self._declined:
-            now = self._progress
-            self._declined = not self.listener(now.episodes, now.steps, now.recent_return)
+            self._declined = not self.listener(self._progress)
         return not (self._interrupted or self._declined)
 
     def _interrupt(self, *_: object) -> None:

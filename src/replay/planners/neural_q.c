@@ -66,6 +66,8 @@ static opsdp_status train(opsdp_learner *learner, experience *seen, const plan_r
                     .workers = learner->source->workers};
     int64_t updates = learned->networks[CRITIC].updates;
     opsdp_status status = trainer_advance(learned, &given, &state->room, error);
+    if (learned->networks[CRITIC].updates > 0)
+        learner->loss = learned->noise;
     if (learned->networks[CRITIC].updates == updates || trainer_is_finite(learned))
         return status;
     neural_release(seen);
