@@ -23,7 +23,8 @@ static void policy_release(opsdp_policy **policy)
     opsdp_policy_free(*policy);
 }
 
-#define SCOPED(kind, name) opsdp_##kind *(name) __attribute__((cleanup(kind##_release))) = NULL
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): it declares the name */
+#define SCOPED(kind, name) opsdp_##kind *name __attribute__((cleanup(kind##_release))) = NULL
 
 /* Valuing counts no episodes or steps. */
 static bool keep_going(void *context)

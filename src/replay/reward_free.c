@@ -4,8 +4,9 @@
 
 static const double FEWEST_HELD = 100; /* steps, from which to judge what a held action earns */
 
-/* A network's returns are at a plateau once this share of episodes tie with the best. Luck can keep
- * them from being all the same. */
+/* A network's returns are at a plateau once this share of episodes tie with the best. Luck in the
+ * rewards can keep them from being all the same. Where every step pays alike, such a tie only shows
+ * that the task is mastered. */
 static const double PLATEAU_SHARE = 0.5;
 
 /* What the latest three quarters of the episodes that sought rewards have earned. */
@@ -73,7 +74,7 @@ static double share_for(const opsdp_learner *learner, const replay_buffer *store
     trend returns = trend_of(store);
     if (returns.rising)
         return LOW_REWARD_FREE;
-    if (!strategy_of(learner).planner->reads_table)
+    if (!strategy_of(learner).planner->reads_table && store->rewards.most > store->rewards.least)
         returns.sameness = fmax(returns.sameness, fmin(1, returns.at_best / PLATEAU_SHARE));
     double sparseness = reward_sparseness(store, learner->options.seed);
     double share = SPARSE_REWARD_FREE + (HIGH_REWARD_FREE - SPARSE_REWARD_FREE) * returns.sameness;
