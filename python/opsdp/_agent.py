@@ -136,6 +136,8 @@ class Agent:
         self._policy_is_borrowed = False
         self._warned: set[str] = set()
         played = self._team_for(env, workers, worker_timeout)
+        if isinstance(played, Team) and played.fills_the_cores:
+            settings.setdefault("threads", 1)
         request = Request(
             *(played, horizon, features, bool(layered), action_bins, settings.get("discount")),
             endless=bool(continuing) or discount is not None,

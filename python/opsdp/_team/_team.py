@@ -6,6 +6,7 @@ import collections
 import contextlib
 import math
 import numbers
+import os
 from collections.abc import Iterator, Sequence
 from ctypes import c_uint64
 from typing import Any
@@ -48,6 +49,8 @@ class Team:
             self.workers = _mpi.remote_workers(Maker(make_env), timeout)
         else:
             raise InputError(f'workers must be a count or "mpi", not {workers!r}')
+        # The learner's threads would then wait for each other, and keep workers waiting too.
+        self.fills_the_cores = workers != "mpi" and len(self.workers) >= (os.cpu_count() or 1)
         # It rises whenever the episodes that learning left open are lost.
         self.moves = c_uint64()
         self.crashes, self._latest_cause = 0, ""
