@@ -118,6 +118,13 @@ typedef struct opsdp_simulator {
      * Images may take `width` to 204,800. */
     int32_t array_count;
     const opsdp_array *arrays;
+
+    /* From version 3. Optional: a controller whose actions learning corrects; see baseline.h. It is
+     * called once before each step, in order, and may keep state of its own in `state`, which is
+     * NULL in a vector. It writes each part, or a listed action's number, and returns true. */
+    bool (*baseline)(void *context, void *state, int32_t step, double *action);
+    /* The largest correction of each ordered part, which is copied. NULL: a tenth of its range. */
+    const double *max_change;
 } opsdp_simulator;
 
 /* A plug-in defines this function. It gets a zeroed simulator to fill in, and the text after the

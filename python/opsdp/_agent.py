@@ -10,7 +10,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, Literal, NoReturn
 
+from numpy.typing import ArrayLike
+
 from . import _native
+from ._baseline import Controller
 from ._errors import InputError, SimulatorError, warn
 from ._gym._actions import Bins
 from ._gym._codec import Features
@@ -50,6 +53,10 @@ class Agent:
         layered: Share no data between steps, for an environment that changes with the step.
         memory: The policy sees the episode's earlier observations and actions, for a task whose
             observation hides part of its state. It then acts through `Policy.start`.
+        baseline: A controller of (observation, step) to start from, which is the policy until
+            evaluation shows a better one. It is called once for each step, in order.
+        max_change: The largest correction to its action, for all entries of a Box or for each. By
+            default a tenth of the range.
         threads: By default every core. The count changes no result.
         workers: This many processes play, each with an environment, and are replaced if they
             crash. With "mpi" there is one on each rank but the first. See docs/workers.md.
@@ -86,6 +93,8 @@ class Agent:
         action_bins: Bins = None,
         layered: bool = False,
         memory: bool = False,
+        baseline: Controller | None = None,
+        max_change: ArrayLike | None = None,
         threads: int | None = None,
         checkpoint: PathLike | None = None,
         checkpoint_every: float | None = None,
@@ -142,6 +151,8 @@ class Agent:
             *(played, horizon, features, bool(layered), action_bins, settings.get("discount")),
             endless=bool(continuing) or discount is not None,
             fixed=mode == "paper",
+            baseline=baseline,
+            max_change=max_change,
         )
         kept = None if checkpoint is None else Checkpoint(checkpoint)
         self._learner = Learner(request, settings, kept)
@@ -297,7 +308,8 @@ class Agent:
         """The policy's mean return on fresh episodes, with a 95% interval. It learns nothing.
 
         With `continuing` or `discount` it measures what they maximise, and the result says so.
-        The same `seed`, by default the agent's, plays the same episodes.
+        The same `seed`, by default the agent's, plays the same episodes. With a baseline, that
+        plays them too, and the result has a `gain` over it.
 
         An agent whose environment is a `Log` is valued on logged episodes that did not choose its
         policy, and the result has a `gain`. That takes about three times as long as learning did.
@@ -361,6 +373,7 @@ class Agent:
         env: Environment | Callable[[], Any],
         *,
         features: Features | None = None,
+        baseline: Controller | None = None,
         threads: int | None = None,
         checkpoint: PathLike | None = None,
         checkpoint_every: float | None = None,
@@ -370,13 +383,15 @@ class Agent:
     ) -> Agent:
         """Reads a saved agent, which acts as it did and can go on learning, or a policy file.
 
-        If the features were a function, pass it again. The other keywords are those of `Agent`.
+        Pass again a feature function or a baseline. The other keywords are those of `Agent`.
         """
         with _storage.reading(path) as saved:
-            request = saved.request(env, features)
+            request = saved.request(env, features, baseline)
             agent = cls(
                 *(env, request.horizon, request.features),
                 action_bins=request.action_bins,
+                baseline=baseline,
+                max_change=request.max_change,
                 threads=threads,
                 checkpoint=checkpoint,
                 checkpoint_every=checkpoint_every,

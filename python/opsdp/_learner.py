@@ -300,8 +300,15 @@ class Learner:
         if self.team:
             self.team.moves.value += 1
         crashes = "and others took their place, so the estimate is of episodes that do not crash"
+        gain, problem = _native.Estimate(), self.problem.handle
         with self.sparing_workers(), self.problem.statistics.held(), self._using_team(crashes):
-            self.watch.call("opsdp_evaluate", self.problem.handle, *arguments)
+            if policy._corrects:
+                self.watch.call("opsdp_evaluate_gain", problem, *arguments, byref(gain))
+            else:
+                self.watch.call("opsdp_evaluate", problem, *arguments)
         if self.board:
             self.board.write(self.report()["steps"], {"eval/estimate": found.estimate})
-        return estimate_from(found, policy._handle)
+        estimate = estimate_from(found, policy._handle)
+        if policy._corrects:
+            estimate.gain = estimate_from(gain, policy._handle)
+        return estimate

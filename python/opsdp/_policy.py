@@ -7,12 +7,14 @@ import ctypes
 import os
 import warnings
 from ctypes import c_bool, c_char_p, c_int32, c_int64, c_void_p
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
+from ._baseline import Baseline, Controller
 from ._errors import InputError, warn
 from ._gym import _codec, _masks, _spaces, _statistics
 from ._gym._codec import Codec, Features
@@ -49,6 +51,11 @@ _NO_IDS = (
 _NEEDS_START = (
     "this policy has memory, so one observation does not decide what it does. Begin each episode "
     "with play = policy.start(), and call play(observation) at each step"
+)
+
+_NEEDS_BASELINE = (
+    "this policy corrects a controller that is written in C. Save it, and load it with that "
+    "controller as a function: Policy.load(path, opsdp.Env(source), baseline=controller)"
 )
 
 _C_ENDINGS = {"", ".h", ".c", ".hh", ".hpp", ".hxx", ".cc", ".cpp", ".cxx", ".inc", ".ino"}
@@ -126,6 +133,7 @@ class Policy:
         self._parts = codec.actions if isinstance(codec.actions, Parts) else None
         self._own_mask, self._holds_mask = codec.own_mask, codec.mask_path is not None
         self._memory = bool(_native.function("opsdp_policy_has_memory", c_bool)(handle))
+        self._corrects = bool(_native.function("opsdp_policy_has_baseline", c_bool)(handle))
 
     def __copy__(self) -> Policy:
         return self
@@ -135,7 +143,8 @@ class Policy:
 
     def __reduce__(self) -> tuple[Any, ...]:
         problem = None if self._codec.from_spaces else self._problem
-        return _unpickle, (self._text(), self._codec.function, problem)
+        controller = () if self._codec.baseline is None else (self._codec.baseline.controller,)
+        return _unpickle, (self._text(), self._codec.function, problem, *controller)
 
     def _text(self) -> bytes:
         return _storage.text_of(self._handle, self._codec, statistics=self._statistics)
@@ -232,6 +241,8 @@ class Policy:
         They are in the order of `actions`, with minus infinity for one that is not allowed.
         """
         values = np.zeros(self._codec.actions.as_list().count)
+        if self._corrects:
+            raise InputError("a policy that corrects a baseline has no values of actions")
         self._choose(observation, step, mask)  # it refuses bad input by name
         numbers, flags = self._read_listed(observation, mask, False)
         _native.call("opsdp_policy_values", self._handle, numbers, c_int64(step), flags, values)
@@ -264,6 +275,8 @@ class Policy:
         self, observation: Any, step: int | Play, mask: Any, joined: bool = False
     ) -> Choice:
         """The values of an action's parts, or with none or a mask for the list, its number."""
+        if self._corrects:
+            return self._correct(observation, step, mask, joined)
         if self._memory and not isinstance(step, Play):
             raise InputError(_NEEDS_START)
         try:
@@ -281,6 +294,21 @@ class Policy:
         if number < 0:
             raise _refusal(observation, step, flags is None or any(flags))
         return number
+
+    def _correct(self, observation: Any, step: int | Play, mask: Any, joined: bool) -> Choice:
+        """Asks the baseline once, and only when the rest of the input is known to be sound."""
+        if (baseline := self._codec.baseline) is None:
+            raise InputError(_NEEDS_BASELINE)
+        at = int(step._state[0]) if isinstance(step, Play) else _native.whole("step", step)
+        flags = None if mask is None else self._codec.actions.encode_mask(mask, joined)
+        numbers, flags = self._read(observation, flags)
+        available = flags is None or self._codec.actions.allows_any(flags)
+        if not available or not np.isfinite(np.frombuffer(numbers)).all():
+            raise _refusal(observation, at, available)
+        values = baseline.corrected(self._handle, observation, numbers, at, flags)
+        if isinstance(step, Play):
+            step._state[0] += 1
+        return values if self._parts else int(values[0])
 
     def _choose_parts(
         self, parts: Parts, observation: Any, step: int | Play, mask: Any, joined: bool
@@ -350,16 +378,18 @@ class Policy:
         env: Environment | None = None,
         *,
         features: Features | None = None,
+        baseline: Controller | None = None,
     ) -> Policy:
         """Reads a saved policy or agent, or the command's policy file.
 
         A policy that was learned on a finite MDP or a source string needs it as `env`, and one
         that was learned with a feature function needs that as `features`. The wrappers of `env`
-        get any running statistics that the policy was learned through.
+        get any running statistics that the policy was learned through. One that corrects a
+        controller needs that as `baseline`.
         """
         with _storage.reading(path) as saved:
             if env is not None:
-                problem = open_problem(saved.request(env, features), Watch())
+                problem = open_problem(saved.request(env, features, baseline), Watch())
                 handle = saved.apply_to(problem)
                 problem.statistics.restore(saved.statistics)
                 return cls(handle, problem.codec, problem.handle, saved.statistics)
@@ -367,7 +397,8 @@ class Policy:
             if not saved.field and _native.shape_of("policy", handle).states:
                 warnings.warn(_NO_IDS, stacklevel=2)
             _statistics.Statistics().restore(saved.statistics)
-            return cls(handle, saved.codec(handle, features), None, saved.statistics)
+            codec = _with_baseline(saved, saved.codec(handle, features), baseline)
+            return cls(handle, codec, None, saved.statistics)
 
 
 class Play:
@@ -393,7 +424,19 @@ class Play:
         return self._policy._action(self._policy._choose(observation, self, mask), observation)
 
 
-def _unpickle(text: bytes, features: Features | None, problem: Handle | None) -> Policy:
+def _with_baseline(saved: _storage.Saved, codec: Codec, controller: Controller | None) -> Codec:
+    limits = saved.max_change(controller)
+    if controller is None:
+        return codec
+    return replace(codec, baseline=Baseline(controller, codec.actions, limits))
+
+
+def _unpickle(
+    text: bytes,
+    features: Features | None,
+    problem: Handle | None,
+    baseline: Controller | None = None,
+) -> Policy:
     saved = _storage.parse(text)
     handle = saved.policy(problem)
     if problem is not None:
@@ -402,4 +445,4 @@ def _unpickle(text: bytes, features: Features | None, problem: Handle | None) ->
         codec = _codec.plain_codec(_native.shape_of("policy", handle))
     else:
         codec = saved.codec(handle, features)
-    return Policy(handle, codec, problem, saved.statistics)
+    return Policy(handle, _with_baseline(saved, codec, baseline), problem, saved.statistics)

@@ -31,6 +31,10 @@ _NO_PAST = (
     "episode_start=True at an episode's first step, and pass back the `state` that it returns, "
     "or use policy.start()"
 )
+_ONE_IN_ORDER = (
+    "a baseline may keep state between steps, so predict() takes one observation at a time, with "
+    "`episode_start` or the `state` that it returned. Or use policy.start()"
+)
 _NO_MASK = (
     "the environment has an action_masks() method and predict() got no `action_masks`, so it may "
     "return an action that is not allowed"
@@ -182,6 +186,8 @@ class Predictor:
                 raise InputError(f"the masks must be for {count} observations, not {len(masks)}")
         elif needs_mask:
             self._warn_mask(_NO_MASK)
+        if policy._corrects and (count > 1 or (state is None and episode_start is None)):
+            raise InputError(_ONE_IN_ORDER)
         if policy.memory:
             inputs = list(zip(observations, masks, strict=True))
             choices, after = self._remember(policy, inputs, timing, joined)

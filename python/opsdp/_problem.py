@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from ctypes import byref
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, runtime_checkable
 
 import gymnasium as gym
@@ -14,6 +14,7 @@ from gymnasium.vector import SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import iterate
 
 from . import _native
+from ._baseline import Baseline, Controller, has_ordered_parts
 from ._errors import InputError, warn
 from ._gym import _arrays, _codec, _legacy, _masks, _parts, _spaces, _wrappers
 from ._gym._actions import Actions, Bins
@@ -61,6 +62,8 @@ class Request:
     parts: bool | None = None
     # False for a saved run that left out the observation's Sequences.
     lists: bool = True
+    baseline: Controller | None = None
+    max_change: Any = None
 
 
 @dataclass(frozen=True)
@@ -175,7 +178,13 @@ def _gymnasium_problem(request: Request, watch: Watch) -> Problem:
         first.single_observation_space if vector else first.observation_space
     )
     action_space = _legacy.modern_space(_wrappers.action_space(first))
+    if request.baseline is not None and request.parts is None and request.action_bins is None:
+        request = replace(request, parts=has_ordered_parts(action_space) or None)
     codec = codec_for(request, space, action_space, lambda: _first_observation(first))
+    if request.baseline is not None:
+        baseline = Baseline(request.baseline, codec.actions, request.max_change)
+        played = baseline.listen(codec.encode_played or codec.encode, watch.callback)
+        codec = replace(codec, baseline=baseline, encode_played=played)
 
     limit = _wrappers.time_limit(env) if request.horizon is None else None
     horizon = (limit or NO_HORIZON) if request.horizon is None else request.horizon
@@ -216,10 +225,20 @@ def _offline_problem(request: Request) -> Problem:
 def open_problem(request: Request, watch: Watch) -> Problem:
     """A finite MDP or a source string is played in C, and anything else through Gymnasium."""
     env = request.env
+    native = isinstance(env, Table | str | os.PathLike) and not hasattr(env, "step")
+    if request.baseline is None and request.max_change is not None:
+        raise InputError("`max_change` limits the corrections to a `baseline`, and there is none")
+    if request.baseline is not None and (native or isinstance(env, Log)):
+        raise InputError(
+            "`baseline` needs a Gymnasium environment to play. For a FiniteMDP or a source "
+            "string, pass opsdp.Env(source)"
+        )
     if isinstance(env, Team):
+        if request.baseline is not None:
+            raise InputError("a `baseline` cannot be combined with `workers`")
         return _team_problem(request, watch)
     if isinstance(env, Log):
         return _offline_problem(request)
-    if isinstance(env, Table | str | os.PathLike) and not hasattr(env, "step"):
+    if native:
         return _native_problem(request)
     return _gymnasium_problem(request, watch)

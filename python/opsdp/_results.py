@@ -30,9 +30,9 @@ class Estimate(_Interval):
     discount: float | None = None
     """The discount of a discounted return."""
     from_log: bool = False
-    """True if it comes from logged episodes. Only then are the fields below set."""
+    """True if it comes from logged episodes. Only then are the fields after `gain` set."""
     gain: Estimate | None = None
-    """The lead over the logged behaviour."""
+    """The lead over the logged behaviour, or over the baseline."""
     logged: Estimate | None = None
     """The value of that behaviour."""
     unsupported: float | None = None

@@ -245,6 +245,10 @@ enum {
     CLOSING_PARTS = 4
 };
 
+/* No limit bounds the overruling of a baseline's code. So at first this share of the exploring
+ * steps follow the baseline, and that falls to none over this many steps. */
+static const double FIRST_FOLLOWING = 0.8, FOLLOWING_STEPS = 4000;
+
 typedef struct pace {
     double evaluation_growth; /* of the episodes, from one candidate to the next */
     double evaluation_gap;    /* and this many more */

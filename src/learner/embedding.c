@@ -6,14 +6,22 @@
 #include "mdp/problem.h"
 #include "opsdp/embed.h"
 #include "opsdp/log.h"
+#include "policy/baseline_policy.h"
 #include "policy/policy_file.h"
 #include "problems/builtin.h"
 #include "run/run.h"
 #include "sample/exchange.h"
 
-static void give_shape(const feature_spec *spec, const action_parts *parts, int32_t horizon,
-                       bool layered, opsdp_shape *shape)
+static void give_shape(const feature_spec *spec, const action_parts *parts,
+                       const correction_rule *baseline, int32_t horizon, bool layered,
+                       opsdp_shape *shape)
 {
+    feature_spec plant;
+    if (baseline) {
+        plant = plant_spec(baseline, *spec);
+        spec = &plant;
+        parts = baseline->listed ? parts : &baseline->plant;
+    }
     opsdp_shape whole = {.size = shape->size,
                          .horizon = horizon,
                          .actions = parts->count > 0 ? parts->listed : spec->actions,
@@ -32,21 +40,22 @@ void opsdp_problem_shape(const opsdp_problem *problem, opsdp_shape *shape)
     const environment *world = problem_environment(problem);
     feature_spec spec = world->features;
     spec.inputs = MAX(spec.inputs, world->lens.width);
-    give_shape(&spec, &world->parts, world->simulator.horizon, world->simulator.layered, shape);
+    give_shape(&spec, &world->parts, world->baseline, world->simulator.horizon,
+               world->simulator.layered, shape);
 }
 
 void opsdp_policy_shape(const opsdp_policy *policy, opsdp_shape *shape)
 {
     feature_spec spec = policy_spec(policy);
     spec.inputs = MAX(spec.inputs, policy->lens.width);
-    give_shape(&spec, policy_parts(policy), policy->horizon, false, shape);
+    give_shape(&spec, policy_parts(policy), policy->baseline, policy->horizon, false, shape);
 }
 
 const opsdp_simulator *opsdp_problem_simulator(const opsdp_problem *problem)
 {
     const environment *world = problem_environment(problem);
     return world->lockstep.copies == 0 && (world->simulator.step || world->simulator.step_parts)
-               ? &world->simulator
+               ? (world->plant ? world->plant : &world->simulator)
                : NULL;
 }
 

@@ -9,7 +9,7 @@
 #include "learner/fronts.h"
 #include "opsdp/episodes.h"
 #include "paper/paper_state.h"
-#include "policy/policy.h"
+#include "policy/baseline_policy.h"
 #include "replay/logs.h"
 #include "replay/replay.h"
 #include "run/options.h"
@@ -60,6 +60,21 @@ static opsdp_status check_mode(const opsdp_learner *learner, opsdp_error *error)
     return OPSDP_OK;
 }
 
+/* The policy that corrects nothing is handed over until another is shown to be better. */
+static opsdp_status guard_baseline(opsdp_learner *learner, opsdp_error *error)
+{
+    if (learner->mode == &paper_mode || learner->options.memory)
+        return BAD_INPUT(error, "a baseline cannot be combined with %s",
+                         learner->options.memory ? "memory" : "paper mode");
+    opsdp_policy *follower;
+    TRY(policy_before_learning(learner->world, &follower, error));
+    policy_follow_baseline(follower);
+    follower->objective = learner->goal;
+    trial_guard(&learner->selection.trial, follower);
+    opsdp_policy_free(follower);
+    return OPSDP_OK;
+}
+
 static opsdp_status set_up(opsdp_learner *learner, const char *checkpoint, opsdp_error *error)
 {
     const opsdp_options *options = &learner->options;
@@ -73,6 +88,8 @@ static opsdp_status set_up(opsdp_learner *learner, const char *checkpoint, opsdp
         totals_note_reward(&learner->totals, options->reward_low);
         totals_note_reward(&learner->totals, options->reward_high);
     }
+    if (learner->world->baseline)
+        TRY(guard_baseline(learner, error));
     TRY(check_mode(learner, error));
     if (options->memory || learner->mode == &paper_mode)
         TRY(lens_check_none(&learner->world->lens, options->memory ? "memory" : "paper mode",
@@ -297,6 +314,8 @@ opsdp_status opsdp_learner_policy(const opsdp_learner *learner, opsdp_policy **p
                                   opsdp_error *error)
 {
     const candidate *winner = selection_winner(&learner->selection);
+    if (learner->world->baseline)
+        return policy_over_baseline(winner->policy, learner->world->baseline, policy, error);
     if (winner) {
         *policy = policy_share(winner->policy);
         return OPSDP_OK;

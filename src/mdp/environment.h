@@ -4,7 +4,7 @@
 
 #include "core/params.h"
 #include "features/map.h"
-#include "model/heads/parts.h"
+#include "model/heads/corrections.h"
 #include "model/lens.h"
 #include "opsdp/opsdp.h"
 
@@ -70,6 +70,9 @@ typedef struct environment {
     array_list arrays;
     const opsdp_entry *entries; /* or NULL */
 
+    /* If there is a baseline, all else here is of its corrections, and `plant` was given. */
+    const correction_rule *baseline;
+    const opsdp_simulator *plant;
     bool horizon_unknown; /* episodes are to end by themselves */
     bool offline;         /* it cannot be played */
     double discount;      /* the problem's own, or 0 */

@@ -7,6 +7,7 @@
 
 #include "core/hash.h"
 #include "core/limits.h"
+#include "mdp/corrected.h"
 #include "mdp/number.h"
 #include "mdp/simulate.h"
 #include "opsdp/episodes.h"
@@ -15,6 +16,7 @@ struct opsdp_problem {
     environment world;
     finite_mdp *finite;
     arena memory;  /* of the parts */
+    arena adapter; /* of a baseline */
     void *library; /* a plug-in's, from dlopen */
     opsdp_array arrays[MOST_BRANCHES];
     opsdp_entry entries[];
@@ -192,6 +194,40 @@ static opsdp_status make_problem(const opsdp_simulator *given, feature_table *ta
     return OPSDP_OK;
 }
 
+static opsdp_status make_corrected(opsdp_simulator own, vector_simulator lockstep,
+                                   opsdp_problem **problem, opsdp_error *error)
+{
+    SCRATCH(memory);
+    const correction_rule *rule;
+    opsdp_simulator *plant;
+    TRY(correct_simulator(&memory, &own, &lockstep, &rule, &plant, error));
+    opsdp_problem *made;
+    TRY(make_problem(&own, NULL, &made, error));
+    if (made->world.lens.width > 0) {
+        made->world.simulator.release = NULL;
+        opsdp_problem_free(made);
+        return BAD_INPUT(error, "a baseline cannot be combined with images that must be shrunk");
+    }
+    *problem = made;
+    made->world.lockstep = lockstep;
+    made->world.baseline = rule;
+    made->world.plant = plant;
+    plant->entries = made->world.simulator.entries;
+    plant->arrays = made->world.simulator.arrays;
+    plant->horizon = made->world.simulator.horizon;
+    made->adapter = memory;
+    memory = (arena){0};
+    for (const action_part *part = rule->plant.part; part < rule->plant.part + rule->plant.count;
+         part++)
+        extend_fingerprint(made, (double[]){part->low, part->high}, 2 * sizeof(double));
+    return OPSDP_OK;
+}
+
+static bool has_baseline(const opsdp_simulator *shape)
+{
+    return shape->version >= 3 && shape->baseline;
+}
+
 opsdp_status opsdp_problem_create(const opsdp_simulator *simulator, opsdp_problem **problem,
                                   opsdp_error *error)
 {
@@ -203,6 +239,8 @@ opsdp_status opsdp_problem_create(const opsdp_simulator *simulator, opsdp_proble
                                                                            : NULL;
     if (missing)
         return BAD_INPUT(error, "the simulator has no %s function", missing);
+    if (has_baseline(simulator))
+        return make_corrected(*simulator, (vector_simulator){0}, problem, error);
     return make_problem(simulator, NULL, problem, error);
 }
 
@@ -225,6 +263,8 @@ opsdp_status problem_from_vector(const opsdp_simulator *shape, const vector_simu
     if (!lockstep->receive &&
         (!lockstep->reset || (has_parts(shape) ? !lockstep->step_parts : !lockstep->step)))
         return BAD_INPUT(error, "the copies need a reset and a step function");
+    if (has_baseline(shape))
+        return make_corrected(*shape, *lockstep, problem, error);
     TRY(make_problem(shape, NULL, problem, error));
     (*problem)->world.lockstep = *lockstep;
     return OPSDP_OK;
@@ -272,6 +312,7 @@ void opsdp_problem_free(opsdp_problem *problem)
         dlclose(problem->library);
     finite_free(problem->finite);
     arena_free(&problem->memory);
+    arena_free(&problem->adapter);
     free(problem);
 }
 

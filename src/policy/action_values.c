@@ -64,6 +64,8 @@ opsdp_status opsdp_policy_values(const opsdp_policy *policy, const double *obser
 {
     const feature_spec *spec = &policy->features->spec;
     int32_t actions = policy->actor ? policy->actor->parts.listed : spec->actions;
+    if (policy->baseline)
+        return BAD_INPUT(error, "a policy that corrects a baseline has no values of actions");
     TRY(policy_check_memoryless(policy, "values for one observation", error));
     if (actions == 0)
         return BAD_INPUT(error,

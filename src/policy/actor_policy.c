@@ -80,7 +80,7 @@ bool opsdp_policy_act_parts(const opsdp_policy *policy, const double *observatio
     }
     double cells[MAX_WIDTH];
     observation = lens_view(&policy->lens, observation, cells);
-    if (step < 0 || policy->past || !policy_can_read(policy, observation) ||
+    if (step < 0 || policy->past || policy->baseline || !policy_can_read(policy, observation) ||
         !parts_are_available(&policy->actor->parts, mask))
         return false;
     actor_choose(policy, observation, (int32_t)MIN(step, policy->horizon - 1), mask, action);

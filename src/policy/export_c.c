@@ -8,6 +8,7 @@
 #include "core/text.h"
 #include "features/kind.h"
 #include "policy/actor_policy.h"
+#include "policy/baseline_policy.h"
 #include "policy/export_code.h"
 #include "policy/past_export.h"
 
@@ -192,10 +193,11 @@ opsdp_status policy_export_c(const opsdp_policy *policy, const finite_mdp *mdp, 
                          prefix, LONGEST_PREFIX);
     C_LOCALE();
     c_header out = {text, prefix, 0, false};
-    header_put(&out, policy->past    ? ABOUT_MEMORY
-                     : policy->actor ? ABOUT_ACTOR
-                     : mdp           ? export_texts.about_ids
-                                     : export_texts.about_observations);
+    header_put(&out, policy->baseline ? ABOUT_BASELINE
+                     : policy->past   ? ABOUT_MEMORY
+                     : policy->actor  ? ABOUT_ACTOR
+                     : mdp            ? export_texts.about_ids
+                                      : export_texts.about_observations);
     header_put(&out, "#ifndef @_EXPORTED_H\n#define @_EXPORTED_H\n\n"
                      "#include <stdbool.h>\n#include <stdint.h>\n\n");
     if (source) {
@@ -210,6 +212,12 @@ opsdp_status policy_export_c(const opsdp_policy *policy, const finite_mdp *mdp, 
         past_export(policy, &out);
     } else if (policy->lens.width > 0) {
         put_with_lens(&out, policy);
+    } else if (policy->baseline) {
+        char inner[LONGEST_PREFIX + sizeof CHANGE_SUFFIX];
+        snprintf(inner, sizeof inner, "%s" CHANGE_SUFFIX, prefix);
+        put_policy(&(c_header){text, inner, 0, false}, policy, NULL);
+        feature_spec plant = plant_spec(policy->baseline, policy->features->spec);
+        corrections_export(policy->baseline, plant.states ? 0 : plant.inputs, plant.states, &out);
     } else {
         put_policy(&out, policy, mdp);
     }

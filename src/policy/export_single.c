@@ -82,6 +82,8 @@ static opsdp_status check_policy(const opsdp_policy *policy, bool has_ids, opsdp
     }
     if (policy->actor)
         TRY(check_parts(&policy->actor->parts, error));
+    if (policy->baseline)
+        TRY(check_parts(&policy->baseline->plant, error));
     return check_inputs(map, error);
 }
 

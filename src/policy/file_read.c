@@ -11,6 +11,7 @@
 #include "core/text_input.h"
 #include "features/kind.h"
 #include "policy/actor_policy.h"
+#include "policy/baseline_policy.h"
 
 /* What a read holds until it ends. */
 typedef struct reader {
@@ -342,6 +343,7 @@ opsdp_status policy_read(const char *text, size_t size, const environment *world
         TRY(columns_read(json_object_get(in.root, "columns"), in.policy, error));
     if (json_object_get(in.root, "shrink"))
         TRY(read_lens(json_object_get(in.root, "shrink"), in.policy, error));
+    TRY(baseline_read(json_object_get(in.root, "baseline"), in.policy, error));
     if (world)
         TRY(policy_check_fits(in.policy, world, error));
     *policy = policy_share(in.policy);

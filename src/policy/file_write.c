@@ -7,6 +7,7 @@
 #include "core/text.h"
 #include "features/kind.h"
 #include "policy/actor_policy.h"
+#include "policy/baseline_policy.h"
 
 static void put_table(json_writer *out, const feature_table *table)
 {
@@ -117,6 +118,8 @@ opsdp_status policy_write(const opsdp_policy *policy, buffer *text, opsdp_error 
         write_text(&out, ",\n");
     }
     put_meaning(&out, policy);
+    if (policy->baseline)
+        corrections_write(policy->baseline, &out);
     if (policy->past)
         past_write(policy->past, &out);
     if (policy->lens.width > 0)

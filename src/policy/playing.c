@@ -55,7 +55,7 @@ static int32_t take_step(opsdp_play *play, const double *observation, const bool
     const action_parts *parts = policy_parts(policy);
     double cells[MAX_WIDTH];
     observation = lens_view(&policy->lens, observation, cells);
-    if (!(play->kept[0] >= 0) || !policy_can_read(policy, observation) ||
+    if (!(play->kept[0] >= 0) || policy->baseline || !policy_can_read(policy, observation) ||
         (!listed && !parts_are_available(parts, mask)))
         return -1;
     int32_t step = (int32_t)MIN(play->kept[0], policy->horizon - 1), number = 0;

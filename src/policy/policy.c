@@ -243,7 +243,7 @@ int32_t opsdp_policy_act(const opsdp_policy *policy, const double *observation, 
 {
     double cells[MAX_WIDTH];
     observation = lens_view(&policy->lens, observation, cells);
-    if (step < 0 || policy->past || !policy_can_read(policy, observation))
+    if (step < 0 || policy->past || policy->baseline || !policy_can_read(policy, observation))
         return -1;
     int32_t at = (int32_t)MIN(step, policy->horizon - 1);
     if (!policy->actor)
@@ -293,6 +293,11 @@ opsdp_status policy_check_fits(const opsdp_policy *policy, const environment *wo
                                opsdp_error *error)
 {
     const feature_spec given = policy_spec(policy), *own = &given, *other = &world->features;
+    if (!corrections_agree(policy->baseline, world->baseline))
+        return BAD_INPUT(error, "the policy was made for %s",
+                         !policy->baseline ? "a problem without a baseline"
+                         : world->baseline ? "other actions of its baseline, or another max_change"
+                                           : "correcting a baseline, and this problem has none");
     if (!kinds_agree(own, other))
         return BAD_INPUT(error, "the policy was made for %s features, and this problem has %s ones",
                          feature_kind_of(own)->title, feature_kind_of(other)->title);

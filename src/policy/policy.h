@@ -36,7 +36,8 @@ struct opsdp_policy {
     feature_map *features;
     lens lens; /* the public calls take observations through it, and the others are given the result
                 */
-    struct past_layout *past; /* if it has memory; the features then read the view of that */
+    struct past_layout *past;  /* if it has memory; the features then read the view of that */
+    correction_rule *baseline; /* if its actions correct one: see baseline_policy.h */
     int32_t horizon;
     int32_t reach; /* later steps act as step reach - 1: 1 ignores the step. At first the horizon */
     objective objective;

@@ -19,9 +19,9 @@ opsdp_status replay_test_for_hidden_state(opsdp_learner *learner, opsdp_error *e
     int64_t end = FIRST_ROWS;
     while (2 * end <= store->rows)
         end *= 2;
-    /* With features from a table, or for each action, memory could not be had anyway. */
+    /* With features from a table or for each action, or a baseline, memory cannot be had anyway. */
     if (end > store->rows || end == replay->hidden_tested_at || store->past || spec->table ||
-        spec->kind == OPSDP_GENERAL)
+        spec->kind == OPSDP_GENERAL || learner->world->baseline)
         return OPSDP_OK;
     bool found;
     double repeats;

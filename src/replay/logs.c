@@ -136,6 +136,9 @@ static opsdp_status check_log(arena *owner, const opsdp_learner *learner,
 {
     const replay_buffer *store = &((const replay_state *)learner->state)->seen.store;
     int32_t longest, step;
+    if (learner->world->baseline)
+        return BAD_INPUT(error, "a log cannot be learned from with a baseline, since it does not "
+                                "hold the baseline's actions");
     if (!given || given->size < offsetof(opsdp_episodes, parts) || given->size > sizeof *given)
         return BAD_INPUT(error, "the episodes' size is not sizeof(opsdp_episodes), of this release "
                                 "or an earlier one");
@@ -202,6 +205,7 @@ opsdp_status replay_fit_log(opsdp_learner *learner, opsdp_error *error)
     TRY(replay_plan(learner, FOR_ACTING, true, &fit, error));
     selection_free(&learner->selection);
     selection_enter(&learner->selection, (candidate){.policy = policy_share(fit.policy)});
+    trial_guard(&learner->selection.trial, fit.policy);
     replay->coverage = fit.coverage;
     learner->rounds++;
     return OPSDP_OK;
@@ -212,6 +216,9 @@ opsdp_status replay_visit_episodes(const opsdp_learner *learner,
                                    void *context, opsdp_error *error)
 {
     const replay_buffer *store = &((const replay_state *)learner->state)->seen.store;
+    if (learner->world->baseline)
+        return BAD_INPUT(error, "with a baseline the learner keeps corrections, not the actions "
+                                "that were played, and so has no episodes to give");
     SCRATCH(scratch);
     int64_t numbers = store->shape.numbers, size = (store->ends.longest + 1L) * numbers;
     episode kept = episode_room(&scratch, &store->shape, store->ends.longest);

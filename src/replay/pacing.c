@@ -1,5 +1,7 @@
 #include "replay/pacing.h"
 
+#include "replay/trial_pacing.h"
+
 static int64_t share_of_episodes(const opsdp_learner *learner, double share)
 {
     return MAX(1, (int64_t)(share * (double)learner->totals.episodes));
@@ -14,7 +16,7 @@ static double mean_length(const opsdp_learner *learner)
 static double episodes_until_closing(const opsdp_learner *learner)
 {
     const budget *ceiling = &learner->ceiling;
-    double share = strategy_of(learner).speed.closing_share, left = INFINITY;
+    double share = pace_of(learner).closing_share, left = INFINITY;
     if (ceiling->episodes)
         left = (double)(ceiling->episodes - learner->totals.episodes) -
                floor(share * (double)(ceiling->episodes - ceiling->episodes_before));
@@ -41,13 +43,13 @@ static double budget_spent(const opsdp_learner *learner, const sample_totals *to
 /* The share of a budget that is spent when closing candidate `number`, from 0, is due. */
 static double candidate_due_at(const opsdp_learner *learner, int32_t number)
 {
-    pace speed = strategy_of(learner).speed;
+    pace speed = pace_of(learner);
     return 1 - speed.closing_share * (speed.closing_candidates - number) / speed.closing_candidates;
 }
 
 double budget_progress(const opsdp_learner *learner, const sample_totals *totals)
 {
-    double last = candidate_due_at(learner, strategy_of(learner).speed.closing_candidates - 1);
+    double last = candidate_due_at(learner, pace_of(learner).closing_candidates - 1);
     double steps = (double)(totals->steps - learner->ceiling.steps_before);
     return fmin(1, fmin(budget_spent(learner, totals) / last, steps / SHORTEST_ANNEALING));
 }
@@ -55,7 +57,7 @@ double budget_progress(const opsdp_learner *learner, const sample_totals *totals
 bool closing_candidate_is_due(const opsdp_learner *learner, int32_t entered)
 {
     return entered == 0 ||
-           (entered < strategy_of(learner).speed.closing_candidates &&
+           (entered < pace_of(learner).closing_candidates &&
             budget_spent(learner, &learner->totals) >= candidate_due_at(learner, entered));
 }
 
@@ -77,7 +79,7 @@ int64_t evaluation_batch(const opsdp_learner *learner)
 bool evaluation_is_due(const opsdp_learner *learner)
 {
     const replay_state *replay = learner->state;
-    pace speed = strategy_of(learner).speed;
+    pace speed = pace_of(learner);
     return replay->explored &&
            (double)learner->totals.episodes >=
                speed.evaluation_growth * (double)replay->entered_at + speed.evaluation_gap;
@@ -86,7 +88,7 @@ bool evaluation_is_due(const opsdp_learner *learner)
 static bool has_settled(const opsdp_learner *learner)
 {
     const sample_totals *totals = &learner->totals;
-    pace speed = strategy_of(learner).speed;
+    pace speed = pace_of(learner);
     return (totals->episodes >= speed.least_episodes || totals->steps >= speed.least_steps) &&
            totals->episodes >=
                2 * MAX(LEAST_STEADY_EPISODES, ((const replay_state *)learner->state)->steady_since);
@@ -94,7 +96,7 @@ static bool has_settled(const opsdp_learner *learner)
 
 static bool is_too_long(const opsdp_learner *learner)
 {
-    pace speed = strategy_of(learner).speed;
+    pace speed = pace_of(learner);
     return learner->totals.episodes >= speed.most_episodes ||
            learner->totals.steps >= speed.most_steps;
 }
@@ -107,8 +109,8 @@ bool is_closing(opsdp_learner *learner)
         return episodes_until_closing(learner) <= 0;
     }
     if (replay->stop_at == 0 && (has_settled(learner) || is_too_long(learner)))
-        replay->stop_at = learner->totals.episodes +
-                          share_of_episodes(learner, strategy_of(learner).speed.closing_share);
+        replay->stop_at =
+            learner->totals.episodes + share_of_episodes(learner, pace_of(learner).closing_share);
     return replay->stop_at > 0;
 }
 
@@ -123,7 +125,7 @@ int64_t episodes_before_stop(const opsdp_learner *learner)
 void note_value(opsdp_learner *learner, double fitted)
 {
     replay_state *replay = learner->state;
-    const moments *returns = &selection_winner(&learner->selection)->returns;
+    const moments *returns = &selection_favourite(&learner->selection)->returns;
     double count = fmax(returns->count, 1), deviation = sqrt(returns->squares / count);
     double value = strategy_of(learner).approximate ? returns->mean : fitted;
     double tolerance = STEADY_SHARE * fmax(fmax(fabs(value), deviation),

@@ -12,6 +12,7 @@ typedef struct player_orders {
     buffer episodes;
     int64_t recorded; /* episodes in those bytes */
     open_batch *open;
+    double following; /* the chance that an exploring step leaves its codes to the baseline */
 } player_orders;
 
 /* An episode's bytes: this, its observations, its rewards, any parts, and its actions padded to 8
@@ -30,17 +31,29 @@ static bool deviates(const player_orders *players, const episode *so_far)
                             (uint64_t)so_far->length;
 }
 
-static int32_t act(const void *context, void *scratch, int32_t group, episode *so_far,
-                   const double *observation, random_stream *random)
+static int32_t choose(const player_orders *players, void *scratch, episode *so_far,
+                      const double *observation, random_stream *random)
 {
-    (void)group;
-    const player_orders *players = context;
     const batch *request = players->request;
     if ((!request->optimist && !request->policy) || deviates(players, so_far))
         return act_at_random(&players->shape, so_far, observation, random);
     if (request->optimist)
         return request->planner->explore(request->optimist, scratch, so_far, observation, random);
     return act_by_policy(request->policy, &players->shape, so_far, observation);
+}
+
+static int32_t act(const void *context, void *scratch, int32_t group, episode *so_far,
+                   const double *observation, random_stream *random)
+{
+    (void)group;
+    const player_orders *players = context;
+    int32_t action = choose(players, scratch, so_far, observation, random);
+    if (players->following <= 0 || random_uniform(random) >= players->following)
+        return action;
+    for (int32_t i = 0; i < part_count(&players->shape); i++)
+        if (players->shape.parts->given[i].kind == OPSDP_CODE)
+            episode_parts(&players->shape, so_far, so_far->length)[i] = 0;
+    return 0;
 }
 
 int32_t batch_action(const batch *request, const observation_shape *shape, int32_t horizon,
@@ -164,7 +177,7 @@ static opsdp_status play_some(opsdp_learner *learner, experience *seen, player_o
     wanted = (wanted + copies - 1) / copies * copies;
     sample_job job = learner_job(
         learner, MIN(wanted, left.whole ? left.whole : MIN(copies, left.episodes)), players);
-    job.first_episode = totals->episodes;
+    job.first_episode = totals->episodes - players->request->repeats;
     const plan *optimist = players->request->optimist;
     if (optimist) {
         job.scratch_size = optimist->scratch_size;
@@ -179,7 +192,7 @@ static opsdp_status play_some(opsdp_learner *learner, experience *seen, player_o
     job.step_limit = players->step_limit = (int32_t)MIN(players->longest, left.vector_steps);
     job.keeps_finished = moves_past_failures(learner);
     opsdp_status status = sample(learner->source, &job, totals, error);
-    players->recorded += totals->episodes - job.first_episode;
+    players->recorded += totals->episodes - players->request->repeats - job.first_episode;
     totals->episodes += status == OPSDP_SIMULATOR_FAILED; /* that episode has used its number */
     return status;
 }
@@ -263,8 +276,10 @@ static void leave_open(const opsdp_learner *learner, experience *seen, const pla
     open_batch *open = players->open;
     opsdp_policy *policy = request->policy ? policy_share(request->policy) : NULL;
     opsdp_policy_free(open->request.policy);
-    open->request =
-        (batch){.policy = policy, .reward_free = request->reward_free, .debut = request->debut};
+    open->request = (batch){.policy = policy,
+                            .reward_free = request->reward_free,
+                            .debut = request->debut,
+                            .paired = request->paired};
     open->longest = players->longest;
     open->rows = seen->store.rows;
     open->moves = moves_of(&learner->world->lockstep);
@@ -297,10 +312,14 @@ opsdp_status play_batch(opsdp_learner *learner, experience *seen, open_batch *op
     buffer_mark start = replay_buffer_mark(&seen->store);
     if (!open->current.player) {
         open->before = start;
-        open->longest = longest_episode(learner, seen, request->planner);
+        open->longest =
+            request->longest ? request->longest : longest_episode(learner, seen, request->planner);
     }
+    request->longest = open->longest;
     player_orders players = {request, observation_shape_of(learner->world), seen->time.horizon,
                              .longest = open->longest, .open = open};
+    if (learner->world->baseline && !request->policy)
+        players.following = FIRST_FOLLOWING * (1 - (double)learner->totals.steps / FOLLOWING_STEPS);
     sample_totals totals = learner->totals;
     opsdp_status status = play_all(learner, seen, &players, &totals, error);
     if (request->planner->within)

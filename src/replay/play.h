@@ -14,7 +14,10 @@ typedef struct batch {
     int32_t deviation_period;
     int64_t episodes; /* wanted; the ceilings may allow fewer */
     bool reward_free;
-    bool debut; /* the policy's first evaluation */
+    bool debut;      /* the policy's first evaluation */
+    bool paired;     /* it is one side of a pair in a trial */
+    int64_t repeats; /* it takes the random numbers of the episodes this many before its own */
+    int32_t longest; /* the steps at which episodes are cut; if 0, playing chooses and sets it */
 
     moments returns; /* the scores of the episodes that the budget did not cut short */
     bool queued;     /* workers will play the policy's episodes later */

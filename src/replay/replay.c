@@ -8,6 +8,7 @@
 #include "replay/pacing.h"
 #include "replay/play.h"
 #include "replay/reward_free.h"
+#include "replay/trial_pacing.h"
 #include "replay/worker_play.h"
 
 static opsdp_status calibrate(opsdp_learner *learner, feature_draw draw, opsdp_error *error)
@@ -125,17 +126,26 @@ static opsdp_status explore(opsdp_learner *learner, opsdp_error *error)
 
 /* Plays a policy, and credits it with the returns. A network's debut that the budget cuts short is
  * still due in the next call. */
-static opsdp_status evaluate(opsdp_learner *learner, opsdp_policy *policy, bool debut,
-                             int64_t episodes, opsdp_error *error)
+static opsdp_status evaluate(opsdp_learner *learner, batch request, opsdp_error *error)
 {
     replay_state *replay = learner->state;
     int64_t before = learner->totals.episodes;
-    batch request = {.policy = policy_share(policy), .episodes = episodes, .debut = debut};
+    opsdp_policy *policy = policy_share(request.policy);
+    bool debut = request.debut;
     opsdp_status status = play(learner, &request, error);
     if (status == OPSDP_OK)
         selection_credit(&learner->selection, policy, request.returns, debut);
     opsdp_policy_free(request.policy);
+    policy_trial *trial = &learner->selection.trial;
+    if (request.paired && status == OPSDP_SIMULATOR_FAILED) /* its seed might fail for ever */
+        trial->waiting = (moments){0};
     TRY(status);
+    if (request.paired && trial->waiting.count == 0 && learner->totals.episodes > before) {
+        trial->first = before;
+        trial->longest = request.longest;
+    }
+    if (request.paired)
+        trial_note(trial, request.returns, learner->totals.episodes);
     if (!debut) {
         replay->retried = true;
     } else if (request.returns.count > 0 || request.queued || !replay->seen.learned) {
@@ -146,7 +156,7 @@ static opsdp_status evaluate(opsdp_learner *learner, opsdp_policy *policy, bool 
     return OPSDP_OK;
 }
 
-static opsdp_status enter_greedy(opsdp_learner *learner, opsdp_error *error)
+static opsdp_status enter_greedy(opsdp_learner *learner, int64_t episodes, opsdp_error *error)
 {
     SCOPED_PLAN(fit);
     TRY(replay_plan(learner, FOR_ACTING, false, &fit, error));
@@ -154,7 +164,8 @@ static opsdp_status enter_greedy(opsdp_learner *learner, opsdp_error *error)
     bool later = has_workers(learner->world);
     if (later && learner->selection.count > 0)
         note_value(learner, fit.start_value);
-    TRY(evaluate(learner, fit.policy, true, evaluation_batch(learner), error));
+    TRY(evaluate(learner, (batch){.policy = fit.policy, .episodes = episodes, .debut = true},
+                 error));
     learner->rounds++;
     if (!later)
         note_value(learner, fit.start_value);
@@ -165,15 +176,14 @@ static opsdp_status enter_greedy(opsdp_learner *learner, opsdp_error *error)
 static opsdp_status retry(opsdp_learner *learner, const candidate *challenger, int64_t episodes,
                           opsdp_error *error)
 {
-    return evaluate(learner, challenger->policy, false, episodes, error);
+    return evaluate(learner, (batch){.policy = challenger->policy, .episodes = episodes}, error);
 }
 
 /* Plays on in the episodes that an earlier call left open. */
 static opsdp_status play_on(opsdp_learner *learner, opsdp_error *error)
 {
     const batch *open = &((replay_state *)learner->state)->open.request;
-    return open->policy ? evaluate(learner, open->policy, open->debut, 0, error)
-                        : explore(learner, error);
+    return open->policy ? evaluate(learner, *open, error) : explore(learner, error);
 }
 
 /* Built features are known to be approximate, and others need to be found out only once. */
@@ -212,12 +222,19 @@ static opsdp_status close_run(opsdp_learner *learner, opsdp_error *error)
     bool begun = memcmp(&replay->closed, &learner->ceiling, sizeof(budget)) == 0;
     int32_t fits = begun ? MAX(1, replay->closing_fits) : 0;
     if (can_plan(learner) && closing_candidate_is_due(learner, fits)) {
+        /* A trial needs the episodes more than a debut that is too short to tell anything. */
+        bool tried = playable && closes_with_trial(learner);
+        int64_t debut = evaluation_batch(learner);
         if (playable || trusts_newest(learner) || learner->selection.count == 0)
-            TRY(enter_greedy(learner, error));
+            TRY(enter_greedy(learner, tried && debut <= FEWEST_PAIRS ? 0 : debut, error));
+        if (tried)
+            challenge(learner);
         replay->closed = learner->ceiling;
         replay->closing_fits = fits + 1;
         return OPSDP_OK;
     }
+    if (playable && learner->selection.trial.challenger.policy)
+        return evaluate(learner, trial_batch(learner, evaluation_batch(learner)), error);
     if (playable && learner->selection.count > 0)
         return retry(learner, selection_challenger(&learner->selection),
                      (evaluation_batch(learner) + CLOSING_PARTS - 1) / CLOSING_PARTS, error);
@@ -272,6 +289,8 @@ static const candidate *near_target(const opsdp_learner *learner)
 static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
 {
     replay_state *replay = learner->state;
+    if (has_workers(learner->world)) /* they cannot play pairs */
+        trial_guard(&learner->selection.trial, NULL);
     if (can_play(learner) && open_batch_goes_on(learner, &replay->seen, &replay->open))
         return play_on(learner, error);
     bool reviewed;
@@ -282,6 +301,8 @@ static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
         return close_run(learner, error);
     if (workers_are_evaluating(replay->open.workers))
         return explore(learner, error);
+    if (trial_goes_on(learner, evaluation_batch(learner)))
+        return evaluate(learner, trial_batch(learner, evaluation_batch(learner)), error);
     const candidate *hopeful = near_target(learner);
     /* A round of evaluation takes an episode's time however few workers play in it. */
     int32_t fewest = has_workers(learner->world) ? environment_copies(learner->world) : 1;
@@ -292,7 +313,7 @@ static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
     if (doubtful)
         return retry(learner, doubtful, evaluation_batch(learner), error);
     if (can_plan(learner) && evaluation_is_due(learner))
-        return enter_greedy(learner, error);
+        return enter_greedy(learner, evaluation_batch(learner), error);
     return explore(learner, error);
 }
 

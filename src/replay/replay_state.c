@@ -125,7 +125,11 @@ static bool describe_choices(const opsdp_learner *learner, json_t *report)
         "planner", chosen.planner->name, "clock_found", seen->clock_found, "reward_free_episodes",
         (json_int_t)reward_free, "logged_steps", (json_int_t)seen->store.logged_steps,
         "log_coverage", seen->store.logged_steps ? json_real(replay->coverage) : json_null());
-    bool whole = fields && json_object_update(report, fields) == 0;
+    const policy_trial *trial = &learner->selection.trial;
+    bool whole =
+        fields && json_object_update(report, fields) == 0 &&
+        (!trial->incumbent.policy ||
+         json_object_set_new(report, "improved", json_boolean(trial->approved.policy)) == 0);
     json_decref(fields);
     return whole && (!chosen.planner->describe || chosen.planner->describe(learner, seen, report));
 }

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/limits.h"
+#include "mdp/corrected.h"
 #include "policy/actor_policy.h"
 #include "sample/episode_past.h"
 
@@ -114,6 +115,8 @@ opsdp_status player_fault(const player *self, const episode *played, int32_t ste
 static inline const char *observation_flaw(const player *self, const double *observation)
 {
     const feature_spec *spec = &self->source->world->features;
+    if (self->source->world->baseline && observation[self->shape.numbers - 1] == BASELINE_FAILED)
+        return "the baseline gave no action that is available";
     if (!feature_observation_valid(spec, observation))
         return spec->states > 0 && isfinite(observation[0])
                    ? "the observation is not the number of one of the declared states"

@@ -83,7 +83,7 @@ static int32_t likely_leader(const policy_selection *selection)
     return found;
 }
 
-const candidate *selection_winner(const policy_selection *selection)
+const candidate *selection_favourite(const policy_selection *selection)
 {
     if (selection->count == 0)
         return NULL;
@@ -91,6 +91,14 @@ const candidate *selection_winner(const policy_selection *selection)
         return &selection->candidates[likely_leader(selection)];
     bool swinging = selection->rule == HIGHEST_LOWER_BOUND;
     return &selection->candidates[swinging ? extreme(selection, -1, 1) : leader(selection)];
+}
+
+const candidate *selection_winner(const policy_selection *selection)
+{
+    const policy_trial *trial = &selection->trial;
+    if (!trial->incumbent.policy)
+        return selection_favourite(selection);
+    return trial->approved.policy ? &trial->approved : &trial->incumbent;
 }
 
 const candidate *selection_challenger(const policy_selection *selection)
@@ -133,6 +141,7 @@ void selection_enter(policy_selection *selection, candidate newcomer)
 void selection_credit(policy_selection *selection, opsdp_policy *policy, moments returns,
                       bool debut)
 {
+    trial_credit(&selection->trial, policy, returns);
     for (int32_t i = 0; i < selection->count; i++)
         if (selection->candidates[i].policy == policy) {
             moments_merge(&selection->candidates[i].returns, &returns);
@@ -146,6 +155,7 @@ void selection_free(policy_selection *selection)
 {
     while (selection->count > 0)
         drop(selection, selection->count - 1);
+    trial_guard(&selection->trial, NULL);
 }
 
 opsdp_status serialise_policy(opsdp_policy **policy, const environment *world, archive *file)
@@ -156,19 +166,66 @@ opsdp_status serialise_policy(opsdp_policy **policy, const environment *world, a
     const char *bytes = text.data;
     size_t size = text.size;
     TRY(archive_blob(file, &bytes, &size));
-    return archive_reading(file) ? policy_read(bytes, size, world, policy, file->error) : OPSDP_OK;
+    environment own = *world; /* a learner's policies pick corrections, and know no baseline */
+    own.baseline = NULL;
+    return archive_reading(file) ? policy_read(bytes, size, &own, policy, file->error) : OPSDP_OK;
+}
+
+/* Added to the stored rule if a trial follows the candidates. */
+enum {
+    GUARDED = 16
+};
+
+/* A policy that is held twice is stored once, so that it is still one policy when it is read. Each
+ * is a place among those before it, or NO_POLICY, or NEW_POLICY and its text. */
+static opsdp_status serialise_trial(policy_selection *selection, const environment *world,
+                                    archive *file)
+{
+    enum {
+        NEW_POLICY = -2,
+        NO_POLICY
+    };
+    policy_trial *trial = &selection->trial;
+    candidate *own[] = {&trial->incumbent, &trial->approved, &trial->challenger};
+    opsdp_policy *known[MOST_CANDIDATES + sizeof own / sizeof own[0]];
+    int32_t count = 0;
+    for (; count < selection->count; count++)
+        known[count] = selection->candidates[count].policy;
+    for (size_t i = 0; i < sizeof own / sizeof own[0]; i++) {
+        int32_t place = own[i]->policy ? NEW_POLICY : NO_POLICY;
+        for (int32_t k = 0; k < count; k++)
+            place = known[k] == own[i]->policy ? k : place;
+        TRY(archive_int(file, &place, NEW_POLICY, count - 1));
+        TRY(archive_moments(file, &own[i]->returns));
+        if (place == NEW_POLICY) {
+            TRY(serialise_policy(&own[i]->policy, world, file));
+            known[count++] = own[i]->policy;
+        } else if (place >= 0 && archive_reading(file)) {
+            own[i]->policy = policy_share(known[place]);
+        }
+    }
+    TRY(archive_moments(file, &trial->gains));
+    TRY(archive_moments(file, &trial->waiting));
+    TRY(archive_count(file, &trial->first));
+    TRY(archive_count(file, &trial->ended_at));
+    TRY(archive_int(file, &trial->longest, 0, world->simulator.horizon));
+    return trial->incumbent.policy ? OPSDP_OK : archive_damaged(file);
 }
 
 opsdp_status selection_serialise(policy_selection *selection, const environment *world,
                                  archive *file)
 {
-    int32_t rule = selection->rule;
-    TRY(archive_int(file, &rule, HIGHEST_MEAN, NEWEST_UNLESS_BEHIND));
-    selection->rule = rule;
+    if (archive_reading(file))
+        trial_guard(&selection->trial, NULL);
+    int32_t rule = (int32_t)selection->rule + (selection->trial.incumbent.policy ? GUARDED : 0);
+    TRY(archive_int(file, &rule, HIGHEST_MEAN, GUARDED + NEWEST_UNLESS_BEHIND));
+    if (rule % GUARDED > NEWEST_UNLESS_BEHIND || (world->baseline && rule < GUARDED))
+        return archive_damaged(file);
+    selection->rule = rule % GUARDED;
     TRY(archive_int(file, &selection->count, 0, MOST_CANDIDATES));
     for (int32_t i = 0; i < selection->count; i++) {
         TRY(archive_moments(file, &selection->candidates[i].returns));
         TRY(serialise_policy(&selection->candidates[i].policy, world, file));
     }
-    return OPSDP_OK;
+    return rule >= GUARDED ? serialise_trial(selection, world, file) : OPSDP_OK;
 }

@@ -3,7 +3,7 @@
 #define OPSDP_SELECT_SELECTION_H
 
 #include "core/archive.h"
-#include "mdp/environment.h"
+#include "select/paired_trial.h"
 
 enum {
     MOST_CANDIDATES = 5
@@ -21,17 +21,13 @@ typedef enum selection_rule {
     NEWEST_UNLESS_BEHIND
 } selection_rule;
 
-typedef struct candidate {
-    opsdp_policy *policy;
-    moments returns;
-} candidate;
-
 /* Starts as {.rule = r}. */
 typedef struct policy_selection {
     selection_rule rule;
     int32_t count;
     double span; /* by how much an outcome that an evaluation has missed might move a return */
     candidate candidates[MOST_CANDIDATES]; /* the oldest first */
+    policy_trial trial;
 } policy_selection;
 
 /* Takes over the reference to the policy, and drops candidates that are out of the running. */
@@ -41,7 +37,10 @@ void selection_enter(policy_selection *selection, candidate newcomer);
 void selection_credit(policy_selection *selection, opsdp_policy *policy, moments returns,
                       bool debut);
 
-/* NULL if there is no candidate. */
+/* The best candidate by the rule, or NULL if there is none. */
+const candidate *selection_favourite(const policy_selection *selection);
+
+/* The policy to hand over. It is the favourite, unless one is guarded: see paired_trial.h. */
 const candidate *selection_winner(const policy_selection *selection);
 
 /* The candidate that might be the best, as far as the returns tell: the one to play again. */

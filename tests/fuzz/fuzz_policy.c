@@ -59,7 +59,7 @@ static void try_with(const environment *world, const uint8_t *data, size_t size)
         return;
     SCRATCH_BUFFER(first);
     SCRATCH_BUFFER(second);
-    if (policy->features->rows * policy->features->width < 10000)
+    if (policy->features->rows * policy->features->width < 10000 && !policy->baseline)
         act(policy);
     EXPECT(policy_write(policy, &first, &last_error) == OPSDP_OK);
     EXPECT(policy_read(first.data, first.size, world, &copy, &last_error) == OPSDP_OK);

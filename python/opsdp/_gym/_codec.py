@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from .._baseline import Baseline
 from .._errors import InputError, warn
 from .._native import (
     MAX_WIDTH,
@@ -89,6 +90,8 @@ class Codec:
     function: Callable[..., Any] | None = None
     # True if the numbers end with those of the observation's Sequences.
     lists: bool = False
+    # The user's controller, if the policy corrects one.
+    baseline: Baseline | None = None
 
     def simulator(self, horizon: int, layered: bool) -> Simulator:
         """The shape of a problem whose observations this codec writes. It has no functions."""
@@ -103,6 +106,8 @@ class Codec:
         if isinstance(self.actions, Parts):
             shape.part_count = len(parts := self.actions.parts)
             shape.parts = (Part * len(parts))(*(Part(*part) for part in parts))
+        if self.baseline is not None:
+            self.baseline.declare(shape)
         return shape
 
     def describe(self) -> dict[str, Any] | None:

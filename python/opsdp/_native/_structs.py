@@ -139,6 +139,7 @@ class Simulator(ctypes.Structure):
         ("step_parts", c_void_p),
         ("array_count", c_int32),
         ("arrays", ctypes.POINTER(Array)),
+        *_fields(c_void_p, "baseline max_change"),
     )
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _native
+from .._baseline import Controller
 from .._errors import InputError
 from .._gym import _codec, _parts, _statistics
 from .._gym._codec import Codec, Features
@@ -66,7 +67,9 @@ class Saved:
             raise InputError("its features came from a function: pass it again as `features`")
         return str(self.field["features"])
 
-    def request(self, env: Any, features: Features | None) -> Request:
+    def request(
+        self, env: Any, features: Features | None, baseline: Controller | None = None
+    ) -> Request:
         """How to open `env` as the policy's problem was opened."""
         described = self.field.get("spaces") or {}
         return Request(
@@ -75,7 +78,19 @@ class Saved:
             lists=not described or _descriptions.has_lists(described["observation"]),
             fixed=self.fixed,
             parts="parts" in self.document,
+            baseline=baseline,
+            max_change=self.max_change(baseline),
         )
+
+    def max_change(self, baseline: Controller | None) -> list[float] | None:
+        """The limits of the corrections. Refuses a controller that is missing, or has no place."""
+        rows = self.document.get("baseline", [])
+        if baseline is None and rows and self.field.get("spaces"):
+            raise InputError("it corrects a controller: pass that again as `baseline`")
+        if baseline is not None and not rows:
+            raise InputError("it was learned without a `baseline`")
+        ordered = baseline is not None and any(row[0] != _native.PartKind.CODE for row in rows)
+        return [row[-1] for row in rows] if ordered else None
 
     def apply_to(self, problem: Problem) -> Handle:
         """The policy, for a problem that must have the saved spaces."""

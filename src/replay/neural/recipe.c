@@ -19,6 +19,7 @@ static const recipe USUAL = {
     .warm_up = 256,
     .round_steps = 64,
     .early_steps = 4096,
+    .early_reuse = 1,
     .windows = 128,
     .window_rows = 32,
     .batch = 128,
@@ -109,6 +110,26 @@ static void trust_returns_less(recipe *how, bool is_short, const replay_buffer *
     }
 }
 
+static const double CORRECTING_REUSE = 7, FIRST_REACH = 20, STEPS_FOR_REACH = 250;
+
+/* Whoever has a baseline has few steps, so the first earn more training, on a smaller critic. Play
+ * near the baseline already shows the states that matter, and needs little warm-up. A controller
+ * soon undoes a correction, whose effect a long return would drown in noise. So in a long episode
+ * the critic looks only a few steps ahead at first, and further as the data grow. */
+static void correct_a_baseline(recipe *how, const recipe_facts *facts)
+{
+    how->warm_up = USUAL.warm_up;
+    how->units = USUAL.units;
+    how->early_reuse = CORRECTING_REUSE;
+    double discount = 1 - 1 / fmax(FIRST_REACH, (double)facts->store->steps / STEPS_FOR_REACH);
+    if (how->discount == 1 || how->discount <= discount)
+        return;
+    how->first_level *= (1 - how->discount) / (1 - discount);
+    how->discount = discount;
+    how->trace = LEAST_TRACE;
+    how->actor.rate_share = USUAL.actor.rate_share;
+}
+
 recipe recipe_choose(const recipe_facts *facts)
 {
     bool has_parts = facts->store->shape.parts != NULL;
@@ -145,6 +166,9 @@ recipe recipe_choose(const recipe_facts *facts)
     /* Half the units serve a short run as well, in two thirds of the time. */
     if (facts->store->steps < how.narrow_steps)
         how.units /= 2;
+
+    if (facts->corrects && has_parts)
+        correct_a_baseline(&how, facts);
 
     how.grid = facts->coded_entries >= GRID_ENTRIES;
     if (facts->follow >= 0)

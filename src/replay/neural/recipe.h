@@ -61,7 +61,8 @@ typedef struct recipe {
     /* Training. */
     int32_t warm_up;     /* steps of random play */
     int32_t round_steps; /* steps that earn a round, and after which play gets a new snapshot */
-    int32_t early_steps; /* the first steps, which earn twice the rounds */
+    int32_t early_steps; /* the first steps, which earn more rounds */
+    double early_reuse;  /* by this many times those of a later step */
     int32_t windows, window_rows, batch;
     int32_t window_draws; /* of which a window is the latest */
     double rate, decay;   /* of AdamW */
@@ -99,6 +100,7 @@ typedef struct recipe_facts {
     objective goal;
     double follow;         /* the user's trace, or below 0 */
     int32_t coded_entries; /* that have shown more than one value, and few */
+    bool corrects;         /* the actions are corrections to a baseline */
 } recipe_facts;
 
 recipe recipe_choose(const recipe_facts *facts);

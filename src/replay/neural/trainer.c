@@ -42,7 +42,8 @@ bool trainer_has_inputs(const trainer *own, int32_t inputs, const observation_sh
 static int64_t rounds_earned(const recipe *how, const replay_buffer *store)
 {
     double logged = (double)store->logged_steps, played = (double)store->steps - logged;
-    return (int64_t)((played + fmin(played, how->early_steps) + how->log_reuse * logged) /
+    return (int64_t)((played + how->early_reuse * fmin(played, how->early_steps) +
+                      how->log_reuse * logged) /
                      how->round_steps);
 }
 

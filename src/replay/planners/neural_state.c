@@ -52,7 +52,8 @@ recipe neural_recipe(const opsdp_learner *learner, const experience *seen)
     const neural_state *state = seen->own;
     return recipe_choose(&(recipe_facts){&seen->store, seen->time, learner->goal,
                                          learner->options.follow,
-                                         state ? encoder_coded_entries(&state->code) : 0});
+                                         state ? encoder_coded_entries(&state->code) : 0,
+                                         .corrects = learner->world->baseline != NULL});
 }
 
 /* A branch changes what the inputs are. So when the first observations come to call for one, the
