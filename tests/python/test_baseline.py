@@ -252,7 +252,6 @@ def test_what_would_ignore_the_controller_is_refused(doors, tmp_path):
         lambda: doors.learn_from(tmp_path / "log.csv"),
         lambda: doors.save_episodes(tmp_path / "other.csv"),
         lambda: doors.policy.values(0),
-        lambda: doors.policy.export(tmp_path / "policy.onnx"),
         lambda: doors.predict([0, 1], episode_start=True),
         lambda: doors.policy.act(0, mask=[0, 1, 1]),
     ):

@@ -5,44 +5,16 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import onnx
-import onnxruntime
 import pytest
 
 import opsdp
 from opsdp._onnx import _known
-from shipped import KINDS, LENGTH, assert_agreement, flat, trial
+from shipped import KINDS, LENGTH, Model, Waves, assert_agreement, flat, trial
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "tests/c/samples"
 
 pytestmark = pytest.mark.filterwarnings("ignore::opsdp.LearningWarning")
-
-
-def dtype_of(argument):
-    name = argument.type.removeprefix("tensor(").removesuffix(")")
-    return "float32" if name == "float" else name
-
-
-class Model:
-    def __init__(self, policy, folder, **keywords):
-        policy.export(path := folder / "policy.onnx", **keywords)
-        onnx.checker.check_model(path, full_check=True)
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = 1
-        self.session = onnxruntime.InferenceSession(path, options)
-        self.inputs = {each.name: each for each in self.session.get_inputs()}
-        texts = self.session.get_modelmeta().custom_metadata_map
-        self.metadata = {key: json.loads(text) for key, text in texts.items()}
-
-    def __call__(self, observation, **more):
-        """The outputs. It passes on those of `more` that the model takes."""
-        given = {"observation": observation, **more}
-        feed = {
-            name: np.array(given[name], dtype_of(own)).reshape(-1, *own.shape[1:])
-            for name, own in self.inputs.items()
-        }
-        return self.session.run(None, feed)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -62,8 +34,15 @@ def test_the_model_agrees_with_act(kind, tmp_path):
             steps.append(actions)
         found = np.stack(steps, axis=1)
     else:
-        found = model(seen, step=case.steps, mask=case.masks)[0]
+        found = model(seen, step=case.steps, mask=case.masks, baseline=case.baselines)[0]
     assert_agreement(found, case.actions)
+
+
+@pytest.mark.parametrize("kind", ["table", "tiles", "actor", "digits"])
+def test_a_policy_that_has_not_learned_is_exported_too(kind, tmp_path):
+    (arguments, keywords), seen = KINDS[kind], trial(kind).seen[:5]
+    policy = opsdp.Agent(Waves(*arguments), 4, **keywords).policy
+    assert_agreement(Model(policy, tmp_path)(seen, step=[0] * 5)[0], list(map(policy.act, seen)))
 
 
 def test_inputs_and_actions_are_those_of_the_spaces(tmp_path):
@@ -99,6 +78,14 @@ def test_what_act_refuses_gets_no_action(tmp_path):
     memory = np.zeros((2, model.inputs["memory"].shape[1]))
     _, memory = model([[0, 1], [9, 1]], memory=memory, mask=masks[:2])
     assert memory.any(axis=1).tolist() == [True, False]
+
+
+def test_a_baseline_that_is_no_available_action_gets_none(tmp_path):
+    model = Model(trial("actor over a baseline").policy, tmp_path)
+    own = [[0, 1, 9, 5], [3, 1, 0, 5], [0, 1.5, 0, 5], [0, 1, np.inf, 5], [2, 1, 0, 5]]
+    masks = np.tile(np.arange(15) != 2, (5, 1))
+    actions = model(np.zeros((5, 3)), step=[0] * 5, mask=masks, baseline=own)[0]
+    assert np.isnan(actions).all(axis=1).tolist() == [False] + [True] * 4
 
 
 @pytest.mark.parametrize(
@@ -176,6 +163,7 @@ def test_a_logs_names_stay_text_and_its_gaps_are_read(tmp_path):
         ("learned", ["features", "layers", 0, "twist"], 1, 'field "twist" of "layers"'),
         ("branches", ["features", "branches", 0, "kind"], "twist", 'branches of kind "twist"'),
         ("branches", ["features", "branches", 0, "twist"], 1, 'field "twist" of "branches"'),
+        ("shrink", ["shrink", "twist"], 1, 'field "twist" of "shrink"'),
         ("memory", ["memory", "twist"], 1, 'field "twist" of "memory"'),
         ("parts", ["parts", 0, "twist"], 1, 'field "twist" of "parts"'),
         ("one-hot", ["choices", 0, "twist"], 1, 'field "twist" of "choices"'),

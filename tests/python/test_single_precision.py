@@ -15,8 +15,10 @@ from shipped import KINDS, LENGTH, ROWS, assert_agreement, trial
 SAMPLES = Path(__file__).parents[1] / "c/samples"
 FLAGS = "-std=c99 -O1 -pedantic -Wall -Wextra -Wshadow -Wdouble-promotion -Werror -shared -fPIC"
 PROGRAM = """#include "policy.h"
-void run(const float *seen, const int64_t *step, const bool *mask, int flags, float *action)
+void run(const float *seen, const int64_t *step, const bool *mask, int flags, float *action,
+         const float *baseline)
 {{
+    (void)baseline;
     {memory}
     for (int row = 0; row < {rows}; row++, step++, seen += POLICY_OBSERVATION_SIZE) {{
         {call};
@@ -25,6 +27,10 @@ void run(const float *seen, const int64_t *step, const bool *mask, int flags, fl
 }}
 """
 BEGIN = f"if (row % {LENGTH} == 0) {{ policy_start(&own); }}"
+CORRECT = (
+    "policy_act_baseline(seen, *step, mask, baseline + row * POLICY_PARTS, "
+    "action + row * POLICY_PARTS)"
+)
 # By whether a policy has memory, and parts.
 CALLS = {
     (False, False): "*action++ = policy_act(seen, *step, mask)",
@@ -41,17 +47,18 @@ def test_the_header_agrees_with_act(kind, tmp_path):
     policy.export(tmp_path / "policy.h", single=True)
     text = (tmp_path / "policy.h").read_text()
     assert not re.search(r"\bdouble\b|\(int64_t\)|\d\.\d+(e[-+]\d+)?[ ,;)]", text)
-    parts, memory = "policy_act_parts" in text or "view_act_parts" in text, policy.memory
+    parts, memory = policy._parts is not None, policy.memory
+    call = CALLS[memory, parts] if case.baselines is None else CORRECT
     own = "policy_episode own = {0};" * memory
-    (tmp_path / "run.c").write_text(
-        PROGRAM.format(memory=own, rows=ROWS, call=CALLS[memory, parts])
-    )
+    (tmp_path / "run.c").write_text(PROGRAM.format(memory=own, rows=ROWS, call=call))
     subprocess.run(["cc", *FLAGS.split(), "run.c", "-o", "run.so"], cwd=tmp_path, check=True)
 
     seen = np.frombuffer(b"".join(map(policy._encode, case.seen))).astype(np.float32)
     found = np.full((ROWS, len(policy._parts.parts) if parts else 1), np.nan, np.float32)
     masks = (None, 0) if case.masks is None else (case.masks.ctypes, case.masks.shape[1])
-    ctypes.CDLL(tmp_path / "run.so").run(seen.ctypes, case.steps.ctypes, *masks, found.ctypes)
+    baselines = None if case.baselines is None else case.baselines.astype(np.float32).ctypes
+    run = ctypes.CDLL(tmp_path / "run.so").run
+    run(seen.ctypes, case.steps.ctypes, *masks, found.ctypes, baselines)
     if not parts:
         assert found.min() >= 0
         found = np.array(policy.actions)[found.astype(int)]

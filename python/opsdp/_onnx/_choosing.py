@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from .._native import MOST_MASKED_VALUES
@@ -15,7 +17,7 @@ FEW_VALUES = 8
 SATURATED = 4.97
 
 
-def _best(scores: Tensor, mask: Tensor | None) -> Tensor:
+def best(scores: Tensor, mask: Tensor | None) -> Tensor:
     """The first place with the highest score that the mask allows."""
     if mask is not None:
         scores.graph.require(mask.any())
@@ -38,7 +40,7 @@ def from_table(policy: Fields, state: Tensor, step: Tensor, mask: Tensor | None)
     if mask is None:
         return taken
     ranks = place.look_up(-np.argsort([row["ranking"] for row in rows]), np.float32)
-    return _best(ranks.where(~taken.equals(np.arange(count)), 1), mask)
+    return best(ranks.where(~taken.equals(np.arange(count)), 1), mask)
 
 
 def by_scores(policy: Fields, numbers: Tensor, step: Tensor, mask: Tensor | None) -> Tensor:
@@ -52,7 +54,7 @@ def by_scores(policy: Fields, numbers: Tensor, step: Tensor, mask: Tensor | None
     else:
         own = (step - (policy["reach"] - layers)).clip(0, layers - 1).look_up(weights, np.float64)
         scores = values.shaped(count if general else 1, weights.shape[1]) @ own
-    return _best(scores.shaped(count), mask)
+    return best(scores.shaped(count), mask)
 
 
 def _sizes(part: Fields) -> tuple[int, int]:
@@ -64,11 +66,18 @@ def _sizes(part: Fields) -> tuple[int, int]:
     return 0, values if values <= MOST_MASKED_VALUES else 0
 
 
-def mask_size(policy: Fields) -> int:
-    """The number of flags in a mask."""
-    if "parts" in policy:
-        return sum(_sizes(part)[1] for part in policy["parts"])
-    return int(policy["actions"])
+def flag_count(part: Fields) -> int:
+    """A part's share of a mask."""
+    return _sizes(part)[1]
+
+
+def split_mask(parts: list[Fields], mask: Tensor | None) -> list[Tensor | None]:
+    """Each part's own flags, if it has any."""
+    ends = np.cumsum([0, *map(flag_count, parts)])
+    return [
+        mask.columns(range(start, end)) if mask is not None and end > start else None
+        for start, end in itertools.pairwise(ends)
+    ]
 
 
 def _squash(scores: Tensor) -> Tensor:
@@ -82,21 +91,20 @@ def by_parts(policy: Fields, numbers: Tensor, step: Tensor, mask: Tensor | None)
     """The value of each part."""
     scores = _features.network(policy["features"], numbers, step)
     shares = (_squash(scores.cast(np.float64)) + 1) / 2
-    offsets, score_at, flag_at = [], 0, 0
-    for part in policy["parts"]:
+    offsets, score_at = [], 0
+    for part, own in zip(policy["parts"], split_mask(policy["parts"], mask), strict=True):
         (choices, flags), (low, high) = _sizes(part), part["bounds"]
-        own = mask.columns(range(flag_at, flag_at + flags)) if mask is not None and flags else None
         if choices:
-            offset = _best(scores.columns(range(score_at, score_at + choices)), own)
+            offset = best(scores.columns(range(score_at, score_at + choices)), own)
         elif part["kind"] == "real":
             offset = shares.columns([score_at]) * (high - low)
         else:
             offset = (shares.columns([score_at]) * (high - low + 1)).clip(0, high - low)
             offset = offset.cast(np.int64)
             if own is not None:  # of two that are equally near, the lower comes first
-                offset = _best(abs(offset - np.arange(flags)).cast(np.float32) * -1, own)
+                offset = best(abs(offset - np.arange(flags)).cast(np.float32) * -1, own)
         offsets.append(offset.cast(np.float64))
-        score_at, flag_at = score_at + max(choices, 1), flag_at + flags
+        score_at += max(choices, 1)
     lows, highs = np.array([part["bounds"] for part in policy["parts"]], float).T
     values: Tensor = join(offsets) + lows
     return values.clip(lows, highs)

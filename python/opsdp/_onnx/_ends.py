@@ -9,6 +9,7 @@ import numpy as np
 
 from .._gym import _arrays, _spaces
 from .._gym._codec import ROUND_OFF, STRAY_SHARE, Codec
+from .._gym._parts import Parts
 from .._gym._spaces import Digit, Space
 from . import _features, _shrinking
 from ._graph import Graph, Shape, Tensor
@@ -57,7 +58,7 @@ def read_observation(graph: Graph, policy: Fields, codec: Codec) -> Tensor:
         digits = [Digit(each["low"], each["values"], in_box=True) for each in columns]
         digits = digits or _spaces.digits(codec.observation_space) or []
         return _state(_observation(graph, space, len(digits)), digits, codec.clipping.on)
-    count = outer["inputs"]
+    count = outer["inputs"] - len(policy.get("baseline", ()))
     if features["kind"] == "general":
         shape = (policy["actions"], count)
         count = math.prod(shape)
@@ -92,14 +93,28 @@ def write_id(number: Tensor, ids: Any) -> None:
     _write(number.look_up(ids[:, None], np.int64), ids[0], ())
 
 
-def write_action(choice: Tensor, policy: Fields, codec: Codec) -> None:
+def _action_type(space: Space) -> Any:
+    if _spaces.digits(space) is not None:
+        return np.int64
+    return np.float32 if space.dtype == np.float32 else np.float64
+
+
+def read_baseline(graph: Graph, codec: Codec) -> Tensor:
+    """An input that is laid out as the action is, as its parts or its number in the list."""
+    space = codec.actions.space
+    count = _spaces.size(space)
+    given = graph.input("baseline", _action_type(space), _shape(space, count)).shaped(count)
+    if not isinstance(codec.actions, Parts):
+        given = _state(given, _spaces.digits(space) or [], clipping=False)
+    return given.cast(np.float64)
+
+
+def write_action(choice: Tensor, codec: Codec) -> None:
     """`choice` is a listed action's number, or the values of the parts."""
     space = codec.actions.space
-    dtype: Any = np.int64
-    if _spaces.digits(space) is None:
-        dtype = np.float32 if space.dtype == np.float32 else np.float64
-    if "parts" in policy:
-        values, lowest = choice.cast(dtype), min(part["bounds"][0] for part in policy["parts"])
+    dtype = _action_type(space)
+    if isinstance(codec.actions, Parts):
+        values, lowest = choice.cast(dtype), min(low for _, low, _ in codec.actions.parts)
     else:
         listed, flatten = codec.actions.as_list(), _spaces.flattener(space)
         table = np.array([flatten(listed.decode(number)) for number in range(listed.count)], dtype)

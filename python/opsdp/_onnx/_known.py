@@ -11,7 +11,7 @@ Fields = dict[str, Any]
 # OPSDP_MISSING: the number that stands for a missing one.
 MISSING = -3.4028234663852886e38
 
-_ACTING = "actions reach columns memory shrink features choices weights parts"
+_ACTING = "actions reach columns shrink baseline memory features choices weights parts"
 _NOT_ACTING = "format version horizon continuing discount values value_weights score_units critic"
 _SCALED = "states table columns inputs center scale"
 _FEATURES = {
@@ -68,6 +68,7 @@ def check(policy: Fields) -> None:
     _check_rows(memory, "sources", 2)
     _check(policy.get("shrink", {}), "inputs images", "shrink")
     _check_rows(policy.get("shrink", {}), "images", 7)
+    _check_rows(policy, "baseline", 4)
     _check(columns, "observation action", "columns")
     for entries in columns.values():
         for entry in entries:

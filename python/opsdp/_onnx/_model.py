@@ -15,6 +15,7 @@ from .._gym._codec import Codec
 from .._mdp import _source
 from .._native import Handle
 from . import _choosing, _ends, _known
+from ._corrections import Corrections
 from ._graph import Graph, Tensor
 from ._known import Fields
 from ._memory import Memory
@@ -66,6 +67,8 @@ def _choose(policy: Fields, numbers: Tensor, mask: Tensor | None) -> Tensor:
 
 def _on_finite_mdp(graph: Graph, handle: Handle, policy: Fields, problem: Handle) -> Fields:
     (state_ids, action_ids), offered = _source.ids_of(problem), _source.availability(problem)
+    if "baseline" in policy:
+        raise InputError("ONNX export does not serve a baseline on a finite MDP")
     if "table" in policy["features"]:
         policy = _tabulated(handle, policy, offered)
     state = _ends.read_id(graph, state_ids)
@@ -80,9 +83,14 @@ def _on_finite_mdp(graph: Graph, handle: Handle, policy: Fields, problem: Handle
 
 
 def _on_spaces(graph: Graph, policy: Fields, codec: Codec, masked: bool) -> Fields:
-    numbers, flags = _ends.read_observation(graph, policy, codec), _choosing.mask_size(policy)
+    numbers, flags = _ends.read_observation(graph, policy, codec), codec.actions.mask_size
     mask = graph.input("mask", bool, (flags,)) if masked and flags else None
-    _ends.write_action(_choose(policy, numbers, mask), policy, codec)
+    if "baseline" in policy:
+        rule = Corrections(policy, _ends.read_baseline(graph, codec), mask)
+        choice = rule.apply(_choose(policy, rule.show(numbers), rule.mask()))
+    else:
+        choice = _choose(policy, numbers, mask)
+    _ends.write_action(choice, codec)
     columns, actions = policy.get("columns", {}), codec.actions.space
     own = columns.get("action", [])
     names = {
