@@ -150,6 +150,7 @@ static opsdp_status assess(const training *job, assessment *worth, opsdp_error *
     if (request->eval_episodes != 0)
         TRY(assess_by_play(job->problem, job->policy, MAX(request->eval_episodes, 0),
                            request->options, request->quiet, worth, error));
+    opsdp_learner_widen(job->learner, &worth->fresh);
     if (!ranks_is_first())
         return OPSDP_OK;
     signals_defer(false); /* all is saved, and the exact solver takes no callback */

@@ -100,6 +100,10 @@ opsdp_status train_parse(const invocation *call, train_request *request, opsdp_e
          .real = &options->reward_free, .high = 1},
         {"--memory", NULL, "let the policy see the episode's earlier observations and actions",
          .on = &options->memory},
+        {"--capacity", "STEPS", "keep only the latest steps (default: all)",
+         .whole = &options->capacity, .low = 1},
+        {"--unchanging", NULL, "keep old episodes even if new ones contradict them",
+         .on = &options->unchanging},
 
         {"--iterations", "T", "rounds (default: chosen)", .whole = &options->iterations, .low = 1,
          .group = MODE_GROUPS[OPSDP_PAPER]},

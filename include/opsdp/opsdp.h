@@ -86,7 +86,7 @@ typedef struct opsdp_progress {
     double loss;          /* a network's recent squared error; NaN until one has been trained */
 } opsdp_progress;
 
-typedef struct opsdp_options {
+typedef struct opsdp_options { /* NOLINT(clang-analyzer-optin.performance.Padding): released */
     size_t size;
     opsdp_mode mode;
     int32_t threads; /* 0: every core that this process may use */
@@ -127,6 +127,9 @@ typedef struct opsdp_options {
     double reward_free; /* replay: the share of steps that ignore rewards; below 0: it adapts */
 
     bool memory; /* replay: the policy sees the episode so far; see opsdp_policy_start */
+
+    int64_t capacity; /* replay: the most steps that are kept, from 1000; 0 for no bound */
+    bool unchanging;  /* replay: keep old episodes even if new ones contradict them */
 } opsdp_options;
 
 /* Writes the first `size` bytes of the defaults. C callers use opsdp_defaults. */
@@ -225,6 +228,10 @@ OPSDP_API void opsdp_policy_objective(const opsdp_policy *policy, bool *continui
 OPSDP_API opsdp_status opsdp_evaluate(const opsdp_problem *problem, const opsdp_policy *policy,
                                       int64_t episodes, const opsdp_options *options,
                                       opsdp_estimate *estimate, opsdp_error *error);
+
+/* Widens the interval of opsdp_evaluate for the learner's own policy, to allow for rare returns
+ * that learning has seen and the fresh episodes may have missed. */
+OPSDP_API void opsdp_learner_widen(const opsdp_learner *learner, opsdp_estimate *estimate);
 
 /* Writes the policy file atomically. */
 OPSDP_API opsdp_status opsdp_policy_save(const opsdp_policy *policy, const char *path,

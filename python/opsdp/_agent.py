@@ -57,6 +57,10 @@ class Agent:
             evaluation shows a better one. It is called once for each step, in order.
         max_change: The largest correction to its action, for all entries of a Box or for each. By
             default a tenth of the range.
+        capacity: Keep at most this many of the latest steps, so that memory and checkpoints stop
+            growing. By default all are kept.
+        unchanging: Keep old episodes even if new ones contradict them, as for an environment that
+            goes through recorded days in order.
         threads: By default every core. The count changes no result.
         workers: This many processes play, each with an environment, and are replaced if they
             crash. With "mpi" there is one on each rank but the first. See docs/workers.md.
@@ -95,6 +99,8 @@ class Agent:
         memory: bool = False,
         baseline: Controller | None = None,
         max_change: ArrayLike | None = None,
+        capacity: int | None = None,
+        unchanging: bool = False,
         threads: int | None = None,
         checkpoint: PathLike | None = None,
         checkpoint_every: float | None = None,
@@ -122,6 +128,8 @@ class Agent:
             discount=discount,
             reward_range=reward_range,
             memory=memory or None,
+            capacity=capacity,
+            unchanging=unchanging or None,
             threads=threads,
             checkpoint_every=checkpoint_every,
             follow=follow,
@@ -308,8 +316,9 @@ class Agent:
         """The policy's mean return on fresh episodes, with a 95% interval. It learns nothing.
 
         With `continuing` or `discount` it measures what they maximise, and the result says so.
-        The same `seed`, by default the agent's, plays the same episodes. With a baseline, that
-        plays them too, and the result has a `gain` over it.
+        The same `seed`, by default the agent's, plays the same episodes. The interval allows for
+        rare returns that learning has seen.
+        With a baseline, that plays them too, and the result has a `gain` over it.
 
         An agent whose environment is a `Log` is valued on logged episodes that did not choose its
         policy, and the result has a `gain`. That takes about three times as long as learning did.

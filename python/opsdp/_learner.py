@@ -53,6 +53,7 @@ class Learner:
         problem = open_problem(request, self.watch)
         options = _options.for_c(self._settings, problem.codec.name)
         options.checkpoint = self._checkpoint and self._checkpoint.path
+        options.unchanging |= problem.statistics.exist  # they move what the learner sees
         self.watch.attach(options)
         self.handle = _native.create(
             "opsdp_learner_create",
@@ -306,6 +307,7 @@ class Learner:
                 self.watch.call("opsdp_evaluate_gain", problem, *arguments, byref(gain))
             else:
                 self.watch.call("opsdp_evaluate", problem, *arguments)
+        _native.function("opsdp_learner_widen", None)(self.handle, byref(found))
         if self.board:
             self.board.write(self.report()["steps"], {"eval/estimate": found.estimate})
         estimate = estimate_from(found, policy._handle)

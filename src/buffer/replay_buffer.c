@@ -34,6 +34,11 @@ static int64_t packed_size(int64_t count, int32_t size)
     return size == AS_BITS ? (count + 7) / 8 : count * size;
 }
 
+size_t replay_buffer_row_bytes(const replay_buffer *store)
+{
+    return (size_t)packed_size(store->shape.numbers, store->number_size);
+}
+
 static void pack(const double *numbers, int64_t count, int32_t size, char *bytes)
 {
     if (size == sizeof(double))

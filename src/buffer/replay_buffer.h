@@ -1,6 +1,7 @@
 /* Every episode that replay mode has played or been given. An episode of n steps is n + 1 rows, so
  * each observation is stored once, in the narrowest type that holds all of them exactly. Other
- * folders read rows through windows, and know each by an id that it keeps for life. */
+ * folders read rows through windows, and know each by an id that lasts until old episodes are
+ * dropped. */
 #ifndef OPSDP_BUFFER_REPLAY_BUFFER_H
 #define OPSDP_BUFFER_REPLAY_BUFFER_H
 
@@ -53,6 +54,12 @@ typedef struct bookmarks {
     int64_t count;
 } bookmarks;
 
+/* Of the episodes that the buffer no longer holds. */
+typedef struct dropped_totals {
+    int64_t episodes, steps, logged_steps;
+    int64_t reward_free; /* episodes */
+} dropped_totals;
+
 typedef struct replay_buffer {
     observation_shape shape;
     int32_t horizon;
@@ -64,8 +71,9 @@ typedef struct replay_buffer {
     int32_t *starts; /* each episode's first row */
     size_t number_capacity, mask_capacity, part_capacity, row_capacity, start_capacity;
     int64_t rows, episodes, steps, logged_steps, paid_steps;
+    dropped_totals dropped;
 
-    episode_ends ends;
+    episode_ends ends;               /* of the dropped episodes too */
     moments rewards, reward_changes; /* the second over REWARD_LAG steps */
 
     const struct past_layout *past; /* with memory, set while the buffer is empty; else NULL */
@@ -102,6 +110,29 @@ static inline double replay_buffer_persistence(const replay_buffer *store)
            changes->squares / changes->count / (2 * store->rewards.squares / store->rewards.count);
 }
 
+/* Drops the oldest `episodes`, but not all. The other rows and episodes are numbered from 0 again.
+ */
+void replay_buffer_drop(replay_buffer *store, int64_t episodes);
+
+/* What is known of the dropped episodes. It is read after those that are held. */
+opsdp_status replay_buffer_serialise_dropped(replay_buffer *store, archive *file);
+
+/* Counts of all that has been added, held or dropped. Schedules go by these. */
+static inline int64_t replay_buffer_all_episodes(const replay_buffer *store)
+{
+    return store->episodes + store->dropped.episodes;
+}
+
+static inline int64_t replay_buffer_all_steps(const replay_buffer *store)
+{
+    return store->steps + store->dropped.steps;
+}
+
+static inline int64_t replay_buffer_all_logged_steps(const replay_buffer *store)
+{
+    return store->logged_steps + store->dropped.logged_steps;
+}
+
 /* What the buffer held at some moment. */
 typedef struct buffer_mark {
     int64_t rows, episodes, steps, logged_steps, paid_steps;
@@ -123,6 +154,9 @@ row_window replay_buffer_draw(const replay_buffer *store, int32_t count, random_
 
 /* An episode's steps, and its final row. */
 row_window replay_buffer_episode(const replay_buffer *store, int64_t number);
+
+/* The size of one row of `numbers`. */
+size_t replay_buffer_row_bytes(const replay_buffer *store);
 
 /* Writes a row's numbers. */
 void replay_buffer_numbers(const replay_buffer *store, int64_t row, double *numbers);

@@ -12,6 +12,7 @@
 #include "policy/baseline_policy.h"
 #include "replay/logs.h"
 #include "replay/replay.h"
+#include "replay/verdict.h"
 #include "run/options.h"
 
 /* By default a checkpoint is written this often, or less often if that would take more than this
@@ -91,6 +92,9 @@ static opsdp_status set_up(opsdp_learner *learner, const char *checkpoint, opsdp
     if (learner->world->baseline)
         TRY(guard_baseline(learner, error));
     TRY(check_mode(learner, error));
+    if (options->capacity > 0 && has_workers(learner->world))
+        return BAD_INPUT(error, "a capacity cannot be used with workers: old episodes are dropped "
+                                "only while none is under way");
     if (options->memory || learner->mode == &paper_mode)
         TRY(lens_check_none(&learner->world->lens, options->memory ? "memory" : "paper mode",
                             error));
@@ -324,4 +328,10 @@ opsdp_status opsdp_learner_policy(const opsdp_learner *learner, opsdp_policy **p
     if (status == OPSDP_OK)
         (*policy)->objective = learner->goal;
     return status;
+}
+
+void opsdp_learner_widen(const opsdp_learner *learner, opsdp_estimate *estimate)
+{
+    if (learner->mode == &replay_mode && estimate->episodes > 0)
+        allow_for_rare_returns(learner, estimate);
 }

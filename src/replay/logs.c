@@ -3,7 +3,9 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "core/hash.h"
 #include "policy/policy.h"
+#include "replay/forgetting.h"
 
 /* The coverage of a log that has been added and not yet fitted. */
 static const double NOT_FITTED = -1;
@@ -121,6 +123,31 @@ static int64_t place_of_repeat(const opsdp_learner *learner, log_cursor start, i
     return replay_log_is_unfitted(learner) && holds_log_at(store, start, last, room) ? last : -1;
 }
 
+static uint64_t hash_of_log(const replay_buffer *store, log_cursor at)
+{
+    const observation_shape *shape = &store->shape;
+    const episode *piece = &at.piece;
+    uint64_t hash = 0;
+    while (next_piece(&at, store)) {
+        size_t length = (size_t)piece->length;
+        hash = hash_bytes(hash, piece->observations, shape->bytes * (length + !piece->terminated));
+        hash = hash_bytes(hash, piece->actions, sizeof *piece->actions * length);
+        hash = hash_bytes(hash, piece->parts, sizeof *piece->parts * length * part_count(shape));
+        hash = hash_bytes(hash, piece->rewards, sizeof *piece->rewards * length);
+    }
+    return hash;
+}
+
+/* The same for a log that the buffer may have dropped since. */
+static bool repeats_dropped_log(const opsdp_learner *learner, uint64_t hash)
+{
+    const replay_state *replay = learner->state;
+    bool known = false;
+    for (int i = 0; i < KNOWN_LOGS; i++)
+        known |= replay->latest_logs[i] == hash;
+    return known && learner->repeat_from != NO_REPEAT && replay->seen.store.dropped.episodes > 0;
+}
+
 bool replay_log_is_unfitted(const opsdp_learner *learner)
 {
     const replay_state *replay = learner->state;
@@ -181,6 +208,10 @@ opsdp_status replay_add_log(opsdp_learner *learner, const opsdp_episodes *episod
         learner->repeat_from = *place + pieces;
         return OPSDP_OK;
     }
+    uint64_t hash = hash_of_log(store, start);
+    *place = 0;
+    if (repeats_dropped_log(learner, hash))
+        return OPSDP_OK;
     int64_t rows = 0, reserved = 0;
     for (log_cursor at = start; next_piece(&at, store); rows += at.piece.length + 1)
         TRY(replay_buffer_reserve(store, &at.piece, rows, reserved++, error));
@@ -188,6 +219,8 @@ opsdp_status replay_add_log(opsdp_learner *learner, const opsdp_episodes *episod
     *place = store->episodes;
     learner->repeat_from = NO_REPEAT;
     replay->coverage = NOT_FITTED;
+    memmove(replay->latest_logs + 1, replay->latest_logs, sizeof hash * (KNOWN_LOGS - 1));
+    replay->latest_logs[0] = hash;
     for (log_cursor at = start; next_piece(&at, store);)
         TRY(replay_buffer_add(store, &at.piece, LOGGED, error));
     totals_note_reward(&learner->totals, store->rewards.least);
@@ -208,7 +241,7 @@ opsdp_status replay_fit_log(opsdp_learner *learner, opsdp_error *error)
     trial_guard(&learner->selection.trial, fit.policy);
     replay->coverage = fit.coverage;
     learner->rounds++;
-    return OPSDP_OK;
+    return keep_to_capacity(learner, error);
 }
 
 opsdp_status replay_visit_episodes(const opsdp_learner *learner,

@@ -2,9 +2,19 @@
 
 #include "replay/trial_pacing.h"
 
+int64_t episodes_in_this_world(const opsdp_learner *learner)
+{
+    return learner->totals.episodes - ((const replay_state *)learner->state)->change.began_at;
+}
+
+/* Dropped episodes do not count, or one batch would come to fill the buffer. */
 static int64_t share_of_episodes(const opsdp_learner *learner, double share)
 {
-    return MAX(1, (int64_t)(share * (double)learner->totals.episodes));
+    const replay_buffer *store = &((const replay_state *)learner->state)->seen.store;
+    int64_t episodes = learner->totals.episodes;
+    if (store->dropped.episodes > 0)
+        episodes = MIN(episodes, store->episodes);
+    return MAX(1, (int64_t)(share * (double)episodes));
 }
 
 static double mean_length(const opsdp_learner *learner)
@@ -81,8 +91,9 @@ bool evaluation_is_due(const opsdp_learner *learner)
     const replay_state *replay = learner->state;
     pace speed = pace_of(learner);
     return replay->explored &&
-           (double)learner->totals.episodes >=
-               speed.evaluation_growth * (double)replay->entered_at + speed.evaluation_gap;
+           (double)episodes_in_this_world(learner) >=
+               speed.evaluation_growth * (double)(replay->entered_at - replay->change.began_at) +
+                   speed.evaluation_gap;
 }
 
 static bool has_settled(const opsdp_learner *learner)

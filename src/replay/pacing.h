@@ -9,6 +9,9 @@
  * one. A short call counts as the start of one of SHORTEST_ANNEALING steps. */
 double budget_progress(const opsdp_learner *learner, const sample_totals *totals);
 
+/* Episodes played since the world last changed, or else all. */
+int64_t episodes_in_this_world(const opsdp_learner *learner);
+
 /* Episodes to play with an optimistic fit that cost `work`. */
 int64_t exploring_batch(const opsdp_learner *learner, double work);
 

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "policy/policy.h"
+#include "replay/forgetting.h"
 #include "replay/pacing.h"
 #include "replay/play.h"
 #include "replay/reward_free.h"
@@ -20,7 +21,7 @@ static opsdp_status calibrate(opsdp_learner *learner, feature_draw draw, opsdp_e
     for (int32_t layer = 0; layer < learner->layers; layer++)
         tables[layer] = &replay->seen.log.layer[layer].states;
     TRY(learner_calibrate(learner, tables, learner->layers, draw, error));
-    replay->calibrated_at = replay->seen.store.steps;
+    replay->calibrated_at = replay_buffer_all_steps(&replay->seen.store);
     if (states_are_continuous(learner, &replay->seen))
         learner->selection.rule = HIGHEST_LOWER_BOUND;
     return OPSDP_OK;
@@ -33,7 +34,8 @@ static bool calibration_is_due(const opsdp_learner *learner)
     const replay_state *replay = learner->state;
     if (!strategy_of(learner).planner->reads_table ||
         !feature_needs_data(&learner->world->features) ||
-        (double)replay->seen.store.steps <= CALIBRATION_GROWTH * (double)replay->calibrated_at)
+        (double)replay_buffer_all_steps(&replay->seen.store) <=
+            CALIBRATION_GROWTH * (double)replay->calibrated_at)
         return false;
     for (int32_t layer = 0; layer < learner->layers; layer++)
         if (learner->preconditioners[layer].count > 0)
@@ -43,7 +45,7 @@ static bool calibration_is_due(const opsdp_learner *learner)
 
 static double bonus_scale(const opsdp_learner *learner, random_stream *random)
 {
-    double shrink = sqrt(LARGE_RUN / ((double)learner->totals.episodes + 1));
+    double shrink = sqrt(LARGE_RUN / ((double)episodes_in_this_world(learner) + 1));
     return ldexp(fmax(LEAST_SHRINK, fmin(shrink, 1)),
                  (int)random_below(random, SCALES) + SMALLEST_SCALE_POWER);
 }
@@ -132,7 +134,10 @@ static opsdp_status evaluate(opsdp_learner *learner, batch request, opsdp_error 
     int64_t before = learner->totals.episodes;
     opsdp_policy *policy = policy_share(request.policy);
     bool debut = request.debut;
+    int64_t first = replay->seen.store.episodes;
     opsdp_status status = play(learner, &request, error);
+    if (status == OPSDP_OK)
+        compare_evaluations(learner, policy, &request.returns, first);
     if (status == OPSDP_OK)
         selection_credit(&learner->selection, policy, request.returns, debut);
     opsdp_policy_free(request.policy);
@@ -191,7 +196,8 @@ static bool misfit_test_is_due(const opsdp_learner *learner)
 {
     const replay_state *replay = learner->state;
     return !strategy_of(learner).redraws && replay->misfit_step < 0 &&
-           replay->seen.store.episodes >= MAX(FIRST_MISFIT_TEST, 2 * replay->tested_at);
+           replay->seen.store.episodes >= FIRST_MISFIT_TEST &&
+           replay_buffer_all_episodes(&replay->seen.store) >= 2 * replay->tested_at;
 }
 
 static opsdp_status test_features(opsdp_learner *learner, opsdp_error *error)
@@ -199,7 +205,7 @@ static opsdp_status test_features(opsdp_learner *learner, opsdp_error *error)
     replay_state *replay = learner->state;
     int32_t misfit_step;
     TRY(strategy_of(learner).planner->test(learner, &replay->seen, &misfit_step, error));
-    replay->tested_at = replay->seen.store.episodes;
+    replay->tested_at = replay_buffer_all_episodes(&replay->seen.store);
     replay->misfit_step = misfit_step;
     if (misfit_step >= 0) {
         learner->selection.rule = HIGHEST_LOWER_BOUND;
@@ -249,7 +255,7 @@ static opsdp_status test_clock(opsdp_learner *learner, opsdp_error *error)
     replay_state *replay = learner->state;
     experience *seen = &replay->seen;
     TRY(test_for_clock(&seen->store, seen->time, &seen->clock_found, error));
-    replay->timed_at = seen->store.episodes;
+    replay->timed_at = replay_buffer_all_episodes(&seen->store);
     return OPSDP_OK;
 }
 
@@ -266,7 +272,7 @@ opsdp_status replay_review(opsdp_learner *learner, bool *done, opsdp_error *erro
         return OPSDP_OK;
     }
     if (!seen->time.layered && !is_endless(learner->goal) &&
-        (double)seen->store.episodes >=
+        (double)replay_buffer_all_episodes(&seen->store) >=
             fmax(FIRST_MISFIT_TEST, CLOCK_TEST_GROWTH * (double)replay->timed_at))
         return test_clock(learner, error);
     if (calibration_is_due(learner))
@@ -295,6 +301,8 @@ static opsdp_status advance(opsdp_learner *learner, opsdp_error *error)
         return play_on(learner, error);
     bool reviewed;
     TRY(replay_review(learner, &reviewed, error));
+    if (!reviewed)
+        TRY(review_old_episodes(learner, &reviewed, error));
     if (reviewed)
         return OPSDP_OK;
     if (is_closing(learner) || !can_play(learner))

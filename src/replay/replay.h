@@ -4,6 +4,20 @@
 
 #include "replay/play.h"
 
+/* The search for a change in the world. The first two count episodes as the buffer does, with the
+ * dropped ones, and the others count those played. Each is 0 until it applies. */
+typedef struct world_change {
+    int64_t tested_at;
+    int64_t first_new; /* of a change that has been found, and is yet to be acted on */
+    int64_t began_at, found_at;
+} world_change;
+
+enum {
+    KNOWN_LOGS = 8 /* that are recognised if they are given again after episodes were dropped */
+};
+
+static const budget NO_CLOSING = {.episodes_before = 1}; /* matches the budget of no call */
+
 typedef struct replay_state {
     experience seen;
     open_batch open;
@@ -24,6 +38,9 @@ typedef struct replay_state {
     int32_t closing_fits;     /* for those ceilings */
     int64_t hidden_tested_at; /* rows that the latest test for hidden state reached, or 0 */
     bool hidden_state;        /* its verdict */
+
+    world_change change;
+    uint64_t latest_logs[KNOWN_LOGS]; /* their hashes, the newest first */
 
     /* The stopping rule: the value has stayed near `steady_value` since `steady_since` episodes. */
     double steady_value;

@@ -2,7 +2,9 @@
 #include <stdlib.h>
 
 #include "features/kind.h"
+#include "replay/forgetting.h"
 #include "replay/pacing.h"
+#include "replay/verdict.h"
 #include "run/report_parts.h"
 #include "sample/episode_past.h"
 
@@ -12,7 +14,7 @@ opsdp_status replay_create(opsdp_learner *learner, opsdp_error *error)
     if (!replay)
         return NO_MEMORY(error);
     replay->misfit_step = -1;
-    replay->closed.episodes_before = 1; /* matches no budget of a new learner */
+    replay->closed = NO_CLOSING;
     experience *seen = &replay->seen;
     seen->store = replay_buffer_open(learner->world);
     if (learner->options.memory) {
@@ -40,6 +42,20 @@ void replay_destroy(opsdp_learner *learner)
     free(learner->state);
 }
 
+/* Version 2 had a flag for the clock. Its second bit now says that further fields follow. */
+static opsdp_status serialise_clock_and_forgetting(opsdp_learner *learner, archive *file)
+{
+    enum {
+        CLOCK_FOUND = 1,
+        WITH_FORGETTING = 2
+    };
+    experience *seen = &((replay_state *)learner->state)->seen;
+    int32_t bits = WITH_FORGETTING | (seen->clock_found ? CLOCK_FOUND : 0);
+    TRY(archive_int(file, &bits, 0, CLOCK_FOUND | (learner->format >= 3 ? WITH_FORGETTING : 0)));
+    seen->clock_found = bits & CLOCK_FOUND;
+    return bits & WITH_FORGETTING ? forgetting_serialise(learner, file) : OPSDP_OK;
+}
+
 /* The fields that version 2 added. */
 static opsdp_status serialise_more(opsdp_learner *learner, archive *file)
 {
@@ -52,7 +68,7 @@ static opsdp_status serialise_more(opsdp_learner *learner, archive *file)
     TRY(archive_reals(file, &replay->reward_free_share, 1));
     TRY(archive_reals(file, &replay->reward_free_owed, 1));
     TRY(archive_reals(file, &replay->coverage, 1));
-    TRY(archive_flag(file, &seen->clock_found));
+    TRY(serialise_clock_and_forgetting(learner, file));
     TRY(archive_flag(file, &seen->learned));
     if (seen->learned != was_learned &&
         (was_learned || learner->world->features.kind != OPSDP_ONE_HOT))
@@ -117,14 +133,15 @@ static bool describe_choices(const opsdp_learner *learner, json_t *report)
     strategy chosen = strategy_of(learner);
     const char *features =
         (seen->learned ? &learned_features : feature_kind_of(&learner->world->features))->name;
-    int64_t reward_free = 0;
+    int64_t reward_free = seen->store.dropped.reward_free,
+            logged = replay_buffer_all_logged_steps(&seen->store);
     for (int64_t number = 0; number < seen->store.episodes; number++)
         reward_free += (replay_buffer_episode(&seen->store, number).row->flags & REWARD_FREE) != 0;
-    json_t *fields = json_pack(
-        "{s:f, s:s, s:s, s:b, s:I, s:I, s:o}", "follow", chosen.trace, "features", features,
-        "planner", chosen.planner->name, "clock_found", seen->clock_found, "reward_free_episodes",
-        (json_int_t)reward_free, "logged_steps", (json_int_t)seen->store.logged_steps,
-        "log_coverage", seen->store.logged_steps ? json_real(replay->coverage) : json_null());
+    json_t *fields = json_pack("{s:f, s:s, s:s, s:b, s:I, s:I, s:o}", "follow", chosen.trace,
+                               "features", features, "planner", chosen.planner->name, "clock_found",
+                               seen->clock_found, "reward_free_episodes", (json_int_t)reward_free,
+                               "logged_steps", (json_int_t)logged, "log_coverage",
+                               logged ? json_real(replay->coverage) : json_null());
     const policy_trial *trial = &learner->selection.trial;
     bool whole =
         fields && json_object_update(report, fields) == 0 &&
@@ -155,5 +172,6 @@ bool replay_describe(const opsdp_learner *learner, json_t *report)
             report_warning(report, replay->misfit_step,
                            "the features do not fit: returns from step %d on are not linear in "
                            "them, so the policy may fall short of the best one",
-                           replay->misfit_step));
+                           replay->misfit_step)) &&
+           forgetting_describe(learner, report) && verdict_describe(learner, report);
 }

@@ -86,9 +86,10 @@ void reward_free_note(opsdp_learner *learner, int64_t steps, bool reward_free)
 {
     replay_state *replay = learner->state;
     const replay_buffer *store = &replay->seen.store;
-    if ((double)store->episodes >= (1 + BATCH_SHARE) * (double)replay->shared_at) {
+    if ((double)replay_buffer_all_episodes(store) >=
+        (1 + BATCH_SHARE) * (double)replay->shared_at) {
         replay->reward_free_share = share_for(learner, store);
-        replay->shared_at = store->episodes;
+        replay->shared_at = replay_buffer_all_episodes(store);
     }
     replay->reward_free_owed += (replay->reward_free_share - reward_free) * (double)steps;
     if (replay->reward_free_share == 1)

@@ -1,10 +1,16 @@
 #include "run/options.h"
 
+#include <inttypes.h>
 #include <math.h>
 #include <string.h>
 
 #include "core/limits.h"
 #include "core/memory.h"
+
+/* A smaller capacity is likely meant as a number of episodes, and would hold too few. */
+enum {
+    LEAST_CAPACITY = 1000
+};
 
 void opsdp_options_init(opsdp_options *options, size_t size)
 {
@@ -44,6 +50,11 @@ static opsdp_status check_replay_options(opsdp_options *options, opsdp_error *er
         return BAD_INPUT(error,
                          "the reward range is %g to %g: its ends must be finite and in order",
                          options->reward_low, options->reward_high);
+    if (options->capacity != 0 && options->capacity < LEAST_CAPACITY)
+        return BAD_INPUT(error, "the capacity is %" PRId64 " steps, and must be at least %d",
+                         options->capacity, LEAST_CAPACITY);
+    if (options->capacity != 0 && options->mode == OPSDP_PAPER)
+        return BAD_INPUT(error, "a capacity is for replay mode: paper mode keeps no episodes");
     if (options->reward_free < 0)
         options->reward_free = -1;
     return options->reward_free < 0

@@ -385,6 +385,9 @@ TEST(tables_with_roles_survive_any_failed_allocation)
     job run = {.mdp = temporary_file("offers.csv", text), .options = opsdp_defaults()};
     assert_ok(read_table(&run));
     fail_each(read_table, &run);
+    opsdp_policy_free(run.policy);
+    opsdp_learner_free(run.learner);
+    opsdp_problem_free(run.problem);
 }
 
 static opsdp_status value_own_policy(job *run)

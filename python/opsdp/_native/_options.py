@@ -30,6 +30,7 @@ _CHOICES = {
 _COUNTS = {
     "seed": (0, 2**63 - 1),
     "threads": (1, 1024),
+    "capacity": (1, 2**62),
     "iterations": (1, 2**62),
     "rollouts": (1, 2**62),
 }
@@ -40,7 +41,7 @@ _ONE_MODE_ONLY = {"follow": "replay", "reward_free": "replay"} | dict.fromkeys(
 # The keywords that decide a run's result, and so are saved with an agent.
 SAVED = frozenset(
     {*_REALS, *_CHOICES, "seed", "iterations", "rollouts", "layered"}
-    | {"continuing", "discount", "reward_range", "memory"}
+    | {"continuing", "discount", "reward_range", "memory", "capacity", "unchanging"}
 )
 
 # opsdp_feature_choice. Any other features are kept as they are.
@@ -76,7 +77,7 @@ def checked(**keywords: Any) -> dict[str, Any]:
             choice(name, value, _CHOICES[name][1])
         elif name in _COUNTS:
             settings[name] = whole(name, value, *_COUNTS[name])
-        elif name in ("continuing", "memory"):
+        elif name in ("continuing", "memory", "unchanging"):
             settings[name] = bool(value)
         elif name == "discount":
             settings[name] = _discount(value)

@@ -68,6 +68,8 @@ class Options(ctypes.Structure):
         ("rewards_bounded", c_bool),
         *_fields(c_double, "reward_low reward_high reward_free"),
         ("memory", c_bool),
+        ("capacity", c_int64),
+        ("unchanging", c_bool),
     )
 
 

@@ -244,7 +244,8 @@ static void want_entropy(const lesson *given, double wanted[PART_FAMILIES])
 {
     const actor_recipe *how = &given->how->actor;
     double left =
-        fmax(0, 1 - fmax((double)given->store->steps / how->entropy_steps, given->progress));
+        fmax(0, 1 - fmax((double)replay_buffer_all_steps(given->store) / how->entropy_steps,
+                         given->progress));
     wanted[ORDERED_PARTS] = how->last_entropy + (how->first_entropy - how->last_entropy) * left;
     wanted[CHOSEN_PARTS] = how->last_share * pow(how->first_share / how->last_share, left);
 }

@@ -78,6 +78,13 @@ opsdp_status encoder_note(encoder *code, const double *observation, opsdp_error 
 opsdp_status encoder_note_rows(encoder *code, const replay_buffer *store, int64_t rows,
                                opsdp_error *error);
 
+/* The buffer is about to drop its first `rows`, of more that have been noted. All counts and sums
+ * shrink in proportion, and the inputs stay as they are. */
+void encoder_drop_rows(encoder *code, int64_t rows);
+
+/* Takes the place of noting `noted` rows again, once the buffer has dropped some. */
+opsdp_status encoder_serialise_records(encoder *code, int64_t noted, archive *file);
+
 /* The entries that have shown more than one value, but few. */
 int32_t encoder_coded_entries(const encoder *code);
 

@@ -121,7 +121,8 @@ static void correct_a_baseline(recipe *how, const recipe_facts *facts)
     how->warm_up = USUAL.warm_up;
     how->units = USUAL.units;
     how->early_reuse = CORRECTING_REUSE;
-    double discount = 1 - 1 / fmax(FIRST_REACH, (double)facts->store->steps / STEPS_FOR_REACH);
+    double discount =
+        1 - 1 / fmax(FIRST_REACH, (double)replay_buffer_all_steps(facts->store) / STEPS_FOR_REACH);
     if (how->discount == 1 || how->discount <= discount)
         return;
     how->first_level *= (1 - how->discount) / (1 - discount);
@@ -164,7 +165,7 @@ recipe recipe_choose(const recipe_facts *facts)
         how.fading = 0;
 
     /* Half the units serve a short run as well, in two thirds of the time. */
-    if (facts->store->steps < how.narrow_steps)
+    if (replay_buffer_all_steps(facts->store) < how.narrow_steps)
         how.units /= 2;
 
     if (facts->corrects && has_parts)

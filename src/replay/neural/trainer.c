@@ -41,7 +41,8 @@ bool trainer_has_inputs(const trainer *own, int32_t inputs, const observation_sh
 /* The rounds that the buffer's steps have earned, in all. */
 static int64_t rounds_earned(const recipe *how, const replay_buffer *store)
 {
-    double logged = (double)store->logged_steps, played = (double)store->steps - logged;
+    double logged = (double)replay_buffer_all_logged_steps(store),
+           played = (double)replay_buffer_all_steps(store) - logged;
     return (int64_t)((played + how->early_reuse * fmin(played, how->early_steps) +
                       how->log_reuse * logged) /
                      how->round_steps);

@@ -111,7 +111,8 @@ static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_req
     made->work = WORK_OF_STEP * player->how.round_steps;
     made->leg_steps = player->how.round_steps;
     made->request = request;
-    if (request.purpose != FOR_ACTING && seen->store.steps < player->how.warm_up)
+    if (request.purpose != FOR_ACTING &&
+        replay_buffer_all_steps(&seen->store) < player->how.warm_up)
         return OPSDP_OK;
     TRY(neural_prepare(learner, seen, error));
     const neural_state *state = seen->own;
@@ -176,7 +177,7 @@ static void end_batch(experience *seen, bool kept)
 
 static bool can_wait(const opsdp_learner *learner, const experience *seen, int64_t settled_steps)
 {
-    int32_t warm_up = neural_recipe(learner, seen).warm_up;
+    int64_t warm_up = neural_recipe(learner, seen).warm_up - seen->store.dropped.steps;
     return settled_steps >= warm_up || seen->store.steps < warm_up;
 }
 
@@ -233,4 +234,5 @@ const planner neural_q_planner = {"neural-q",
                                   .within = &TRAINING,
                                   .serialise = neural_serialise,
                                   .describe = describe,
-                                  .release = neural_release};
+                                  .release = neural_release,
+                                  .drop_rows = neural_drop_rows};

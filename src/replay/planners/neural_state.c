@@ -64,7 +64,7 @@ static opsdp_status note_rows(const opsdp_learner *learner, experience *seen, op
     int64_t before = state->code.noted, rows = seen->store.rows - seen->open_rows;
     TRY(encoder_note_rows(&state->code, &seen->store, rows, error));
     recipe how = neural_recipe(learner, seen);
-    if (rows <= before || before >= how.arrays.deciding_rows ||
+    if (rows <= before || before >= how.arrays.deciding_rows || seen->store.dropped.episodes > 0 ||
         !channels_are_due(&state->channels, &state->code, &how))
         return OPSDP_OK;
     TRY(create(learner, seen, error));
@@ -91,6 +91,17 @@ opsdp_status neural_prepare(opsdp_learner *learner, experience *seen, opsdp_erro
     TRY(trainer_fit_inputs(&state->learned, &state->how, state->code.input_count,
                            &state->channels.branches, &store->shape, learner->options.seed, error));
     return novelty_update(&state->novelty, &state->code, store, error);
+}
+
+/* The weights stay. Visits are counted afresh, from the rows that are left. */
+opsdp_status neural_drop_rows(opsdp_learner *learner, experience *seen, int64_t rows,
+                              opsdp_error *error)
+{
+    TRY(neural_prepare(learner, seen, error));
+    neural_state *state = seen->own;
+    encoder_drop_rows(&state->code, rows);
+    state->novelty.scaled_at = -1;
+    return OPSDP_OK;
 }
 
 static opsdp_status serialise_statistics(trainer *learned, int64_t format, archive *file)
@@ -156,7 +167,9 @@ opsdp_status neural_serialise(opsdp_learner *learner, experience *seen, archive 
     TRY(archive_count(file, &state->tested_at));
     TRY(archive_flag(file, &state->linear));
     TRY(serialise_statistics(learned, learner->format, file));
-    TRY(encoder_note_rows(&state->code, &seen->store, noted, file->error));
+    TRY(seen->store.dropped.episodes > 0
+            ? encoder_serialise_records(&state->code, noted, file)
+            : encoder_note_rows(&state->code, &seen->store, noted, file->error));
     if (noted > 0 && !(replay_buffer_window(&seen->store, noted - 1, 1).row->flags & FINAL_ROW))
         return archive_damaged(file);
     TRY(encoder_serialise(&state->code, form == WITH_ARRAYS, file));

@@ -29,6 +29,8 @@ recipe neural_recipe(const opsdp_learner *learner, const experience *seen);
 /* Makes the state if there is none, and brings all but the weights up to date with the buffer. */
 opsdp_status neural_prepare(opsdp_learner *learner, experience *seen, opsdp_error *error);
 opsdp_status neural_serialise(opsdp_learner *learner, experience *seen, archive *file);
+opsdp_status neural_drop_rows(opsdp_learner *learner, experience *seen, int64_t rows,
+                              opsdp_error *error);
 void neural_release(experience *seen);
 
 /* The policy that is greedy in the averaged weights, frozen. A failure may leave one to free. */

@@ -105,6 +105,9 @@ typedef struct planner {
     opsdp_status (*serialise)(opsdp_learner *learner, experience *seen, archive *file);
     bool (*describe)(const opsdp_learner *learner, const experience *seen, json_t *report);
     void (*release)(experience *seen);
+    /* Called just before the buffer drops its first `rows`. */
+    opsdp_status (*drop_rows)(opsdp_learner *learner, experience *seen, int64_t rows,
+                              opsdp_error *error);
 } planner;
 
 extern const planner tabular_planner, lsvi_planner, fitted_q_planner, neural_q_planner;
