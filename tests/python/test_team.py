@@ -234,6 +234,7 @@ def test_ctrl_c_ends_the_workers_and_loses_no_step(tmp_path):
         (Lock, {"workers": 1, "worker_timeout": 0}, "above 0"),
         (Lock(), {"worker_timeout": 1}, "needs `workers`"),
         (Lock, {"workers": 1, "mode": "paper"}, "paper mode cannot use workers"),
+        (Lock, {"workers": 1, "capacity": 5000}, "capacity cannot be used with workers"),
         (dict, {"workers": 1}, "one environment"),
         (lambda: gym.wrappers.NormalizeReward(Lock()), {"workers": 1}, "running statistics"),
     ],
