@@ -24,9 +24,11 @@ opsdp_status policy_over_baseline(const opsdp_policy *changes, const correction_
 void policy_follow_baseline(opsdp_policy *blank)
 {
     const action_parts *parts = policy_parts(blank);
-    for (const action_part *part = parts->part; part < parts->part + parts->count; part++)
+    for (int32_t i = 0; i < parts->count; i++) {
+        const action_part *part = &parts->part[i];
         if (part->choices > 0)
             blank->features->learned->weights[part->input_at - (int32_t)part->low] = 1;
+    }
 }
 
 feature_spec plant_spec(const correction_rule *rule, feature_spec changes)

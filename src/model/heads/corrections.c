@@ -51,7 +51,7 @@ opsdp_status corrections_create(arena *owner, const opsdp_part *parts, int64_t c
 opsdp_status corrections_copy(arena *owner, const correction_rule *rule, correction_rule **made,
                               opsdp_error *error)
 {
-    double limits[MAX_PARTS];
+    double limits[MAX_PARTS] = {0};
     for (int32_t i = 0; i < rule->changes.count; i++)
         limits[i] = rule->changes.part[i].high;
     return corrections_create(owner, rule->plant.given, rule->plant.count, rule->listed, limits,
