@@ -89,7 +89,8 @@ int32_t parts_difference(const action_parts *one, const action_parts *other)
 
 bool parts_are_available(const action_parts *parts, const bool *mask)
 {
-    for (const action_part *part = parts->part; part < parts->part + parts->count; part++) {
+    for (int32_t i = 0; i < parts->count; i++) {
+        const action_part *part = &parts->part[i];
         const bool *flags = part_mask(part, mask);
         if (flags && !memchr(flags, true, (size_t)part->flags))
             return false;
