@@ -22,14 +22,6 @@ const char ABOUT_ACTOR[] =
 " * returns the place of the nearest action in it, or -1. Its mask has a flag for each of those.\n"
 " * Do not compile it with -ffast-math. */\n";
 
-static const char VALID_STATE[] =
-"\n"
-"static inline bool $_is_valid(const double *observation)\n"
-"{\n"
-"    double state = observation[0];\n"
-"    return state >= 0 && state < (double)@_STATES && state <= (double)(int64_t)state;\n"
-"}\n";
-
 static const char ACT_PARTS[] =
 "\n"
 "/* Nearly tanh. */\n"
@@ -151,7 +143,7 @@ void actor_export(const opsdp_policy *policy, c_header *out)
     header_put(out, export_texts.rounding);
     model_export(policy->features->learned, out);
     if (policy->features->spec.states > 0)
-        header_put(out, VALID_STATE);
+        header_put(out, export_texts.valid_state);
     header_put(out, ACT_PARTS);
     if (parts->listed > 0)
         header_put(out, ACT_LISTED);

@@ -180,6 +180,14 @@ const export_code export_texts = {
 "    return $_choose_in_state((int64_t)state, step < @_REACH ? step : @_REACH - 1, mask);\n"
 "}\n",
 
+.valid_state =
+"\n"
+"static inline bool $_is_valid(const double *observation)\n"
+"{\n"
+"    double state = observation[0];\n"
+"    return state >= 0 && state < (double)@_STATES && state <= (double)(int64_t)state;\n"
+"}\n",
+
 .act_on_numbers =
 "\n"
 "static inline int32_t $_act(const double *observation, int64_t step, const bool *mask)\n"

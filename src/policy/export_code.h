@@ -11,6 +11,7 @@ typedef struct export_code {
         *state_in_table; /* each defines $_choose_in_state */
     const char *act_on_ids, *act_on_states, *act_on_numbers;
     const char *state_id, *action_name; /* for an MDP with names */
+    const char *valid_state;            /* defines $_is_valid for a state's number */
 } export_code;
 
 extern const export_code export_texts;

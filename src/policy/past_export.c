@@ -2,6 +2,7 @@
 #include "policy/past_export.h"
 
 #include "core/limits.h"
+#include "policy/export_code.h"
 
 /* clang-format off */
 const char ABOUT_MEMORY[] =
@@ -42,12 +43,6 @@ static const char DIGIT_CODE[] =
 "static inline double $_entry(const double *observation, int32_t entry)\n"
 "{\n"
 "    return (double)((int64_t)observation[0] / $_strides[entry] % $_radices[entry]);\n"
-"}\n"
-"\n"
-"static inline bool $_is_valid(const double *observation)\n"
-"{\n"
-"    double state = observation[0];\n"
-"    return state >= 0 && state < (double)@_STATES && state <= (double)(int64_t)state;\n"
 "}\n";
 
 static const char PAST_CODE[] =
@@ -183,6 +178,8 @@ void past_export(const opsdp_policy *policy, c_header *out)
         header_wholes(out, "strides", past->entries.strides, past->entries.count);
     }
     header_put(out, past->states > 0 ? DIGIT_CODE : NUMBER_CODE);
+    if (past->states > 0)
+        header_put(out, export_texts.valid_state);
     header_put(out, PAST_CODE);
     header_put(out, policy->actor ? PLAY_PARTS : PLAY_LISTED);
     columns_export(policy, out);
