@@ -5,22 +5,19 @@
 #include <string.h>
 
 #include "core/memory.h"
+#include "core/vector.h"
 #include "network/layers/branch.h"
-#include "network/layers/lanes.h"
 #include "network/layers/product.h"
 
 enum {
     TAPS = KERNEL_SIDE * KERNEL_SIDE,
     MARGIN = KERNEL_SIDE / 2,
-    VECTORS = FILTERS / LANES,
     PADDED_SIDE = LONGEST_SIDE + 2 * MARGIN,
     /* A product beats skipping zeros if one input in this many is lit. */
     DENSE_SHARE = 6,
     DENSE_CHANNELS = 12,
     DENSE_PLACES = 96 /* in one product */
 };
-
-typedef int32_t wholes __attribute__((vector_size(sizeof(floats)), aligned(4), may_alias));
 
 /* The grid after neighbouring cells have been added up, `down` by `across`. */
 typedef struct bins {
@@ -44,26 +41,34 @@ KERNEL_BODY spot spot_of(const branch *shape, bins grid, int32_t cell)
     return grid.down + grid.across == 2 ? at : (spot){at.row / grid.down, at.column / grid.across};
 }
 
-/* Each lit cell adds its kernel to the places around it. */
-KERNEL_BODY void spread(const branch_pass *pass, bins grid, floats *restrict sums)
+KERNEL_BODY void add_filters(float *restrict sums, const float *restrict taps, float value)
 {
-    memset(sums, 0, sizeof(float) * FILTERS * grid.height * grid.width);
+    for (int k = 0; k < FILTERS; k++)
+        sums[k] += taps[k] * value;
+}
+
+/* Each lit cell adds its kernel to the places around it. A row of sums has MARGIN spare places at
+ * each end, so that no cell needs its columns clipped. */
+KERNEL_BODY void spread(const branch_pass *pass, bins grid, float *restrict sums)
+{
+    int64_t stride = grid.width + 2 * MARGIN;
+    memset(sums, 0, sizeof *sums * FILTERS * grid.height * stride);
     for (const lit_cell *lit = pass->lit; lit < pass->lit + pass->count; lit++) {
         spot at = spot_of(pass->shape, grid, lit->cell);
-        const floats *kernel =
-            (const floats *)pass->kernel + (int64_t)lit->channel * TAPS * VECTORS;
-        int64_t row = at.row + MARGIN, column = at.column + MARGIN;
-        int64_t left = MAX(0, column - grid.width + 1), right = MIN(KERNEL_SIDE, column + 1);
+        int64_t row = at.row + MARGIN;
         float value = lit->value;
-        for (int64_t i = MAX(0, row - grid.height + 1); i < MIN(KERNEL_SIDE, row + 1); i++)
-            for (int64_t j = left; j < right; j++)
-                for (int k = 0; k < VECTORS; k++)
-                    sums[((row - i) * grid.width + column - j) * VECTORS + k] +=
-                        kernel[(i * KERNEL_SIDE + j) * VECTORS + k] * value;
+        for (int64_t i = MAX(0, row - grid.height + 1); i < MIN(KERNEL_SIDE, row + 1); i++) {
+            const float *restrict taps =
+                pass->kernel + (lit->channel * (int64_t)TAPS + i * KERNEL_SIDE) * FILTERS;
+            float *last = sums + ((row - i) * stride + at.column + 2L * MARGIN) * FILTERS;
+#pragma GCC unroll 5
+            for (int64_t j = 0; j < KERNEL_SIDE; j++)
+                add_filters(last - j * FILTERS, taps + j * FILTERS, value);
+        }
     }
 }
 
-/* The same sums by products, with rows that are 2 * MARGIN places longer. */
+/* The same sums by products, from the first place that is not spare. */
 static void multiply_out(const branch_pass *pass, bins grid, float *sums)
 {
     int64_t stride = grid.width + 2 * MARGIN, plane = (grid.height + 2 * MARGIN) * stride;
@@ -90,18 +95,17 @@ static void multiply_out(const branch_pass *pass, bins grid, float *sums)
 }
 
 /* A place is its row times LONGEST_SIDE, plus its column. */
-KERNEL_BODY void find_maxima(const branch_pass *pass, bins grid, const floats *sums, int64_t stride)
+KERNEL_BODY void find_maxima(const branch_pass *pass, bins grid, const float *restrict sums)
 {
-    floats best[VECTORS];
-    wholes places[VECTORS] = {{0}};
+    float best[FILTERS];
+    int32_t places[FILTERS] = {0};
     memcpy(best, sums, sizeof best);
-    for (int32_t row = 0; row < grid.height; row++)
-        for (int32_t column = 0; column < grid.width; column++)
-            for (int k = 0; k < VECTORS; k++) {
-                floats sum = sums[(row * stride + column) * VECTORS + k];
-                wholes higher = sum > best[k];
-                best[k] = (floats)(((wholes)sum & higher) | ((wholes)best[k] & ~higher));
+    for (int32_t row = 0; row < grid.height; row++, sums += 2L * MARGIN * FILTERS)
+        for (int32_t column = 0; column < grid.width; column++, sums += FILTERS)
+            for (int k = 0; k < FILTERS; k++) {
+                int32_t higher = -(sums[k] > best[k]);
                 places[k] = ((row * LONGEST_SIDE + column) & higher) | (places[k] & ~higher);
+                best[k] = sums[k] > best[k] ? sums[k] : best[k];
             }
     memcpy(pass->features, best, sizeof best);
     memcpy(pass->places, places, sizeof places);
@@ -115,10 +119,10 @@ KERNEL_BODY void forward_body(const branch_pass *pass)
     bool dense = !pass->alone && channels <= DENSE_CHANNELS &&
                  pass->count * DENSE_SHARE > channels * grid.height * grid.width;
     if (dense)
-        multiply_out(pass, grid, sums);
+        multiply_out(pass, grid, sums + (int64_t)MARGIN * FILTERS);
     else
-        spread(pass, grid, (floats *)sums);
-    find_maxima(pass, grid, (floats *)sums, grid.width + (dense ? 2 * MARGIN : 0));
+        spread(pass, grid, sums);
+    find_maxima(pass, grid, sums + (int64_t)MARGIN * FILTERS);
 }
 
 KERNEL(convolution_forward, forward_body, (const branch_pass *pass), (pass))
