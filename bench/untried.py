@@ -1,67 +1,41 @@
-"""Three more environments, beside Stable-Baselines3's PPO at its defaults.
+"""Public tasks that played no part in tuning: one run of each, with the defaults.
 
-    python bench/untried.py [--steps 30000] [--seed 0]
+    PYTHONPATH=build/python python bench/untried.py [NAME ...]
 
-Of these, only LavaGap has played no part in tuning.
-It needs stable-baselines3, minatar and minigrid. Each side runs once, on one thread.
+They need the scorecard's packages, and for Boxing ale-py and opencv-python-headless.
 """
 
-import argparse
-import time
+import sys
 
 import gymnasium as gym
-import torch
-from minigrid.wrappers import ImgObsWrapper
-from stable_baselines3 import PPO
 
-import opsdp
-from environments import minatar
-from tasks import FIRST_FRESH_SEED, markdown
+from scoring.measure import learned
+from scoring.registry import Task, control_suite, hidden, minatar, popgym
 
-EPISODES = 50
-MAKERS = {
-    "MountainCarContinuous-v0": lambda: gym.make("MountainCarContinuous-v0"),
-    "MinAtar Asterix": lambda: gym.wrappers.TimeLimit(minatar("asterix"), 1000),
-    "MiniGrid-LavaGapS6-v0": lambda: ImgObsWrapper(gym.make("MiniGrid-LavaGapS6-v0")),
-}
+SEED = 0
 
 
-def mean_return(act, env):
-    total = 0.0
-    for episode in range(EPISODES):
-        observation, _ = env.reset(seed=FIRST_FRESH_SEED + episode)
-        step, over = 0, False
-        while not over:
-            observation, reward, terminated, truncated, _ = env.step(act(observation, step))
-            total, step, over = total + reward, step + 1, terminated or truncated
-    return total / EPISODES
+def boxing(_: int) -> gym.Env:
+    """As in the benchmark Atari 100k: no sticky actions, and four grey frames of 84 by 84."""
+    env = gym.make("ale_py:ALE/Boxing-v5", frameskip=1, repeat_action_probability=0)
+    env = gym.wrappers.FrameStackObservation(gym.wrappers.AtariPreprocessing(env), 4)
+    return gym.wrappers.TimeLimit(env, 2000)
 
 
-def ours(make, steps, seed):
-    return opsdp.Agent(make(), seed=seed, threads=1).learn(steps=steps, progress=False).policy.act
-
-
-def theirs(make, steps, seed):
-    model = PPO("MlpPolicy", gym.wrappers.FlattenObservation(make()), seed=seed).learn(steps)
-    return lambda observation, _: model.predict(observation.ravel(), deterministic=True)[0]
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--steps", type=int, default=30_000)
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    torch.set_num_threads(1)
-    print(markdown(["Environment", "opsdp", "CPU s", "PPO", "CPU s"], []))
-    for name, make in MAKERS.items():
-        cells = [name]
-        for learn in ours, theirs:
-            began = time.process_time()
-            act = learn(make, arguments.steps, arguments.seed)
-            seconds = time.process_time() - began
-            cells += [f"{mean_return(act, make()):.3g}", f"{seconds:.0f}"]
-        print("| " + " | ".join(cells) + " |", flush=True)
-
+# The references of DeepMind Control are TD-MPC2's published means, and Boxing's is DrQ's.
+UNTRIED = [
+    Task("quadruped-walk", control_suite("quadruped", "walk"), 50_000, 487, 20),
+    Task("finger-turn-easy", control_suite("finger", "turn_easy"), 50_000, 488, 20),
+    Task("pendulum-swingup", control_suite("pendulum", "swingup"), 50_000, 724, 20),
+    hidden("CountRecall", popgym("CountRecall", 52), 1),
+    Task("Freeway", minatar("freeway", 2501), 100_000, float("nan"), 10),
+    Task("Boxing", boxing, 100_000, 9, 10),
+]
 
 if __name__ == "__main__":
-    main()
+    tasks = {task.name: task for task in UNTRIED}
+    if unknown := [name for name in sys.argv[1:] if name not in tasks]:
+        sys.exit(f"{unknown[0]} is none of {', '.join(tasks)}")
+    for name in sys.argv[1:] or tasks:
+        run = learned(tasks[name], SEED, {})
+        print(f"{name}: {run['return']:.3g}, in {run['cpu_seconds']:.0f} CPU seconds", flush=True)

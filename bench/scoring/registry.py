@@ -53,8 +53,8 @@ def minigrid(name: str) -> Maker:
     return make
 
 
-def minatar(game: str) -> Maker:
-    return lambda _: gym.wrappers.TimeLimit(environments.minatar(game), 1000)
+def minatar(game: str, horizon: int = 1000) -> Maker:
+    return lambda _: gym.wrappers.TimeLimit(environments.minatar(game), horizon)
 
 
 def control_suite(domain: str, task: str) -> Maker:
@@ -90,6 +90,7 @@ FAMILIES = {
     ],
     "sparse": [
         Task("DoorKey", minigrid("DoorKey-6x6"), 50_000, 0.97, 40, quick=True),
+        Task("LargeDoorKey", minigrid("DoorKey-8x8"), 150_000, 0.97, 40),
         Task("KeyCorridor", minigrid("KeyCorridorS3R1"), 100_000, 0.95, 40),
         Task(
             *("DeepSea", lambda seed: DeepSea(20, seed), 40_000, 0.99, 1),
