@@ -66,7 +66,8 @@ static double update_rate(arena *memory)
     double start = seconds_now();
     for (int i = 0; i < UPDATES; i++)
         network_update(&own, &(minibatch){rows, BATCH, loss_gradient, NULL},
-                       (step_sizes){1e-3, 0.1, 0.01}, &work, &workers);
+                       (step_sizes){.rate = 1e-3, .decay = 0.1, .averaging = 0.01}, &work,
+                       &workers);
     double seconds = seconds_now() - start;
     parameters_free(&own);
     return 2.0 * UPDATES * BATCH * UNITS * (2 * INPUTS + 3 * UNITS + 3 * OUTPUTS) / seconds;

@@ -25,12 +25,14 @@ static void drop_bookmarks(replay_buffer *store, int64_t rows)
 static void count_rewards(replay_buffer *store)
 {
     store->rewards = store->reward_changes = (moments){0};
-    store->paid_steps = 0;
+    store->paid_steps = store->unpaid_ends = 0;
     for (const buffer_row *row = store->row; row < store->row + store->rows; row++) {
         if (row->flags & FINAL_ROW)
             continue;
         moments_add(&store->rewards, row->reward);
         store->paid_steps += row->reward != 0;
+        store->unpaid_ends +=
+            row->reward == 0 && row->flags & TERMINATED && row[1].flags & FINAL_ROW;
         if (row->step >= REWARD_LAG)
             moments_add(&store->reward_changes, row->reward - row[-REWARD_LAG].reward);
     }

@@ -214,6 +214,7 @@ static opsdp_status append(replay_buffer *store, const episode *whole, int32_t f
             moments_add(&store->reward_changes,
                         played->rewards[step] - played->rewards[step - REWARD_LAG]);
     }
+    store->unpaid_ends += played->terminated && played->rewards[length - 1] == 0;
     if (store->past)
         bookmarks_add(store, whole, first);
     store->steps += length;

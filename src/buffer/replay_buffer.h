@@ -71,6 +71,7 @@ typedef struct replay_buffer {
     int32_t *starts; /* each episode's first row */
     size_t number_capacity, mask_capacity, part_capacity, row_capacity, start_capacity;
     int64_t rows, episodes, steps, logged_steps, paid_steps;
+    int64_t unpaid_ends; /* terminations whose last step paid nothing */
     dropped_totals dropped;
 
     episode_ends ends;               /* of the dropped episodes too */
@@ -136,6 +137,7 @@ static inline int64_t replay_buffer_all_logged_steps(const replay_buffer *store)
 /* What the buffer held at some moment. */
 typedef struct buffer_mark {
     int64_t rows, episodes, steps, logged_steps, paid_steps;
+    int64_t unpaid_ends; /* terminations whose last step paid nothing */
     episode_ends ends;
     moments rewards, reward_changes; /* the second over REWARD_LAG steps */
 } buffer_mark;

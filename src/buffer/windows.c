@@ -22,8 +22,9 @@ row_window replay_buffer_episode(const replay_buffer *store, int64_t number)
 
 buffer_mark replay_buffer_mark(const replay_buffer *store)
 {
-    return (buffer_mark){store->rows,       store->episodes, store->steps,   store->logged_steps,
-                         store->paid_steps, store->ends,     store->rewards, store->reward_changes};
+    return (buffer_mark){store->rows,         store->episodes,   store->steps,
+                         store->logged_steps, store->paid_steps, store->unpaid_ends,
+                         store->ends,         store->rewards,    store->reward_changes};
 }
 
 void replay_buffer_rewind(replay_buffer *store, const buffer_mark *mark)
@@ -35,6 +36,7 @@ void replay_buffer_rewind(replay_buffer *store, const buffer_mark *mark)
     store->steps = mark->steps;
     store->logged_steps = mark->logged_steps;
     store->paid_steps = mark->paid_steps;
+    store->unpaid_ends = mark->unpaid_ends;
     store->ends = mark->ends;
     store->rewards = mark->rewards;
     store->reward_changes = mark->reward_changes;

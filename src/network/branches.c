@@ -38,6 +38,24 @@ int32_t branch_channel(const branch *one, int32_t input)
     return one->channels > 0 && cell >= 0 && cell < one->height * one->width ? low : -1;
 }
 
+int32_t branches_run_end(const network *net, int32_t input, bool *are_cells)
+{
+    int32_t end = net->inputs;
+    *are_cells = false;
+    for (int32_t i = 0; i < net->branches.count; i++) {
+        const branch *one = &net->branches.each[i];
+        int32_t channel = branch_channel(one, input);
+        if (channel >= 0) {
+            *are_cells = true;
+            return one->starts[channel] + one->height * one->width;
+        }
+        for (int32_t c = 0; c < one->channels; c++)
+            if (one->starts[c] > input)
+                end = MIN(end, one->starts[c]);
+    }
+    return end;
+}
+
 static int32_t most_lit(const branch *one, const pass *work, int32_t row)
 {
     return 1 + (work->rows ? work->rows[row].count : one->channels * one->height * one->width);

@@ -15,6 +15,10 @@ void network_add_branches(network *net, const branch_list *branches, int32_t shi
 /* The channel that reads an input, or -1. */
 int32_t branch_channel(const branch *one, int32_t input);
 
+/* Says whether a branch reads an input, and returns a later one before which the answer is the
+ * same. */
+int32_t branches_run_end(const network *net, int32_t input, bool *are_cells);
+
 /* Adds to the first layer's outputs. */
 void branches_forward(const network *net, const float *weights, const pass *work, int32_t count);
 

@@ -47,7 +47,7 @@ typedef struct update {
     parameters *own;
     const minibatch *batch;
     pass work;
-    adam_step step;
+    adam_step step, inner_step, kernel_step, cell_step;
 } update;
 
 static void pass_examples(void *context, int64_t part, int32_t worker)
@@ -67,11 +67,29 @@ static void pass_examples(void *context, int64_t part, int32_t worker)
         branches_backward(net, job->own->weights, &work, count);
 }
 
-static void step_range(const update *job, int64_t at, int64_t count)
+static void step_range(const update *job, int64_t at, int64_t count, adam_step step)
 {
     const parameters *own = job->own;
-    adam_update(job->step, count, own->gradient + at, own->means + at, own->squares + at,
+    adam_update(step, count, own->gradient + at, own->means + at, own->squares + at,
                 own->weights + at, own->averages + at);
+}
+
+/* Row 0 of a layer is its bias, and row 1 + i has the weights for input i. */
+static void step_rows(const update *job, int32_t layer, int32_t first, int32_t end)
+{
+    const network *net = &job->own->net;
+    int64_t at = net->layers[layer].at, width = net->layers[layer].outputs;
+    if (layer > 0) {
+        step_range(job, at + first * width, (end - first) * width, job->inner_step);
+        return;
+    }
+    while (first < end) {
+        bool are_cells;
+        int32_t next = 1 + branches_run_end(net, first - 1, &are_cells);
+        step_range(job, at + first * width, (MIN(next, end) - first) * width,
+                   are_cells ? job->cell_step : job->step);
+        first = next;
+    }
 }
 
 /* The first part has the kernels, and the second the weights on their features. */
@@ -81,10 +99,11 @@ static void step_branches(const update *job, int64_t part)
     const network *net = &own->net;
     if (part == 0) {
         branches_kernel_gradient(net, own->weights, &job->work, job->batch->count, own->gradient);
-        step_range(job, net->branches.each->at, net->join_at - net->branches.each->at);
+        step_range(job, net->branches.each->at, net->join_at - net->branches.each->at,
+                   job->kernel_step);
     } else if (part == 1) {
         branches_join_gradient(net, &job->work, job->batch->count, own->gradient);
-        step_range(job, net->join_at, net->size - net->join_at);
+        step_range(job, net->join_at, net->size - net->join_at, job->inner_step);
     }
 }
 
@@ -102,8 +121,7 @@ static void step_weights(void *context, int64_t part, int32_t worker)
         layer_pass at_layer =
             pass_at_layer(&job->work, &own->net, own->weights, i, job->batch->count);
         one->kind->weight_gradient(&at_layer, first, end, own->gradient + one->at);
-        step_range(job, one->at + (int64_t)first * one->outputs,
-                   (int64_t)(end - first) * one->outputs);
+        step_rows(job, i, first, end);
     }
     if (own->net.pooled > 0)
         step_branches(job, part);
@@ -118,6 +136,12 @@ void network_update(parameters *own, const minibatch *batch, step_sizes sizes, c
     update job = {own, batch, *work,
                   .step = {(float)(sizes.rate * correction), (float)(sizes.rate * sizes.decay),
                            averages ? (float)(AVERAGING_PERIOD * sizes.averaging) : 0}};
+    job.inner_step = job.kernel_step = job.cell_step = job.step;
+    if (own->net.pooled > 0) {
+        job.kernel_step.size *= (float)sizes.branches.kernel_pace;
+        job.cell_step.size *= (float)sizes.branches.cell_pace;
+        job.inner_step.decay = (float)(sizes.rate * fmin(sizes.decay, sizes.branches.inner_decay));
+    }
     job.work.rows = batch->rows;
     job.work.sparse = rows_are_sparse(&own->net, batch->rows, batch->count) ? batch->rows : NULL;
     pool_run(workers, BATCH_PARTS, pass_examples, &job);

@@ -23,9 +23,17 @@ typedef struct minibatch {
     const void *context;
 } minibatch;
 
+/* How a network with branches departs from the usual step. */
+typedef struct branch_steps {
+    double kernel_pace; /* times the step of the branches' kernels, but not their decay */
+    double cell_pace;   /* the same for the first layer's weights on the cells that branches read */
+    double inner_decay; /* the most for any weight that does not read the inputs */
+} branch_steps;
+
 typedef struct step_sizes {
     double rate, decay; /* of AdamW */
     double averaging;   /* the share by which the averages move in one update */
+    branch_steps branches;
 } step_sizes;
 
 /* `work` has room for the batch. The gradient of its summed loss is left in own->gradient. */

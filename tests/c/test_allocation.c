@@ -262,6 +262,63 @@ TEST(memory_survives_any_failed_allocation)
     opsdp_problem_free(run.problem);
 }
 
+enum {
+    CELLS = 6 * 6
+};
+
+static opsdp_outcome scatter(void *context, void *state, opsdp_random *random)
+{
+    (void)context;
+    for (int cell = 0; cell < CELLS; cell++)
+        ((double *)state)[cell] = random->uniform(random) < 0.3;
+    return OPSDP_CONTINUE;
+}
+
+static opsdp_outcome guess(void *context, void *state, int32_t action, opsdp_random *random,
+                           double *reward)
+{
+    *reward = action == *(double *)state;
+    return scatter(context, state, random);
+}
+
+static void show_cells(void *context, const void *state, double *observation)
+{
+    (void)context;
+    memcpy(observation, state, sizeof(double) * CELLS);
+}
+
+/* Training is too slow to repeat. Resuming builds the same network. */
+TEST(a_convolution_survives_any_failed_allocation)
+{
+    opsdp_simulator simulator = {.version = OPSDP_SIMULATOR_VERSION,
+                                 .horizon = 1,
+                                 .actions = 2,
+                                 .features = OPSDP_LEARNED,
+                                 .width = CELLS,
+                                 .state_size = sizeof(double) * CELLS,
+                                 .reset = scatter,
+                                 .step = guess,
+                                 .observe = show_cells,
+                                 .array_count = 1,
+                                 .arrays = &(opsdp_array){.sizes = {6, 6}}};
+    job run = {.options = opsdp_defaults(),
+               .episodes = 40,
+               .checkpoint_path = temporary_path("checkpoint"),
+               .policy_path = PROJECT_DIR "/tests/c/samples/policy-3-branches.json"};
+    run.options.threads = 1;
+    fail_each(load, &run);
+    assert_ok(opsdp_problem_create(&simulator, &run.problem, &last_error));
+    assert_ok(learn(&run));
+    assert_ok(opsdp_learner_save(run.learner, run.checkpoint_path, &last_error));
+    fail_each(resume, &run);
+    char *report;
+    assert_ok(opsdp_learner_report(run.learner, &report, &last_error));
+    assert_non_null(strstr(report, "branches"));
+    opsdp_text_free(report);
+    opsdp_learner_free(run.learner);
+    opsdp_problem_free(run.problem);
+}
+
 static experience *seen_in(const job *run)
 {
     return &((replay_state *)run->learner->state)->seen;
@@ -443,6 +500,7 @@ int main(void)
         cmocka_unit_test(tables_with_roles_survive_any_failed_allocation),
         cmocka_unit_test(a_value_from_a_log_survives_any_failed_allocation),
         cmocka_unit_test(parts_survive_any_failed_allocation),
+        cmocka_unit_test(a_convolution_survives_any_failed_allocation),
         cmocka_unit_test(memory_survives_any_failed_allocation),
         cmocka_unit_test(named_tables_and_solutions_survive_any_failed_allocation),
         cmocka_unit_test(built_ins_and_inspect_survive_any_failed_allocation),

@@ -288,8 +288,9 @@ static void descend(training_round *work, const int32_t *places)
         room->rows[i] = work->room->inputs[places[i]];
     for (int family = 0; family < PART_FAMILIES; family++)
         batch.temperatures[family] = exp(own->log_temperatures[family]);
-    step_sizes sizes = {given->how->actor.rate_share * work->sizes.rate, given->how->actor.decay,
-                        work->sizes.averaging};
+    step_sizes sizes = work->sizes;
+    sizes.rate *= given->how->actor.rate_share;
+    sizes.decay = given->how->actor.decay;
     network_update(&own->networks[ACTOR], &(minibatch){room->rows, count, actor_gradient, &batch},
                    sizes, &room->actor, given->workers);
     steer(work, &batch);

@@ -53,7 +53,10 @@ static const recipe USUAL = {
                .least_image_side = 12,
                .least_lit = 1.5,
                .kernel_range = 0.3,
-               .flat_share = 0.25},
+               .flat_share = 0.25,
+               /* A cell's own weights can memorise the noise in targets before a filter finds the
+                  pattern. */
+               .steps = {.kernel_pace = 5, .cell_pace = 0.15, .inner_decay = 0.1}},
 
     .actor = {.units = 128,
               .rate_share = 1,
@@ -149,7 +152,8 @@ recipe recipe_choose(const recipe_facts *facts)
     /* If no episode ends early, a constant in every reward changes no choice, and is taken out.
      * Short episodes of one length need no discount either. */
     how.discount = approximate_discount(facts->goal);
-    if (first_end == 0 || first_end == how.horizon) {
+    bool ends_early = first_end != 0 && first_end != how.horizon;
+    if (!ends_early) {
         if (is_short && facts->goal.discount == 0)
             how.discount = 1;
         if (how.horizon > 0)
@@ -160,8 +164,11 @@ recipe recipe_choose(const recipe_facts *facts)
             trust_returns_less(&how, is_short, facts->store);
     }
 
-    /* Where few steps pay, a reward that fails to come is all that corrects an imagined value. */
-    if ((double)facts->store->paid_steps < RARELY_PAID * (double)facts->store->steps)
+    /* Where few steps pay, a reward that fails to come is all that corrects an imagined value. But
+     * if an episode can be lost, most losses come from exploring, and must fade. */
+    bool can_be_lost = ends_early && facts->store->unpaid_ends > 0;
+    if (!can_be_lost &&
+        (double)facts->store->paid_steps < RARELY_PAID * (double)facts->store->steps)
         how.fading = 0;
 
     /* Half the units serve a short run as well, in two thirds of the time. */
@@ -170,6 +177,10 @@ recipe recipe_choose(const recipe_facts *facts)
 
     if (facts->corrects && has_parts)
         correct_a_baseline(&how, facts);
+
+    /* What filters learn holds in all places, so less need be tried in each. */
+    if (facts->has_branches)
+        how.epsilon /= 2;
 
     how.grid = facts->coded_entries >= GRID_ENTRIES;
     if (facts->follow >= 0)

@@ -6,6 +6,7 @@
 
 #include "buffer/time_model.h"
 #include "model/arrays.h"
+#include "network/update.h"
 
 /* What only an action with parts needs. */
 typedef struct actor_recipe {
@@ -35,6 +36,7 @@ typedef struct array_recipe {
     int32_t least_image_side; /* a smaller array of measurements is taken for a table */
     double least_lit; /* cells of a grid that are on at once, on average: one is no pattern */
     double kernel_range, flat_share; /* see branch_list */
+    branch_steps steps;
 } array_recipe;
 
 typedef struct recipe {
@@ -101,6 +103,7 @@ typedef struct recipe_facts {
     double follow;         /* the user's trace, or below 0 */
     int32_t coded_entries; /* that have shown more than one value, and few */
     bool corrects;         /* the actions are corrections to a baseline */
+    bool has_branches;
 } recipe_facts;
 
 recipe recipe_choose(const recipe_facts *facts);

@@ -190,7 +190,7 @@ void round_run(trainer *own, const lesson *given, round_room *room, double rate)
 
     /* As in ridge regression, noisier targets call for more shrinking. */
     work.sizes = (step_sizes){rate * how->rate, how->decay + how->noise_decay * own->noise,
-                              rate * how->averaging};
+                              rate * how->averaging, how->arrays.steps};
     for (int32_t first = 0; first + how->batch <= count; first += how->batch)
         work.head->descend(&work, room->order + first);
 }

@@ -50,10 +50,11 @@ static opsdp_status create(const opsdp_learner *learner, experience *seen, opsdp
 recipe neural_recipe(const opsdp_learner *learner, const experience *seen)
 {
     const neural_state *state = seen->own;
-    return recipe_choose(&(recipe_facts){&seen->store, seen->time, learner->goal,
-                                         learner->options.follow,
-                                         state ? encoder_coded_entries(&state->code) : 0,
-                                         .corrects = learner->world->baseline != NULL});
+    return recipe_choose(
+        &(recipe_facts){&seen->store, seen->time, learner->goal, learner->options.follow,
+                        state ? encoder_coded_entries(&state->code) : 0,
+                        .corrects = learner->world->baseline != NULL,
+                        .has_branches = state && state->channels.branches.count > 0});
 }
 
 /* A branch changes what the inputs are. So when the first observations come to call for one, the

@@ -192,6 +192,42 @@ TEST(gradients_match_finite_differences)
     parameters_free(&given.own);
 }
 
+/* Adam's first step is the rate, against the gradient's sign. */
+TEST(kernels_and_cells_have_their_own_pace_and_inner_weights_their_own_decay)
+{
+    SERIAL_BLAS();
+    SCRATCH(scratch);
+    static problem given;
+    network layers = two_layer_network(INPUTS, UNITS, UNITS);
+    const double *before = draw(&given, &scratch, &layers);
+    const network *net = &given.own.net;
+    pass work = pass_create(&scratch, net, EXAMPLES);
+    watch caller = {0};
+    SCOPED_POOL(workers, 2, &caller);
+    const double rate = 0.01;
+    network_update(&given.own, &(minibatch){given.rows, EXAMPLES, loss_gradient, &given},
+                   (step_sizes){rate, 4, 0, {3, 0.25, 1}}, &work, &workers);
+    bool is_cell[1 + INPUTS] = {false};
+    for (const branch *one = BRANCHES.each; one < BRANCHES.each + BRANCHES.count; one++)
+        for (int k = 0; k < one->channels * one->height * one->width; k++)
+            is_cell[1 + one->starts[k % one->channels] + k / one->channels] = true;
+    int checked = 0;
+    for (int64_t i = 0; i < net->size; i++) {
+        double slope = given.own.gradient[i];
+        bool first = i < layer_size(net->layers);
+        bool kernel = i >= net->branches.each->at && i < net->join_at;
+        double factor = kernel ? 3 : first && is_cell[i / UNITS] ? 0.25 : 1;
+        double decay = first || kernel ? 4 : 1;
+        if (fabs(slope) < 1e-3)
+            continue;
+        assert_near(before[i] - given.own.weights[i],
+                    rate * (copysign(factor, slope) + decay * before[i]), 1e-4);
+        checked++;
+    }
+    assert_true(checked > net->size / 4);
+    parameters_free(&given.own);
+}
+
 TEST(more_channels_and_more_units_change_no_output)
 {
     SCRATCH(scratch);
@@ -267,6 +303,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_batch_and_one_example_alone_give_the_plain_outputs),
         cmocka_unit_test(gradients_match_finite_differences),
+        cmocka_unit_test(kernels_and_cells_have_their_own_pace_and_inner_weights_their_own_decay),
         cmocka_unit_test(more_channels_and_more_units_change_no_output),
         cmocka_unit_test(the_sample_keeps_its_actions),
         cmocka_unit_test(the_sample_that_shrinks_keeps_its_actions),

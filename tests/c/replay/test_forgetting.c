@@ -28,6 +28,8 @@ TEST(dropping_leaves_what_adding_the_later_episodes_would)
     for (int64_t number = 0; number < played->episodes; number++) {
         replay_buffer_recall(played, number, &one);
         one.rewards[0] = (double)number;
+        one.terminated = number % 3 > 0;
+        one.rewards[one.length - 1] = number % 2 == 0;
         assert_ok(replay_buffer_add(&all, &one, number % 2 ? LOGGED : 0, &last_error));
         if (number >= 5)
             assert_ok(replay_buffer_add(&later, &one, number % 2 ? LOGGED : 0, &last_error));
@@ -37,6 +39,8 @@ TEST(dropping_leaves_what_adding_the_later_episodes_would)
     assert_int_equal(all.steps, later.steps);
     assert_int_equal(all.logged_steps, later.logged_steps);
     assert_int_equal(all.paid_steps, later.paid_steps);
+    assert_int_equal(all.unpaid_ends, later.unpaid_ends);
+    assert_int_equal(all.unpaid_ends, 3); /* episodes 5, 7 and 11 */
     assert_int_equal(replay_buffer_all_steps(&all), played->steps);
     assert_memory_equal(all.starts, later.starts, sizeof *all.starts * 7);
     assert_memory_equal(all.numbers, later.numbers, replay_buffer_row_bytes(&all) * all.rows);

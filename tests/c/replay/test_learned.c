@@ -25,6 +25,17 @@ static recipe recipe_for(int32_t coded_entries)
                                          .coded_entries = coded_entries});
 }
 
+TEST(rare_rewards_stop_the_fading_unless_an_episode_can_be_lost)
+{
+    for (int lost = 0; lost < 2; lost++)
+        for (int early = 0; early < 2; early++) {
+            replay_buffer store = {.steps = 1000, .paid_steps = 5, .unpaid_ends = lost};
+            store.ends.first_termination = early ? 7 : 20;
+            recipe how = recipe_choose(&(recipe_facts){&store, {.horizon = 20}, .follow = -1});
+            assert_int_equal(how.fading > 0, lost && early);
+        }
+}
+
 TEST(each_entry_gets_the_inputs_of_its_kind)
 {
     const feature_spec spec = {OPSDP_LEARNED, 2, 0, 6, NULL};
@@ -380,6 +391,7 @@ TEST(rewards_of_any_size_are_learned)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(rare_rewards_stop_the_fading_unless_an_episode_can_be_lost),
         cmocka_unit_test(each_entry_gets_the_inputs_of_its_kind),
         cmocka_unit_test(a_grid_scales_down_the_cells_that_are_often_on),
         cmocka_unit_test(entries_that_never_change_make_no_grid),

@@ -121,7 +121,7 @@ TEST(updates_are_steps_of_adamw)
 {
     static problem given;
     draw(&given, 64, 1);
-    const step_sizes sizes = {0.001, 0.5, 0.1};
+    const step_sizes sizes = {.rate = 0.001, .decay = 0.5, .averaging = 0.1};
     for (int turn = 0; turn < 5; turn++) {
         update(&given, sizes);
         for (int row = 0; row < EXAMPLES; row++) {

@@ -304,7 +304,7 @@ static void reference_round(reference *self, int64_t number)
         if (i % BATCH == BATCH - 1)
             plain_step(&self->plain,
                        (step_sizes){RATE * how->rate, how->decay + how->noise_decay * self->noise,
-                                    RATE * how->averaging});
+                                    .averaging = RATE * how->averaging});
     }
 }
 
