@@ -48,26 +48,36 @@ void actor_choose(const opsdp_policy *policy, const double *observation, int32_t
     actor_best(&policy->actor->parts, scores, mask, action);
 }
 
+/* `inputs` holds the observation's, after room for the action's. */
+static double critic_value(const actor_policy *own, const double *action, float *inputs)
+{
+    const action_parts *parts = &own->parts;
+    active_input active[MAX_PARTS];
+    parts_encode(parts, action, active);
+    memset(inputs, 0, sizeof *inputs * parts->inputs);
+    for (int32_t i = 0; i < parts->count; i++)
+        inputs[active[i].index] = active[i].value;
+    float output;
+    network_apply(&own->critic, own->critic_weights, inputs, NULL, &output);
+    return own->level + own->scale * output;
+}
+
+/* Advantage learning widened each gap to the actor's own action, and that is undone. */
 void actor_values(const opsdp_policy *policy, const double *observation, int32_t step,
                   double *values)
 {
     const actor_policy *own = policy->actor;
-    const action_parts *parts = &own->parts;
+    score_units units = policy->units;
     float inputs[own->critic.inputs];
-    model_inputs(policy->features->learned, observation, step, inputs + parts->inputs);
-    double offset =
-        policy->units.offset * discounted_steps(policy->units.discount, policy->reach - step);
-    for (int32_t number = 0; number < parts->listed; number++) {
-        double action[MAX_PARTS];
-        active_input active[MAX_PARTS];
-        parts_listed_action(parts, number, action);
-        parts_encode(parts, action, active);
-        memset(inputs, 0, sizeof *inputs * parts->inputs);
-        for (int32_t i = 0; i < parts->count; i++)
-            inputs[active[i].index] = active[i].value;
-        float output;
-        network_apply(&own->critic, own->critic_weights, inputs, NULL, &output);
-        values[number] = own->level + own->scale * output + offset;
+    model_inputs(policy->features->learned, observation, step, inputs + own->parts.inputs);
+    double offset = units.offset * discounted_steps(units.discount, policy->reach - step);
+    double action[MAX_PARTS];
+    actor_choose(policy, observation, step, NULL, action);
+    double chosen = critic_value(own, action, inputs);
+    for (int32_t number = 0; number < own->parts.listed; number++) {
+        parts_listed_action(&own->parts, number, action);
+        double value = critic_value(own, action, inputs);
+        values[number] = value + units.widening * (chosen - value) + offset;
     }
 }
 

@@ -181,6 +181,25 @@ def test_a_late_mask_over_the_list_starts_again_with_a_warning(tmp_path):
     assert np.ravel(env.taken[10:]).tolist() == [0.75] * 10
 
 
+def test_the_critic_s_values_are_true_although_training_widens_their_gaps():
+    class Brief(gym.Env):
+        """One step in ten is followed by another. Early ends turn advantage learning on."""
+
+        observation_space, action_space = Discrete(1), Box(-1, 1, (1,))
+
+        def reset(self, *, seed=None, options=None):
+            super().reset(seed=seed)
+            return 0, {}
+
+        def step(self, action):
+            return 0, -(float(action[0] - 0.5) ** 2), self.np_random.random() < 0.9, False, {}
+
+    agent = opsdp.Agent(Brief(), 100).learn(steps=800)
+    assert agent.report["recipe"]["advantage_learning"] > 0
+    expected = -((np.ravel(agent.policy.actions) - 0.5) ** 2)
+    assert agent.policy.values(0) == pytest.approx(expected, abs=0.3)
+
+
 def test_a_policy_with_parts_takes_masks_of_either_kind():
     policy = opsdp.Agent(Copy(SWITCH_AND_LEVER)).learn(steps=20).policy
     assert data_equivalence(policy.act(0, 0, np.arange(15) == 13), (2, np.float32([0.5])))
