@@ -47,6 +47,7 @@ typedef struct update {
     parameters *own;
     const minibatch *batch;
     pass work;
+    int32_t parts;
     adam_step step, inner_step, kernel_step, cell_step;
 } update;
 
@@ -56,7 +57,7 @@ static void pass_examples(void *context, int64_t part, int32_t worker)
     const update *job = context;
     const network *net = &job->own->net;
     const minibatch *batch = job->batch;
-    int32_t count = batch->count / BATCH_PARTS, first = (int32_t)part * count;
+    int32_t count = batch->count / job->parts, first = (int32_t)part * count;
     pass work = pass_from(&job->work, net, first);
     pass_load(&work, net, batch->rows + first, count, work.sparse != NULL);
     const float *outputs = network_forward(net, job->own->weights, &work, count);
@@ -92,7 +93,7 @@ static void step_rows(const update *job, int32_t layer, int32_t first, int32_t e
     }
 }
 
-/* The first part has the kernels, and the second the weights on their features. */
+/* The first part has the kernels, and the last the weights on their features. */
 static void step_branches(const update *job, int64_t part)
 {
     const parameters *own = job->own;
@@ -101,7 +102,8 @@ static void step_branches(const update *job, int64_t part)
         branches_kernel_gradient(net, own->weights, &job->work, job->batch->count, own->gradient);
         step_range(job, net->branches.each->at, net->join_at - net->branches.each->at,
                    job->kernel_step);
-    } else if (part == 1) {
+    }
+    if (part == job->parts - 1) {
         branches_join_gradient(net, &job->work, job->batch->count, own->gradient);
         step_range(job, net->join_at, net->size - net->join_at, job->inner_step);
     }
@@ -114,8 +116,8 @@ static void step_weights(void *context, int64_t part, int32_t worker)
     const parameters *own = job->own;
     for (int32_t i = 0; i < own->net.count; i++) {
         const network_layer *one = &own->net.layers[i];
-        int32_t first = (int32_t)((layer_rows(one) * part + 1) / BATCH_PARTS);
-        int32_t end = (int32_t)((layer_rows(one) * (part + 1) + 1) / BATCH_PARTS);
+        int32_t share = (layer_rows(one) + job->parts - 1) / job->parts;
+        int32_t first = (int32_t)part * share, end = MIN(first + share, layer_rows(one));
         if (first >= end)
             continue;
         layer_pass at_layer =
@@ -133,7 +135,7 @@ void network_update(parameters *own, const minibatch *batch, step_sizes sizes, c
     double done = (double)++own->updates;
     double correction = sqrt(1 - pow(1 - SQUARE_SHARE, done)) / (1 - pow(1 - MEAN_SHARE, done));
     bool averages = own->updates % AVERAGING_PERIOD == 0;
-    update job = {own, batch, *work,
+    update job = {own, batch, *work, workers ? BATCH_PARTS : 1,
                   .step = {(float)(sizes.rate * correction), (float)(sizes.rate * sizes.decay),
                            averages ? (float)(AVERAGING_PERIOD * sizes.averaging) : 0}};
     job.inner_step = job.kernel_step = job.cell_step = job.step;
@@ -144,6 +146,11 @@ void network_update(parameters *own, const minibatch *batch, step_sizes sizes, c
     }
     job.work.rows = batch->rows;
     job.work.sparse = rows_are_sparse(&own->net, batch->rows, batch->count) ? batch->rows : NULL;
-    pool_run(workers, BATCH_PARTS, pass_examples, &job);
-    pool_run(workers, BATCH_PARTS, step_weights, &job);
+    if (workers) {
+        pool_run(workers, job.parts, pass_examples, &job);
+        pool_run(workers, job.parts, step_weights, &job);
+    } else {
+        pass_examples(&job, 0, 0);
+        step_weights(&job, 0, 0);
+    }
 }

@@ -36,7 +36,8 @@ typedef struct step_sizes {
     branch_steps branches;
 } step_sizes;
 
-/* `work` has room for the batch. The gradient of its summed loss is left in own->gradient. */
+/* `work` has room for the batch. The gradient of its summed loss is left in own->gradient.
+ * Without `workers` the batch is one part, and a task of a pool may make the update. */
 void network_update(parameters *own, const minibatch *batch, step_sizes sizes, const pass *work,
                     pool *workers);
 

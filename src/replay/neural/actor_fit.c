@@ -185,11 +185,10 @@ static void mend_slopes(const training_round *work, task_room *own, const parame
 
 /* Draws an action at each place, and finds a critic's gradient in that action's inputs. Returns one
  * over the gradient's root mean square, so that its size needs no setting. */
-static double find_slopes(const training_round *work, task_room *own, const int32_t *places,
-                          int32_t count, const float *outputs)
+static double find_slopes(const training_round *work, task_room *own, const parameters *critic,
+                          const int32_t *places, int32_t count, const float *outputs)
 {
     int64_t updates = work->own->networks[ACTOR].updates;
-    const parameters *critic = &work->own->networks[updates % 2 ? TWIN : CRITIC];
     int32_t inputs = work->given->store->shape.parts->inputs;
     random_stream random = random_open(work->given->seed, RANDOM_ACTOR,
                                        ~((uint64_t)updates << 16 | (uint64_t)*places));
@@ -209,6 +208,7 @@ static double find_slopes(const training_round *work, task_room *own, const int3
     return 1 / (sqrt(squares / (count * inputs)) + 1e-12);
 }
 
+/* Each part of the batch climbs a critic of its own. */
 static void actor_gradient(const void *context, int32_t first, int32_t count, const float *outputs,
                            float *gradient)
 {
@@ -217,7 +217,8 @@ static void actor_gradient(const void *context, int32_t first, int32_t count, co
     const lesson *given = work->given;
     const action_parts *parts = given->store->shape.parts;
     task_room *own = &work->room->tasks[1 + first / count];
-    double slope_gain = find_slopes(work, own, batch->places + first, count, outputs);
+    const parameters *critic = &work->own->networks[first / count % 2 ? TWIN : CRITIC];
+    double slope_gain = find_slopes(work, own, critic, batch->places + first, count, outputs);
     double weight = 1.0 / (count * BATCH_PARTS), excess[PART_FAMILIES] = {0};
     for (int64_t i = 0; i < count; i++) {
         int32_t place = batch->places[first + i];
@@ -268,6 +269,18 @@ static void steer(const training_round *work, const actor_batch *batch)
     }
 }
 
+/* Each critic is one task, so that its weights stay in one core's cache. */
+static void update_critic(void *context, int64_t task, int32_t worker)
+{
+    (void)worker;
+    const actor_batch *batch = context;
+    const training_round *work = batch->work;
+    const task_room *room = work->room->tasks;
+    network_update(&work->own->networks[task ? TWIN : CRITIC],
+                   &(minibatch){room->rows, work->given->how->batch, critic_gradient, batch},
+                   work->sizes, &room[1 + task].critic, NULL);
+}
+
 static void descend(training_round *work, const int32_t *places)
 {
     const lesson *given = work->given;
@@ -279,10 +292,7 @@ static void descend(training_round *work, const int32_t *places)
     want_entropy(given, batch.wanted_entropy);
     for (int32_t i = 0; i < count; i++)
         set_row(work, room, i, places[i], action_at(work, places[i]));
-    for (int role = CRITIC; role <= TWIN; role++)
-        network_update(&own->networks[role],
-                       &(minibatch){room->rows, count, critic_gradient, &batch}, work->sizes,
-                       &room->critic, given->workers);
+    pool_run(given->workers, 2, update_critic, &batch);
 
     for (int32_t i = 0; i < count; i++)
         room->rows[i] = work->room->inputs[places[i]];

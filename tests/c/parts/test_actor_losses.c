@@ -226,7 +226,7 @@ static double drawn(setting *given, int i, double *entropy)
 
 static double value_at(setting *given, int i, double position)
 {
-    int judge = given->own.networks[ACTOR].updates % 2 ? TWIN : CRITIC;
+    int judge = i < BATCH / 2 ? CRITIC : TWIN;
     return outputs_at(given, judge, given->room.order[i], position)[REWARD];
 }
 
