@@ -1,6 +1,6 @@
 /* What truncated bonuses buy: episodes to solve the nuisance problem against its number of colours,
  * as CSV for nuisance_plot.py. One learner is given ever higher ceilings until its policy solves
- * the problem. docs/truncation.md has the results. */
+ * the problem. docs/inspect.md has the results. */
 #include <inttypes.h>
 #include <jansson.h>
 #include <stdio.h>
