@@ -61,11 +61,14 @@ class Agent:
             growing. By default all are kept.
         unchanging: Keep old episodes even if new ones contradict them, as for an environment that
             goes through recorded days in order.
-        threads: By default every core. The count changes no result.
+        threads: By default every core within any CPU quota, or one if workers fill the cores. The
+            count changes no result.
         workers: This many processes play, each with an environment, and are replaced if they
             crash. With "mpi" there is one on each rank but the first. See docs/workers.md.
         worker_timeout: Seconds after which a worker's step or reset counts as a crash.
-        tensorboard_log: A folder, in which the run gets a log for TensorBoard.
+        tensorboard_log: A folder, in which the run gets a log for TensorBoard: opsdp_1, or the next
+            that is free. It holds train/return, train/loss, eval/policy_return, time/episodes and
+            time/steps_per_second against steps, and `evaluate` adds eval/estimate.
         checkpoint: A file that `learn` keeps up to date.
         checkpoint_every: Seconds between checkpoints. By default about 10.
         resume: Start from `checkpoint` if that file exists.
@@ -393,6 +396,7 @@ class Agent:
         """Reads a saved agent, which acts as it did and can go on learning, or a policy file.
 
         Pass again a feature function or a baseline. The other keywords are those of `Agent`.
+        An agent that is loaded from a policy file acts, but `learn` warns and starts afresh.
         """
         with _storage.reading(path) as saved:
             request = saved.request(env, features, baseline)

@@ -46,6 +46,8 @@ class Env(gym.Env[Any, Any]):
     `FiniteMDP.states` and `.actions`. info["action_mask"] marks the actions on offer, and any other
     action is played as the first of those. Episodes are truncated at the horizon. If a plug-in's
     actions have parts, each part has its own mask, and is treated in that way.
+
+    It renders as "ansi", "human" or "rgb_array", and `spec.max_episode_steps` is its horizon.
     """
 
     metadata = {"render_modes": ["ansi", "human", "rgb_array"], "render_fps": 4}  # noqa: RUF012

@@ -164,7 +164,7 @@ class Actions:
         return len(self.counts) if isinstance(self.space, spaces.MultiBinary) else None
 
     def encode_mask(self, mask: Any, joined: bool = False) -> bytes:
-        """A flag for each action, from any layout in docs/python.md.
+        """A flag for each action, from any layout in docs/gymnasium.md.
 
         With `joined`, a flat mask that can be read two ways is read as sb3-contrib does.
         """

@@ -91,7 +91,8 @@ class Log:
     >>> agent = opsdp.Agent(log).learn_from(log)
 
     Args:
-        data: Whatever `Agent.learn_from` takes.
+        data: Whatever `Agent.learn_from` takes. Named levels of a DataFrame's index count as
+            columns, and so does each array of an .npz file, which is never unpickled.
         observation_space: By default a Minari data set's own, or else what the log shows.
         action_space: The same.
         columns: The heading or headings of each role: observation, action, reward, episode, step,
