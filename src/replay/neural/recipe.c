@@ -103,8 +103,8 @@ static recipe for_an_actor(recipe how, const action_parts *parts)
  *
  * So a short episode's returns get back each action's estimated loss, which must not be widened.
  * Its critics are then exact enough for a quick actor with little noise. In a long episode the
- * trace follows the rewards' autocorrelation, and the actor lags, so as not to chase the critics'
- * noise. */
+ * trace follows the root of the rewards' autocorrelation, and the actor lags, so as not to chase
+ * the critics' noise. */
 static void trust_returns_less(recipe *how, bool is_short, const replay_buffer *store)
 {
     how->actor.pessimism = MILD_PESSIMISM;
@@ -114,7 +114,8 @@ static void trust_returns_less(recipe *how, bool is_short, const replay_buffer *
         how->actor.rate_share = EAGER_RATE;
         how->actor.last_entropy = PRECISE_ENTROPY;
     } else {
-        how->trace = fmin(how->trace, fmax(LEAST_TRACE, replay_buffer_persistence(store)));
+        double persistence = fmax(0, replay_buffer_persistence(store));
+        how->trace = fmin(how->trace, fmax(LEAST_TRACE, sqrt(persistence)));
         how->actor.rate_share = LAGGING_RATE;
     }
 }

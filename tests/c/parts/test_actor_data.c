@@ -44,7 +44,7 @@ static recipe recipe_for(const replay_buffer *store)
 TEST(the_trace_follows_the_rewards_autocorrelation_unless_one_can_fall)
 {
     const double cases[][3] = {
-        {0.88, false, 0.6}, {0, false, 0.4}, {0.99, false, 0.8}, {0, true, 0.8}};
+        {0.8, false, 0.64}, {0, false, 0.4}, {0.99, false, 0.8}, {0, true, 0.8}};
     for (int i = 0; i < 4; i++) {
         SCRATCH(memory);
         environment world;
