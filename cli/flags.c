@@ -204,7 +204,7 @@ opsdp_status parse_arguments(const invocation *call, flag *flags, opsdp_source_o
          .real = &chosen.discount, .above = true, .high = 1},
         {"--start", "STATE", "id or name of the first, or several with weights: 3:0.25,7:0.75",
          .text = &chosen.start},
-        {"--features", "FILE|learned", "feature file, or a network (default: the source's own)",
+        {"--features", "FILE|KIND", "a file, learned or one-hot (default: the source's own)",
          .text = &chosen.features},
         {"--outcome", "ID", "one model of a file with an idoutcome column",
          .text = &chosen.outcome},

@@ -153,6 +153,6 @@ const char *rule_reason(const opsdp_learner *learner)
 {
     if (is_too_long(learner))
         return "the longest run without a budget was reached; give a budget to go on";
-    return "the episodes had doubled since anything new was met, and since the policy's estimated "
-           "value had moved by 1%";
+    return "the run had doubled in length without meeting anything new, and without a change of 1% "
+           "in the policy's estimated value";
 }
