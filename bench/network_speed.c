@@ -1,11 +1,11 @@
-/* Learned features against the machine: an update's flop rate beside a large sgemm, two threads
- * beside one, and a long run beside a short one.
+/* Learned features against the machine.
  *
- *     network_speed            the first two, each the best of five
- *     network_speed STEPS      the last, with STEPS in the longer run */
+ *     network_speed                 an update's flop rate at three widths, beside a large sgemm
+ *     network_speed STEPS INPUTS    the time and peak memory of one run on a simulator in C */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/resource.h>
 
 #include "core/linalg.h"
@@ -17,11 +17,9 @@ enum {
     SQUARE = 1024,
     UPDATES = 1000,
     BATCH = 128,
-    UNITS = 128,
     INPUTS = 8,
     ACTIONS = 4,
-    OUTPUTS = 2 * (1 + ACTIONS),
-    THREAD_STEPS = 8000
+    OUTPUTS = 2 * (1 + ACTIONS)
 };
 
 static double sgemm_rate(arena *memory)
@@ -46,7 +44,7 @@ static void loss_gradient(const void *context, int32_t first, int32_t count, con
 }
 
 /* Only the flops of the matrix products count: three for each layer, and two for the first. */
-static double update_rate(arena *memory)
+static double update_rate(arena *memory, int32_t units)
 {
     static active_input active[BATCH][INPUTS];
     input_row rows[BATCH];
@@ -56,7 +54,7 @@ static double update_rate(arena *memory)
         for (int i = 0; i < INPUTS; i++)
             active[row][i] = (active_input){i, (float)random_normal(&random)};
     }
-    network net = two_layer_network(INPUTS, UNITS, OUTPUTS);
+    network net = two_layer_network(INPUTS, units, OUTPUTS);
     parameters own = {0};
     opsdp_error error;
     bench_require(parameters_grow(&own, &net, &random, &error), &error);
@@ -70,14 +68,14 @@ static double update_rate(arena *memory)
                        &workers);
     double seconds = seconds_now() - start;
     parameters_free(&own);
-    return 2.0 * UPDATES * BATCH * UNITS * (2 * INPUTS + 3 * UNITS + 3 * OUTPUTS) / seconds;
+    return 2.0 * UPDATES * BATCH * units * (2 * INPUTS + 3 * units + 3 * OUTPUTS) / seconds;
 }
 
-/* Eight drifting numbers. An action damps one of the first four, and the cost is their size. */
+/* Drifting numbers, as many as `context` says. An action damps one of the first four, and the cost
+ * is their size. */
 static opsdp_outcome scatter(void *context, void *state, opsdp_random *random)
 {
-    (void)context;
-    for (int i = 0; i < INPUTS; i++)
+    for (int32_t i = 0; i < *(int32_t *)context; i++)
         ((double *)state)[i] = random->uniform(random) - 0.5;
     return OPSDP_CONTINUE;
 }
@@ -85,10 +83,9 @@ static opsdp_outcome scatter(void *context, void *state, opsdp_random *random)
 static opsdp_outcome damp(void *context, void *state, int32_t action, opsdp_random *random,
                           double *reward)
 {
-    (void)context;
     double *numbers = state;
     numbers[action] /= 2;
-    for (int i = 0; i < INPUTS; i++) {
+    for (int32_t i = 0; i < *(int32_t *)context; i++) {
         numbers[i] += 0.2 * (random->uniform(random) - 0.5);
         *reward -= i < ACTIONS ? fabs(numbers[i]) : 0;
     }
@@ -97,24 +94,23 @@ static opsdp_outcome damp(void *context, void *state, int32_t action, opsdp_rand
 
 static void show(void *context, const void *state, double *observation)
 {
-    (void)context;
-    for (int i = 0; i < INPUTS; i++)
-        observation[i] = ((const double *)state)[i];
+    memcpy(observation, state, sizeof *observation * *(int32_t *)context);
 }
 
-static double learning_seconds(int64_t steps, int32_t threads)
+static void print_run(int64_t steps, int32_t inputs)
 {
     opsdp_simulator simulator = {.version = OPSDP_SIMULATOR_VERSION,
                                  .horizon = 200,
                                  .actions = ACTIONS,
                                  .features = OPSDP_LEARNED,
-                                 .width = INPUTS,
-                                 .state_size = sizeof(double) * INPUTS,
+                                 .width = inputs,
+                                 .state_size = sizeof(double) * inputs,
+                                 .context = &inputs,
                                  .reset = scatter,
                                  .step = damp,
                                  .observe = show};
     opsdp_options options = opsdp_defaults();
-    options.threads = threads;
+    options.threads = 1;
     opsdp_problem *problem;
     opsdp_learner *learner;
     opsdp_error error;
@@ -125,37 +121,32 @@ static double learning_seconds(int64_t steps, int32_t threads)
     double seconds = seconds_now() - start;
     opsdp_learner_free(learner);
     opsdp_problem_free(problem);
-    return seconds;
-}
-
-static void print_run(int64_t steps)
-{
-    double seconds = learning_seconds(steps, 1);
     struct rusage usage;
     getrusage(RUSAGE_SELF, &usage);
-    printf("%lld steps: %.1f s, %.0f MB\n", (long long)steps, seconds,
+    printf("%lld steps with %d inputs: %.2f s, %.0f MB\n", (long long)steps, inputs, seconds,
            (double)usage.ru_maxrss / 1024);
+}
+
+static void print_rates(int32_t units)
+{
+    double bare = 0, update = 0;
+    for (int repeat = 0; repeat < REPEATS; repeat++) {
+        SCRATCH(memory);
+        bare = fmax(bare, sgemm_rate(&memory));
+        update = fmax(update, update_rate(&memory, units));
+    }
+    printf("width %d: sgemm %.0f and an update %.0f Gflop a second: %.0f%%\n", units, bare / 1e9,
+           update / 1e9, 100 * update / bare);
 }
 
 int main(int count, char **arguments)
 {
     SERIAL_BLAS();
-    if (count > 1) {
-        print_run(strtoll(arguments[1], NULL, 10) / 10);
-        print_run(strtoll(arguments[1], NULL, 10));
-        return 0;
-    }
-    double bare = 0, update = 0, one = INFINITY, two = INFINITY;
-    for (int repeat = 0; repeat < REPEATS; repeat++) {
-        SCRATCH(memory);
-        bare = fmax(bare, sgemm_rate(&memory));
-        update = fmax(update, update_rate(&memory));
-        one = fmin(one, learning_seconds(THREAD_STEPS, 1));
-        two = fmin(two, learning_seconds(THREAD_STEPS, 2));
-    }
-    printf("sgemm %.0f and an update %.0f Gflop a second: %.0f%%\n", bare / 1e9, update / 1e9,
-           100 * update / bare);
-    printf("%d steps: %.2f s on one thread and %.2f s on two: %.2f times\n", THREAD_STEPS, one, two,
-           one / two);
+    if (count > 2)
+        print_run(strtoll(arguments[1], NULL, 10),
+                  (int32_t)MAX(ACTIONS, strtol(arguments[2], NULL, 10)));
+    else
+        for (int32_t units = 64; units <= 256; units *= 2)
+            print_rates(units);
     return 0;
 }
