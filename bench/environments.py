@@ -51,3 +51,6 @@ def minatar(game):
 
 gym.register("PuddleWorld-v0", PuddleWorld, max_episode_steps=200)
 gym.register("Breakout-MinAtar-v1", minatar, disable_env_checker=True, kwargs={"game": "breakout"})
+gym.register(
+    "WalkerWalk-v0", "scoring.worlds:ControlSuite", kwargs={"domain": "walker", "task": "walk"}
+)

@@ -1,4 +1,4 @@
-"""The Gymnasium tasks of the benchmarks, and the one rule by which every policy is judged.
+"""The Gymnasium tasks of the benchmarks, and the rule by which their policies are judged.
 
 The peers' own environments import this file too, so it needs nothing but NumPy and Gymnasium.
 """
@@ -110,8 +110,8 @@ class Judge:
             value = np.bincount(state[taken], probability[taken] * gain, len(start))
         return float(value @ start)
 
-    def mean_return(self, policy, episodes=range(FRESH_EPISODES)):
-        running = {i: self.envs[i].reset(seed=FIRST_FRESH_SEED + i)[0] for i in episodes}
+    def mean_return(self, policy):
+        running = {i: env.reset(seed=FIRST_FRESH_SEED + i)[0] for i, env in enumerate(self.envs)}
         total, discrete = 0.0, isinstance(self.env.action_space, gym.spaces.Discrete)
         for step in range(self.task.horizon):
             actions = policy(np.array(list(running.values())), step, None)
@@ -123,7 +123,7 @@ class Judge:
                     del running[i]
             if not running:
                 break
-        return float(total / len(episodes))
+        return float(total / len(self.envs))
 
 
 def batched(policy):

@@ -1,29 +1,17 @@
-"""Trials of the peers on JAX: compiling is timed apart, and no work runs on in a pause."""
+"""The clock of the peers on JAX: compiling is timed apart, and no work runs on in a pause."""
 
-import contextlib
+from typing import Any
 
 import jax
 
-_trials = []
+from trial import Trial
 
 
-def _record(event, began, ended, **_):
-    if event.startswith("/jax/core/compile/"):
-        for trial in _trials:
+def attach(trial: Trial) -> None:
+    def record(event: str, began: float, ended: float, **_: Any) -> None:
+        if event.startswith("/jax/core/compile/"):
             trial.compiled(began, ended)
 
-
-jax.monitoring.register_event_time_span_listener(_record)
-
-
-@contextlib.contextmanager
-def timing(trial):
-    """Each run compiles anew, as a user's does. JAX turns an alarm in a callback into an error."""
-    jax.clear_caches()
-    trial.uses_alarm = False
+    jax.devices()  # starts the backend, which is no part of learning
+    jax.monitoring.register_event_time_span_listener(record)
     trial.settle = lambda: jax.block_until_ready(jax.live_arrays())
-    _trials.append(trial)
-    try:
-        yield
-    finally:
-        _trials.remove(trial)

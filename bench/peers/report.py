@@ -1,142 +1,97 @@
-"""Tables and a plot from the results. Every figure is a median over seeds."""
+"""The race's table and ratios. Seeds are never averaged, and no table mixes models of CPU."""
 
 import math
-from collections import defaultdict
-from statistics import median
+from collections.abc import Iterator
 
 import plan
-from tasks import TASKS, markdown
+from results import Run
+from tasks import markdown
+
+# Below this share of its core, a run's seconds say more of the machine than of the method.
+LEAST_SHARE = 0.9
+
+# The runs of one CPU model and one cap, by task, method and seed.
+Runs = dict[tuple[str, str, int], Run]
 
 
-def latest(results):
-    """Lists of results by (measure, task, method), with the newest result of each seed."""
-    by_seed = {(r["measure"], r["task"], r["method"], r.get("seed")): r for r in results}
-    found = defaultdict(list)
-    for key, result in by_seed.items():
-        found[key[:3]].append(result)
-    return dict(found)
+def figure(number: float) -> str:
+    return f"{number:,.0f}" if number >= 99.5 else f"{number:.3g}"
 
 
-def is_bound(runs):
-    """True if a run that never reached the target enters the median."""
-    return 2 * sum(not run.get("reached", True) for run in runs) >= len(runs)
+def reached(run: Run) -> bool:
+    return run["outcome"] == "reached"
 
 
-def middle(runs, field):
-    """The median. A run that missed the target counts as later than any that reached it."""
-    ordered = sorted(runs, key=lambda run: (not run.get("reached", True), run[field]))
-    return median(run[field] for run in ordered[(len(runs) - 1) // 2 : len(runs) // 2 + 1])
+def seconds(run: Run) -> str:
+    if run["outcome"] == "budget ended":
+        return f"budget ended at {figure(run['seconds'])}"
+    return figure(run["seconds"]) if reached(run) else f"> {run['cap']:g}"
 
 
-def figure(number):
-    return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"
+def last_return(run: Run) -> str:
+    """Rounded down, so that a miss never reads as the target."""
+    return "-" if reached(run) else f"{math.floor(10 * run['return']) / 10:,.1f}"
 
 
-def shown(runs, field):
-    return ("> " if is_bound(runs) else "") + figure(middle(runs, field))
+def table(runs: Runs, seeds: list[int]) -> str:
+    def rows() -> Iterator[list[str]]:
+        for name, task in plan.TASKS.items():
+            about = [name, f"{task.target:,}", "yes" if task.tuned_on else "no"]
+            for method in plan.methods_on(name):
+                own = [runs.get((name, method, seed)) for seed in seeds]
+                if any(own):
+                    yield [*about, method, *(seconds(r) if r else "not run" for r in own)] + [
+                        " / ".join(show(run) if run else "-" for run in own) for show in details
+                    ]
+                    about = ["", "", ""]
+
+    details = (
+        lambda run: f"{run['steps']:,}",
+        last_return,
+        lambda run: figure(run["compile_seconds"]),
+    )
+    header = ["Task", "Target", "Tuned on", "Method", *(f"Seed {seed}, s" for seed in seeds)]
+    return markdown([*header, "Steps", "Return at the end, if missed", "Compiling, s"], rows())
 
 
-def compile_seconds(runs):
-    return median(run.get("compile_seconds", 0) for run in runs)
+def ratio(ours: Run, peers: list[Run | None]) -> str:
+    """The best peer's time over opsdp's, or a bound on it. It needs every peer's run."""
+    if not all(peers):
+        return "not all run"
+    cap, arrived = ours["cap"], [run for run in peers if reached(run)]
+    if not arrived:
+        return f"> {figure(cap / ours['seconds'])}" if reached(ours) else "neither reached it"
+    best = min(arrived, key=lambda run: run["seconds"])
+    if not reached(ours):
+        return f"< {figure(best['seconds'] / cap)} ({best['method']})"
+    return f"{figure(best['seconds'] / ours['seconds'])} ({best['method']})"
 
 
-def final_return(runs):
-    """With the steps that it was taken at, since a method pauses only between its rollouts."""
-    points = [run["final"] for run in runs if run["final"]]
-    if not points:
-        return ""
-    text = f"{median(p[2] for p in points):.4g} at {median(p[1] for p in points):,.0f}"
-    return text if len(points) == len(runs) else f"{text} ({len(points)} of {len(runs)} got there)"
+def ratios(runs: Runs, seeds: list[int]) -> str:
+    def against(group: str, task: str, seed: int) -> str:
+        names = [name for name in plan.methods_on(task) if plan.METHODS[name].group == group]
+        return ratio(runs[task, "opsdp", seed], [runs.get((task, name, seed)) for name in names])
 
-
-def threshold_rows(found):
-    for task in plan.TASKS:
-        for name, method in plan.METHODS.items():
-            if runs := found.get(("threshold", task, name)):
-                values = [run["return"] for run in runs if run["return"] is not None]
-                yield [
-                    task,
-                    name,
-                    "its own" if method.group == "native" else "Gymnasium",
-                    f"{sum(run['reached'] for run in runs)} of {len(runs)}",
-                    shown(runs, "seconds"),
-                    figure(compile_seconds(runs)) if compile_seconds(runs) else "",
-                    f"{runs[0]['cap']:g}",
-                    shown(runs, "steps"),
-                    f"{median(values):.4g}" if values else "no policy yet",
-                    final_return(runs),
-                    f"{max(run['megabytes'] for run in runs):.0f}",
-                    ", ".join(f"{k} {v}" for k, v in runs[0]["setting"].items() if v is not None),
-                ]
-
-
-def ratio_row(found, title, measure, task, peers):
-    """Against the fastest peer that reached the target, or else the one that gave up soonest."""
-    ours = found.get((measure, task, "opsdp"))
-    theirs = {peer: runs for peer in peers if (runs := found.get((measure, task, peer)))}
-    if not ours or not theirs:
-        return None
-    name = min(theirs, key=lambda peer: (is_bound(theirs[peer]), middle(theirs[peer], "seconds")))
-    runs = theirs[name]
-    ratio = figure(middle(runs, "seconds") / middle(ours, "seconds"))
-    if is_bound(ours):
-        ratio = "unknown" if is_bound(runs) else f"< {ratio}"
-    elif is_bound(runs):
-        ratio = f"> {ratio}"
-    name = "none reached it" if is_bound(runs) else name
-    return [task, title, name, shown(ours, "seconds"), shown(runs, "seconds"), ratio]
-
-
-def ratio_rows(found):
-    rows = []
-    for task in plan.TASKS:
-        for group, title in plan.GROUPS.items():
-            peers = [name for name, method in plan.METHODS.items() if method.group == group]
-            rows.append((f"Time to the threshold, against {title}", "threshold", task, peers))
-    rows += [
-        ("Same episodes and features", "work", task, [peer])
-        for peer in ("LSVI-UCB", "LSVI-UCB with Numba")
-        for task in plan.SAME_WORK
+    rows = [
+        [task, seed, *(against(group, task, seed) for group in plan.GROUPS)]
+        for task in plan.TASKS
+        for seed in seeds
+        if (task, "opsdp", seed) in runs
     ]
-    rows.append(("`act` against `predict`", "act", "CartPole", ["DQN", "PPO"]))
-    return filter(None, (ratio_row(found, *row) for row in rows))
+    titles = [f"Best {title} time over opsdp's" for title in plan.GROUPS.values()]
+    return markdown(["Task", "Seed", *titles], rows)
 
 
-def text(found):
-    ratios = ["Task", "Measure", "Fastest peer", "opsdp, s", "Peer, s", "Times faster"]
-    runs = ["Task", "Method", "Simulator", "Reached", "Seconds", "Compiling, s", "Cap", "Steps"]
-    runs += ["Return", "Return at equal steps", "Peak MB", "Setting"]
-    return markdown(ratios, ratio_rows(found)) + "\n\n" + markdown(runs, threshold_rows(found))
-
-
-def plot(found, path):
-    """Draws every seed faintly, and the one with the median time in full."""
-    from matplotlib import colormaps
-    from matplotlib.figure import Figure
-
-    measured = {key[1] for key in found if key[0] == "threshold"}
-    tasks = [task for task in plan.TASKS if task in measured]
-    rows = math.ceil((len(tasks) + 1) / 3)
-    drawing = Figure(figsize=(11, 3 * rows), layout="constrained")
-    panels = list(drawing.subplots(rows, 3).flat)
-    colours = [*colormaps["tab20"].colors[::2], *colormaps["tab20"].colors[1::2]]
-    lines = {}
-    for axes, task in zip(panels, tasks, strict=False):
-        axes.set(title=task, xscale="log", xlabel="seconds of learning", ylabel="return")
-        axes.tick_params(which="minor", labelbottom=False)
-        lines["threshold"] = axes.axhline(TASKS[task].target, color="black", linestyle=":")
-        for colour, method in zip(colours, plan.METHODS, strict=False):
-            runs = found.get(("threshold", task, method), [])
-            runs = sorted(runs, key=lambda run: (not run["reached"], run["seconds"]))
-            for run in runs:
-                times, values = ([point[i] for point in run["curve"]] for i in (0, 2))
-                if run is runs[len(runs) // 2]:
-                    style = {"marker": "o", "markersize": 3, "linewidth": 2, "zorder": 3}
-                    (lines[method],) = axes.plot(times, values, color=colour, **style)
-                else:
-                    axes.plot(times, values, color=colour, alpha=0.2, linewidth=1)
-    for axes in panels[len(tasks) :]:
-        axes.axis("off")
-    title = "bold: the median seed"
-    panels[-1].legend(lines.values(), lines, loc="center", title=title, frameon=False, ncols=2)
-    drawing.savefig(path, dpi=100)
+def text(results: list[Run]) -> str:
+    cpus, parts = sorted({run["cpu"] for run in results}), []
+    if len(cpus) > 1:
+        parts.append("Runs from different models of CPU are not set against each other.")
+    for cpu in cpus:
+        runs = {(r["task"], r["method"], r["seed"]): r for r in results if r["cpu"] == cpu}
+        seeds = sorted({seed for *_, seed in runs})
+        parts += [f"On one core of {cpu}:", table(runs, seeds), ratios(runs, seeds)]
+        crowded = [key for key, run in runs.items() if run["share_of_core"] < LEAST_SHARE]
+        if crowded:
+            names = "; ".join(f"{method} on {task}, seed {seed}" for task, method, seed in crowded)
+            parts.append(f"These runs had under {LEAST_SHARE:.0%} of their core: {names}.")
+    return "\n\n".join(parts)

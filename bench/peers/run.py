@@ -1,14 +1,11 @@
-"""Installs the peers into environments of their own, and runs them beside opsdp.
+"""Installs the peers into environments of their own, and races them against opsdp.
 
-    python bench/peers/run.py FOLDER [--rows LunarLander act] [--methods opsdp sb3 PQN] [--seeds 3]
+    python bench/peers/run.py FOLDER [--rows Pendulum Hopper] [--methods opsdp sb3 PQN]
 
-Run it with a Python that has opsdp, matplotlib and the simulators in plan.py. Every run gets the
-same number of cores. Results go to FOLDER/results.jsonl as they finish, row after row; stop with
-Ctrl-C, and a second start skips what is there. The report goes to standard output, and with the
-plot to FOLDER. The peers take about 16 GB.
-
-plan.py has the settings and time caps, and trial.py the rule for the clock. Of Taxi's action mask,
-only opsdp can make use.
+Run it on Linux, with a Python that has opsdp, matplotlib and the simulators in install.py. Each run
+goes to FOLDER/results.jsonl as it ends, and a second start skips those with the same cap and model
+of CPU. The report goes to standard output, and with the plot beside the results. docs/race.md has
+the rules.
 """
 
 import argparse
@@ -22,132 +19,98 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
+import install
 import plan
+import plot
 import report
 import results
+from results import Run
 
-ROWS = [*plan.TASKS, "same-work", "act"]
-THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")]
-
-
-def python_of(folder, library):
-    """Installs a peer on first use."""
-    if library == "opsdp":
-        return sys.executable
-    library = plan.SHARED_ENVIRONMENTS.get(library, library)
-    python, record = folder / library / "bin/python", folder / library / "installed.json"
-    wanted = json.dumps(plan.PACKAGES[library])
-    if not record.exists() or record.read_text() != wanted:
-        print(f"installing {library} in {folder / library}", file=sys.stderr)
-        subprocess.run([sys.executable, "-m", "venv", folder / library], check=True)
-        for packages in plan.PACKAGES[library]:
-            subprocess.run([python, "-m", "pip", "install", "--quiet", *packages], check=True)
-        record.write_text(wanted)
-    return str(python)
+ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
+VARIABLES = ONE_THREAD | {"JAX_PLATFORMS": "cpu", "MUJOCO_GL": "disable"}
 
 
-def list_jobs(rows):
-    jobs = [
-        {"measure": "threshold", "method": name, "library": method.library, "task": task}
-        for task in rows
-        for name, method in plan.METHODS.items()
-        if task in method.tasks
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    add = parser.add_argument
+    add("folder", type=Path, help="for the peers' environments and the results")
+    add("--rows", nargs="+", choices=plan.TASKS, default=list(plan.TASKS))
+    add("--methods", nargs="+", choices=[*plan.METHODS, *plan.GROUPS], help="or groups of them")
+    add("--only", choices=["peers", "opsdp", "report"])
+    add("--redo-opsdp", action="store_true", help="first drop opsdp's runs of these rows")
+    add("--cores", type=int, default=2, help="how many runs go side by side")
+    add("--seeds", nargs="+", type=int, default=plan.SEEDS)
+    add("--cap", type=float, default=plan.CAP, help="in seconds; the report has only this cap")
+    add("--results", type=Path, help="by default FOLDER/results.jsonl")
+    arguments = parser.parse_args()
+    if arguments.cores < 1 or not arguments.cap > 0:
+        parser.error("--cores and --cap must be positive")
+    return arguments
+
+
+def is_wanted(name: str, arguments: argparse.Namespace) -> bool:
+    if arguments.methods and not {name, plan.METHODS[name].group} & set(arguments.methods):
+        return False
+    return arguments.only in (None, "opsdp" if name == "opsdp" else "peers")
+
+
+def list_jobs(arguments: argparse.Namespace) -> list[Run]:
+    shared = {"cap": arguments.cap, "cpu": results.cpu_model()}
+    return [
+        {"task": task, "method": method, "seed": seed, **shared}
+        for task in arguments.rows
+        for method in plan.methods_on(task)
+        if is_wanted(method, arguments)
+        for seed in arguments.seeds
     ]
 
-    def add(measure, tasks, *timers):
-        for task in tasks:
-            for timer in timers:
-                names = dict(zip(("method", "library", "function"), timer, strict=True))
-                jobs.append({"measure": measure, "task": task, **names})
 
-    if "same-work" in rows:
-        add(
-            "same_work",
-            plan.SAME_WORK,
-            ("opsdp", "opsdp", "time_same_work"),
-            ("LSVI-UCB", "rlberry", "time_shipped"),
-            ("LSVI-UCB with Numba", "rlberry", "time_compiled"),
-        )
-    if "act" in rows:
-        peers = (("DQN", "sb3", "time_dqn"), ("PPO", "sb3", "time_ppo"))
-        add("act", ["CartPole"], ("opsdp", "opsdp", "time_act"), *peers)
-    return jobs
-
-
-def run_jobs(jobs, arguments):
+def run_jobs(jobs: list[Run], folder: Path, path: Path, cores: int) -> list[Run]:
     """Returns the jobs that failed."""
-    folder, threads = arguments.folder.resolve(), arguments.threads
-    pythons = {name: python_of(folder, name) for name in sorted({job["library"] for job in jobs})}
-    cores = sorted(os.sched_getaffinity(0))[: arguments.cores]
-    if len(cores) < threads:
-        sys.exit(f"--threads {threads} needs as many cores, and there are {len(cores)}")
-    free = queue.SimpleQueue()
-    for first in range(0, len(cores) - threads + 1, threads):
-        free.put(cores[first : first + threads])
+    methods = sorted({job["method"] for job in jobs})
+    pythons = {name: install.python_of(folder, plan.METHODS[name].library) for name in methods}
+    free: queue.SimpleQueue[int] = queue.SimpleQueue()
+    for core in sorted(os.sched_getaffinity(0))[:cores]:
+        free.put(core)
 
-    def fails(job):
-        own = free.get()
-        command = [pythons[job["library"]], Path(__file__).with_name("worker.py")]
-        command.append(json.dumps({**job, "cores": own}))
-        variables = os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads))
-        if job["method"] == "earlier-opsdp":
-            variables["PYTHONPATH"] = str(arguments.earlier.resolve())
-        done = subprocess.run(command, env=variables, stdout=sys.stderr, check=False)
-        free.put(own)
+    def fails(job: Run) -> bool:
+        core, worker = free.get(), Path(__file__).with_name("worker.py")
+        command = [pythons[job["method"]], worker, path, str(core), json.dumps(job)]
+        try:
+            done = subprocess.run(command, env=os.environ | VARIABLES, stdout=sys.stderr)
+        finally:
+            free.put(core)
         return done.returncode != 0
 
     with ThreadPoolExecutor(free.qsize()) as pool:
         return [job for job, failed in zip(jobs, pool.map(fails, jobs), strict=True) if failed]
 
 
-def parse_arguments():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    add = parser.add_argument
-    add("folder", type=Path, help="for the peers' environments and the results")
-    add("--rows", nargs="+", choices=ROWS, default=ROWS)
-    add("--methods", nargs="+", choices=[*plan.METHODS, *plan.GROUPS], help="or groups of them")
-    add("--only", choices=["peers", "opsdp", "report"])
-    add("--seeds", type=int, default=3, help="how many")
-    add("--first-seed", type=int, default=0)
-    add("--cap", type=float, default=plan.LONG_CAP, help="lowers the time caps to these seconds")
-    add("--threads", type=int, default=1, help="cores for each run, of any method")
-    add("--cores", type=int, default=2, help="cores for all the runs together")
-    add("--earlier", type=Path, help="the build/python folder of an earlier opsdp, as a peer")
-    add("--results", type=Path, help="by default FOLDER/results.jsonl")
-    add("--redo-opsdp", action="store_true", help="drop opsdp's earlier results")
-    arguments = parser.parse_args()
-    if arguments.earlier and not (arguments.earlier / "opsdp/__init__.py").exists():
-        parser.error(f"{arguments.earlier} holds no package opsdp")
-    return arguments
-
-
-def is_wanted(job, arguments):
-    name = job["method"].split()[0]
-    if name == "earlier-opsdp" and not arguments.earlier:
-        return False
-    if arguments.methods and not {name, plan.METHODS[name].group} & set(arguments.methods):
-        return False
-    return arguments.only in (None, "opsdp" if name == "opsdp" else "peers")
-
-
-def main():
+def main() -> None:
     arguments = parse_arguments()
-    arguments.folder.mkdir(parents=True, exist_ok=True)
-    path = (arguments.results or arguments.folder / "results.jsonl").resolve()
+    folder = arguments.folder.resolve()
+    path = (arguments.results or folder / "results.jsonl").resolve()
+    for each in (folder, path.parent):
+        each.mkdir(parents=True, exist_ok=True)
+    jobs = list_jobs(arguments)
     if arguments.redo_opsdp:
-        results.forget(path, "opsdp")
-    seeds = [arguments.first_seed + n for n in range(arguments.seeds)]
-    shared = {"results": str(path), "cap": arguments.cap, "threads": arguments.threads}
-    jobs = [{**job, **shared, "seeds": seeds} for job in list_jobs(arguments.rows)]
-    failed = run_jobs([job for job in jobs if is_wanted(job, arguments)], arguments)
+        stale = {results.key(job) for job in jobs if job["method"] == "opsdp"}
+        results.forget(path, lambda run: results.key(run) in stale)
+    done = {results.key(run) for run in results.read(path)}
+    jobs = [job for job in jobs if results.key(job) not in done]
+    print(f"{len(jobs)} runs to do on {results.cpu_model()}", file=sys.stderr)
+    failed = run_jobs(jobs, folder, path, arguments.cores)
 
-    found = report.latest(r for r in results.read(path) if r.get("threads") == arguments.threads)
-    text = report.text(found)
-    path.with_suffix(".md").write_text(text + "\n")
-    report.plot(found, path.with_suffix(".png"))
-    print(text)
+    if runs := [run for run in results.read(path) if run["cap"] == arguments.cap]:
+        text = report.text(runs)
+        path.with_suffix(".md").write_text(text + "\n")
+        plot.draw(runs, path.with_suffix(".png"))
+        print(text)
     if failed:
-        sys.exit("failed: " + ", ".join(f"{job['method']} on {job['task']}" for job in failed))
+        names = ("{method} on {task}, seed {seed}".format_map(job) for job in failed)
+        sys.exit("failed: " + "; ".join(names))
+    if not runs:
+        sys.exit(f"{path} has no run with a cap of {arguments.cap:g} seconds")
 
 
 if __name__ == "__main__":

@@ -1,33 +1,26 @@
-"""One timed run, under the rule that every method shares.
+"""The clock of one run, under the rule that every method shares.
 
-A method calls `start` once its environments are made, and `check` at its first pause after `due`
-steps; `offer` does that for a method that pauses often. The clock stands still while a policy is
-judged, and compiling is counted apart. A run goes on until a policy has met the task's target and
-the task's steps are played, or until the method's own budget or the time cap.
+A method calls `start` once its environments are made, and `offer` whenever it can pause. The clock
+stands still while a policy is judged, and compiling is counted apart.
 """
 
 import math
-import signal
 import time
+from collections.abc import Callable
+from typing import Any, NoReturn
 
-import numpy as np
+from judge import Judge, Policy
+from plan import Task
 
 FIRST_CHECK = 1000
 GROWTH = 1.25
-# Judging on fresh episodes is slow, so a policy must first come near the target on a few.
-SCREEN_EPISODES = 10
-SCREEN_MARGIN = 0.25
 
 
 class Over(BaseException):
-    """Ends a run from wherever it is. No library catches it by accident."""
+    """Ends a run from inside a library's loop, and says why. No library catches it by accident."""
 
 
-def _time_is_up(*_):
-    raise Over
-
-
-def covered(spans):
+def covered(spans: list[tuple[float, float]]) -> float:
     """The length of the union of some (start, end)."""
     total, reach = 0.0, -math.inf
     for began, ended in sorted(spans):
@@ -37,129 +30,72 @@ def covered(spans):
 
 
 class Trial:
-    def __init__(self, task, judge, cap, threads=1):
-        self.task, self.judge, self.cap, self.threads = task, judge, cap, threads
+    def __init__(self, task: Task, cap: float) -> None:
+        self.task, self.cap, self.judge = task, cap, Judge(task)
         self.due = FIRST_CHECK
         self.seconds = self.compile_seconds = 0.0
-        self.curve = []  # of [seconds, steps, return]
-        self.reached = None  # the first such point at the target
-        self.final = None  # and the first at the task's steps
-        # A method that no signal may interrupt clears this, and calls `offer` often.
-        self.uses_alarm = True
-        self.settle = lambda: None  # waits for work that the method has left running
-        self._began = None
-        self._compiling = []
-        self._latest = None
+        self.curve: list[tuple[float, int, float]] = []  # seconds, steps and return
+        self.settle: Callable[[], Any] = lambda: None  # waits for work that was left running
+        self._compiling: list[tuple[float, float]] = []
+        self._wall = self._cpu = 0.0  # both with compiling
 
-    def start(self):
-        if self.uses_alarm:
-            signal.signal(signal.SIGALRM, _time_is_up)
-            signal.setitimer(signal.ITIMER_REAL, max(self.cap - self.seconds, 1e-4))
+    def start(self) -> None:
         self._compiling = []
-        self._began = time.perf_counter()
+        self._began, self._cpu_began = time.perf_counter(), time.process_time()
 
-    def compiled(self, began, ended):
+    def compiled(self, began: float, ended: float) -> None:
         """Takes a span off the clock. Spans may overlap."""
         self._compiling.append((began, ended))
 
-    def _pause(self):
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        if self._began is not None:
-            self.settle()
-            elapsed, compiling = time.perf_counter() - self._began, covered(self._compiling)
-            self.seconds += elapsed - compiling
-            self.compile_seconds += compiling
-        self._began = None
+    def _pause(self) -> None:
+        self.settle()
+        elapsed, compiling = time.perf_counter() - self._began, covered(self._compiling)
+        self.seconds += elapsed - compiling
+        self.compile_seconds += compiling
+        self._wall += elapsed
+        self._cpu += time.process_time() - self._cpu_began
 
-    def offer(self, steps, policy):
-        if steps >= self.due:
+    def has_time(self) -> bool:
+        if self.seconds + time.perf_counter() - self._began < self.cap:
+            return True
+        self._pause()  # some of that time may have been compiling
+        self.start()
+        return self.seconds < self.cap
+
+    def offer(self, steps: int, policy: Policy) -> None:
+        if steps >= self.due or not self.has_time():
             self.check(steps, policy)
-        elif self.seconds + time.perf_counter() - self._began > self.cap:
-            self._pause()
-            if self.seconds > self.cap:
-                self.check(steps, policy)
-            self.start()
 
-    def _value(self, policy, stationary, in_full):
-        target = self.task.target
-        if not in_full and not self.judge.table:
-            value = self.judge.mean_return(policy, range(SCREEN_EPISODES))
-            if value < target - SCREEN_MARGIN * abs(target):
-                return value
-        return self.judge(policy, stationary)
-
-    def check(self, steps, policy, stationary=True):
+    def check(self, steps: int, policy: Policy, in_full: bool = False) -> None:
         self._pause()
-        self._latest = policy, stationary
-        equal_steps = self.task.steps
-        is_final = bool(equal_steps) and not self.final and steps >= equal_steps
-        point = [self.seconds, steps, self._value(policy, stationary, is_final)]
-        self.curve.append(point)
-        if is_final:
-            self.final = point
-        if not self.reached and point[2] >= self.task.target and self.seconds <= self.cap:
-            self.reached = point
-        owes_final = equal_steps and not self.final
-        if self.seconds > self.cap or (self.reached and not owes_final):
-            raise Over
-        self.due = math.inf if self.reached else math.ceil(steps * GROWTH)
-        if owes_final:
-            self.due = min(self.due, equal_steps)
+        capped = self.seconds >= self.cap
+        value = self.judge(policy, in_full or capped)
+        self.curve.append((self.seconds, steps, value))
+        if value >= self.task.target:
+            raise Over("reached")
+        if capped:
+            raise Over("capped")
+        self.due = math.ceil(steps * GROWTH)
         self.start()
 
-    def run(self, method, *arguments):
-        """`seconds`, `steps` and `return` are those at the target, or else at the run's end."""
+    def end_budget(self, steps: int, policy: Policy) -> NoReturn:
+        """For a method that cannot go on past its published budget."""
+        self.check(steps, policy, in_full=True)
+        raise Over("budget ended")
+
+    def run(self, learn: Callable[..., NoReturn], *arguments: Any) -> dict[str, Any]:
+        """The outcome, with the seconds, steps and return of the last judging."""
         try:
-            method(self, *arguments)
-            self._pause()
-        except Over:
-            self._pause()
-        seconds, steps, value = self.reached or (min(self.seconds, self.cap), 0, None)
-        if self._latest and not self.reached:
-            steps, value = self.curve[-1][1], self.judge(*self._latest)
+            learn(self, *arguments)
+        except Over as over:
+            outcome = str(over)
+        seconds, steps, value = self.curve[-1]
         return {
-            "reached": bool(self.reached),
+            "outcome": outcome,
             "seconds": seconds,
-            "compile_seconds": self.compile_seconds,
-            "cap": self.cap,
-            "capped": self.seconds >= self.cap,
             "steps": steps,
             "return": value,
-            "final": self.final,
+            "compile_seconds": self.compile_seconds,
+            "share_of_core": self._cpu / self._wall,
             "curve": self.curve,
         }
-
-
-def bounds(task):
-    """The box that the linear peers' features cover. CartPole declares no bounds on its speeds."""
-    if task.env_id.startswith("CartPole"):
-        high = np.array([2.4, 3.0, 0.21, 3.5])
-        return -high, high
-    space = task.make().observation_space
-    return space.low.astype(float), space.high.astype(float)
-
-
-def fourier_features(task, count, seed):
-    """Random Fourier features of an observation or a batch, with a constant among them."""
-    low, high = bounds(task)
-    random = np.random.default_rng(seed)
-    frequency = random.normal(size=(len(low), count)) * (4 / (high - low))[:, None]
-    phase = random.uniform(0, 2 * np.pi, count)
-    frequency[:, 0] = phase[0] = 0
-    return lambda observation: np.cos(observation @ frequency + phase) / math.sqrt(count)
-
-
-def seconds_per_call(act, observations):
-    """The best of five passes over the observations."""
-    passes = []
-    for _ in range(5):
-        began = time.perf_counter()
-        for observation in observations:
-            act(observation)
-        passes.append((time.perf_counter() - began) / len(observations))
-    return min(passes)
-
-
-def sample_observations(task, count=500):
-    env = task.make()
-    return [env.reset(seed=seed)[0] for seed in range(count)]

@@ -1,19 +1,38 @@
-"""RLtools' SAC with its defaults, which its README runs on Pendulum. Its actions are continuous.
+"""RLtools' SAC, which compiles a C++ module for each run. Its actions lie between -1 and 1."""
 
-It compiles a C++ module for each environment. That is done once, and reported with every seed.
-"""
-
-import functools
+import itertools
+import re
 import tempfile
 import time
 from importlib.metadata import version
 from pathlib import Path
+from types import ModuleType
+from typing import NoReturn
 
-import gymnasium as gym
 import numpy as np
 import rltools
 
+from plan import Task
+from trial import Trial
+
 VERSION = version("rltools")
+
+# The package's defaults are its settings for Pendulum. Its replay buffer is as large as its budget.
+PENDULUM = {"REPLAY_BUFFER_CAP": 10_000}
+# Those for Hopper and Ant in examples/learning_curves of RLtools' Python interface.
+MUJOCO = {
+    "REPLAY_BUFFER_CAP": 1_000_000,
+    "N_WARMUP_STEPS": 10_000,
+    "ACTOR_HIDDEN_DIM": 256,
+    "CRITIC_HIDDEN_DIM": 256,
+    "ACTOR_BATCH_SIZE": 256,
+    "CRITIC_BATCH_SIZE": 256,
+    "OPTIMIZER_ALPHA": 3e-4,
+    "OPTIMIZER_EPSILON": 1e-8,
+    "ALPHA": 1,
+}
+# More steps than any run takes. Nothing follows a schedule.
+ENDLESS = 10**9
 
 OWN_PENDULUM = """
 #include <rl_tools/rl/environments/pendulum/operations_cpu.h>
@@ -23,47 +42,36 @@ using ENVIRONMENT_FACTORY = rl_tools::rl::environments::Pendulum<
 """
 
 
-def warm_up():
-    """Nothing is left to the first run but compiling."""
-
-
-def rescaled(task, seed):
-    env = gym.wrappers.RescaleAction(task.make(), np.float32(-1), np.float32(1))
+def compiled(task: Task, seed: int) -> ModuleType:
+    options = {
+        # Runs that compile side by side need names of their own.
+        "interface_name": re.sub(r"\W", "_", f"{task.env_id}_{seed}"),
+        "force_recompile": True,
+        "enable_evaluation": False,
+        "STEP_LIMIT": ENDLESS,
+    }
+    if task.env_id == "Pendulum-v1":
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "environment.h").write_text(OWN_PENDULUM)
+            return rltools.SAC({"path": folder, "action_dim": 1}, **options, **PENDULUM)
+    env = task.make()
     env.reset(seed=seed)
-    return env
+    # It truncates episodes itself, at the limit in the environment's spec.
+    return rltools.SAC(lambda: env, **options, **MUJOCO)
 
 
-@functools.cache
-def compiled(task, native):
-    """The module, and the seconds that it took."""
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "environment.h").write_text(OWN_PENDULUM)
-        source = {"path": folder, "action_dim": 1} if native else lambda: rescaled(task, 0)
-        began = time.perf_counter()
-        name = "own" if native else "gymnasium"
-        module = rltools.SAC(
-            source, force_recompile=True, enable_evaluation=False, interface_name=name
-        )
-        return module, time.perf_counter() - began
-
-
-def learn(trial, seed, _setting, native=False):
-    module, trial.compile_seconds = compiled(trial.task, native)
-    if not native:
-        module.set_environment_factory(lambda: rescaled(trial.task, seed))
-    largest = trial.task.make().action_space.high
-
-    def policy(observations, _step, _masks):
-        return [largest * state.action(observation) for observation in observations]
-
-    trial.uses_alarm = False
+def learn(trial: Trial, _algorithm: str, seed: int) -> NoReturn:
+    largest = trial.judge.envs[0].action_space.high
+    began = time.perf_counter()
+    module = compiled(trial.task, seed)
+    trial.compile_seconds = time.perf_counter() - began
     trial.start()
-    state, steps = module.State(seed), 1
-    while not state.step():
+    state = module.State(seed)
+
+    def policy(observations: np.ndarray, _step: int) -> list[np.ndarray]:
+        return [largest * state.action(each) for each in observations.astype(np.float32)]
+
+    for steps in itertools.count(1):
+        if state.step():
+            trial.end_budget(steps, policy)
         trial.offer(steps, policy)
-        steps += 1
-    trial.check(steps, policy)
-
-
-def learn_native(trial, seed, setting):
-    learn(trial, seed, setting, native=True)

@@ -1,18 +1,17 @@
 """SBX, which is Stable-Baselines3 on JAX. It takes its settings from RL Zoo too."""
 
+from typing import NoReturn
+
 import sbx
 
 import jax_clock
 import zoo
-from tasks import FRESH_EPISODES, TASKS
+from judge import padded
+from trial import Trial
 
 VERSION = sbx.__version__
 
 
-def warm_up():
-    sbx.DQN("MlpPolicy", TASKS["CartPole"].make()).learn(1)
-
-
-def learn(trial, seed, setting, algorithm):
-    with jax_clock.timing(trial):
-        zoo.learn(getattr(sbx, algorithm), trial, seed, setting, batch=FRESH_EPISODES)
+def learn(trial: Trial, algorithm: str, seed: int) -> NoReturn:
+    jax_clock.attach(trial)
+    zoo.learn(trial, getattr(sbx, algorithm), seed, lambda policy: padded(policy, trial.task))
