@@ -16,6 +16,7 @@ import jax
 import numpy as np
 import optax
 from flax import linen as nn
+from gymnax.environments.spaces import Discrete
 from jax import numpy as jnp
 from jax.experimental import io_callback
 from rejax import PQN
@@ -64,11 +65,16 @@ Vector = tuple[Callable[..., Any], Callable[..., Any]]
 
 
 class GridNetwork(DiscreteQNetwork):
-    """The authors' network for MinAtar: sixteen 3 by 3 filters before the dense layer."""
+    """The authors' network for MinAtar: sixteen 3 by 3 filters before the dense layer.
+
+    The filters are a product over patches, since XLA's convolution makes PQN five times slower.
+    """
 
     @nn.compact
     def __call__(self, grid: jax.Array) -> jax.Array:
-        return super().__call__(self.activation(nn.Conv(16, (3, 3), padding="VALID")(grid)))
+        side = grid.shape[1] - 2
+        shifts = [grid[:, i : i + side, j : j + side] for i in range(3) for j in range(3)]
+        return super().__call__(self.activation(nn.Dense(16)(jnp.concatenate(shifts, axis=-1))))
 
 
 def gymnasium_vector(task: Task, count: int, seed: int) -> Vector:
@@ -108,12 +114,17 @@ def create(env: gym.Env, vector: Vector, options: dict[str, Any]) -> PQN:
     spaces = SimpleNamespace(
         default_params=None,
         observation_space=lambda _: env.observation_space,
-        action_space=lambda _: SimpleNamespace(n=int(env.action_space.n)),
+        action_space=lambda _: Discrete(int(env.action_space.n)),
     )
 
     class OnVector(PQN):
         vmap_reset = property(lambda _: vector[0])
         vmap_step = property(lambda _: vector[1])
+
+        def calculate_targets(self, played: Any, last_value: jax.Array) -> jax.Array:
+            """rejax bootstraps from a state one step too late. This gives the authors' targets."""
+            played = played.replace(next_q=jnp.roll(played.next_q, 1, axis=0))
+            return super().calculate_targets(played, last_value)
 
     return OnVector.create(env=spaces, **options).replace(env=spaces)
 
@@ -139,7 +150,7 @@ def learn(trial: Trial, _algorithm: str, seed: int) -> NoReturn:
     policy, steps = padded(act, task), 0
     jax_clock.attach(trial)
     trial.start()
-    state = jax.jit(lambda key: learner.init_state(key))(jax.random.PRNGKey(seed))
+    state = learner.init_state(jax.random.PRNGKey(seed))
     iterate = jax.jit(lambda state: learner.train_iteration(state))
     # Past its budget PQN goes on at its final settings, but MinAtar's final learning rate is zero.
     while not is_minatar or steps < learner.total_timesteps:
