@@ -183,21 +183,40 @@ def test_a_late_mask_over_the_list_starts_again_with_a_warning(tmp_path):
 
 def test_the_critic_s_values_are_true_although_training_widens_their_gaps():
     class Brief(gym.Env):
-        """One step in ten is followed by another. Early ends turn advantage learning on."""
+        """One step in ten is followed by another. Early ends turn advantage learning on, and
+        an observation this wide keeps the run within its random warm-up, which tries all actions."""
 
-        observation_space, action_space = Discrete(1), Box(-1, 1, (1,))
+        observation_space, action_space = Box(0, 1, (8,), float), Box(-1, 1, (1,))
 
         def reset(self, *, seed=None, options=None):
             super().reset(seed=seed)
-            return 0, {}
+            return np.zeros(8), {}
 
         def step(self, action):
-            return 0, -(float(action[0] - 0.5) ** 2), self.np_random.random() < 0.9, False, {}
+            return (
+                np.zeros(8),
+                -(float(action[0] - 0.5) ** 2),
+                self.np_random.random() < 0.9,
+                False,
+                {},
+            )
 
     agent = opsdp.Agent(Brief(), 100).learn(steps=800)
     assert agent.report["recipe"]["advantage_learning"] > 0
     expected = -((np.ravel(agent.policy.actions) - 0.5) ** 2)
-    assert agent.policy.values(0) == pytest.approx(expected, abs=0.3)
+    assert agent.policy.values(np.zeros(8)) == pytest.approx(expected, abs=0.3)
+
+
+@pytest.mark.filterwarnings("ignore::opsdp.LearningWarning")
+def test_small_networks_widen_with_their_data_and_forget_nothing(tmp_path):
+    agent = opsdp.Agent(gym.make("Pendulum-v1")).learn(steps=7800)
+    assert agent.report["recipe"]["units"] == 64
+    agent.learn(steps=400).save(tmp_path / "agent")
+    loaded = opsdp.Agent.load(tmp_path / "agent", gym.make("Pendulum-v1"))
+    for each in (agent, loaded):
+        assert each.learn(steps=400).report["recipe"]["units"] == 256
+    assert loaded.report["loss"] == agent.report["loss"] < 0.1
+    assert agent.evaluate(20).estimate > -300
 
 
 def test_a_policy_with_parts_takes_masks_of_either_kind():

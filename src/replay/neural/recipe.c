@@ -97,6 +97,19 @@ static recipe for_an_actor(recipe how, const action_parts *parts)
     return how;
 }
 
+static const int32_t FEW_NUMBERS = 8, SMALL_UNITS = 64, SMALL_STEPS = 8000;
+
+/* A few hundred random steps cover a problem of few numbers, and small networks fit its first data
+ * as well as large ones, in a tenth of the time. */
+static void start_small(recipe *how, const replay_buffer *store)
+{
+    if (store->past || store->shape.numbers + store->shape.parts->inputs > FEW_NUMBERS)
+        return;
+    how->warm_up = USUAL.warm_up;
+    if (replay_buffer_all_steps(store) < SMALL_STEPS)
+        how->units = how->actor.units = SMALL_UNITS;
+}
+
 /* Where an episode can end early, real returns and pessimism keep the critics from false hope.
  * Elsewhere returns only bring news sooner, and if a reward says little of those that follow, their
  * noise hides the small differences that precision needs.
@@ -184,6 +197,8 @@ recipe recipe_choose(const recipe_facts *facts)
 
     if (facts->corrects && has_parts)
         correct_a_baseline(&how, facts);
+    else if (has_parts)
+        start_small(&how, facts->store);
 
     /* What filters learn holds in all places, so less need be tried in each. */
     if (facts->has_branches)
