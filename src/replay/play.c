@@ -244,7 +244,7 @@ static opsdp_status store_episodes(const opsdp_learner *learner, experience *see
                     (limited && step_limit < learner_horizon(learner) ? INTERRUPTED : 0);
         TRY(replay_buffer_add(&seen->store, &played, flags, error));
         request->novel |= played.marked && !request->planner->counts_pairs;
-        if (!limited || step_limit == players->longest)
+        if (!limited || (step_limit == players->longest && !players->open->shortened))
             moments_add(&request->returns, episode_score(&played, learner->goal));
     }
     return OPSDP_OK;
@@ -314,6 +314,10 @@ opsdp_status play_batch(opsdp_learner *learner, experience *seen, open_batch *op
         open->before = start;
         open->longest =
             request->longest ? request->longest : longest_episode(learner, seen, request->planner);
+        int32_t sooner = request->optimist ? request->optimist->restart_after : 0;
+        open->shortened = sooner > 0 && sooner < open->longest;
+        if (open->shortened)
+            open->longest = sooner;
     }
     request->longest = open->longest;
     player_orders players = {request, observation_shape_of(learner->world), seen->time.horizon,

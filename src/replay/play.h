@@ -32,6 +32,7 @@ typedef struct open_batch {
     episodes_in_play current;
     batch request;        /* with a reference to its policy, and no plan */
     int32_t longest;      /* that they may become */
+    bool shortened;       /* the plan has lowered that, so their returns say nothing */
     buffer_mark before;   /* the buffer without them */
     int64_t rows;         /* in the buffer with them */
     uint64_t moves;       /* of a vector of environments, when they were left */

@@ -219,6 +219,39 @@ def test_small_networks_widen_with_their_data_and_forget_nothing(tmp_path):
     assert agent.evaluate(20).estimate > -300
 
 
+class Drift(gym.Env):
+    """It never terminates, and notes the length of each episode."""
+
+    observation_space, action_space = Box(-1, 1, (1,), float), Box(-1, 1, (1,))
+
+    def __init__(self, paid):
+        self.paid, self.lengths = paid, []
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.lengths.append(0)
+        return np.zeros(1), {}
+
+    def step(self, action):
+        self.lengths[-1] += 1
+        return self.np_random.uniform(-1, 1, 1), float(self.paid), False, False, {}
+
+
+@pytest.mark.filterwarnings("ignore::opsdp.LearningWarning")
+@pytest.mark.parametrize(
+    ("paid", "budget", "restarts"),
+    [(1, {"steps": 4000}, True), (0, {"steps": 2000}, False), (1, {"episodes": 5}, False)],
+)
+def test_long_episodes_that_nothing_ends_are_restarted_at_first(paid, budget, restarts):
+    env = Drift(paid)
+    agent = opsdp.Agent(gym.wrappers.TimeLimit(env, 400)).learn(**budget)
+    lengths = [length for length in env.lengths if length][:-1]
+    assert set(lengths) == ({200, 400} if restarts else {400})
+    assert lengths[0] == lengths[-1] == lengths[-2] == 400
+    shown = [point["return"] for point in agent.report["curve"]]
+    assert set(shown) <= {400 * paid, None}
+
+
 def test_a_policy_with_parts_takes_masks_of_either_kind():
     policy = opsdp.Agent(Copy(SWITCH_AND_LEVER)).learn(steps=20).policy
     assert data_equivalence(policy.act(0, 0, np.arange(15) == 13), (2, np.float32([0.5])))

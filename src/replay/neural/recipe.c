@@ -44,6 +44,7 @@ static const recipe USUAL = {
     .longest_hold = 50,
     .novelty_weight = 2,
     .loop_period = 4,
+    .restarting_share = 0.6,
 
     /* For a normal column the fence is 6.6 deviations out, and so clips no sound reading. */
     .outliers = {.usual = 0.9, .fence = 4, .inflation = 2},
@@ -79,6 +80,11 @@ static const double RARELY_PAID = 0.04;
 
 static const double LEAST_TRACE = 0.4, LAGGING_RATE = 0.3, EAGER_RATE = 3;
 static const double MILD_PESSIMISM = 0.5, PRECISE_ENTROPY = -2;
+
+static bool is_rarely_paid(const replay_buffer *store)
+{
+    return (double)store->paid_steps < RARELY_PAID * (double)store->steps;
+}
 
 /* A critic that reads the action needs more units, and so does an actor with many scores to give.
  */
@@ -131,6 +137,19 @@ static void trust_returns_less(recipe *how, bool is_short, const replay_buffer *
         how->trace = fmin(how->trace, fmax(LEAST_TRACE, sqrt(persistence)));
         how->actor.rate_share = LAGGING_RATE;
     }
+}
+
+static const double FIRST_RESTART = 200, STEPS_FOR_RESTART = 50;
+
+/* If nothing ends an episode, a body that has tipped over stays so, and the data come to show
+ * little else. So exploring restarts early, and later as the data grow. That is safe only once a
+ * whole episode has shown that rewards come all along. */
+static int32_t restart_after(const replay_buffer *store)
+{
+    if (store->ends.first_termination > 0 || store->episodes == 0 || is_rarely_paid(store))
+        return 0;
+    double steps = (double)replay_buffer_all_steps(store);
+    return (int32_t)fmin(INT32_MAX, fmax(FIRST_RESTART, steps / STEPS_FOR_RESTART));
 }
 
 static const double CORRECTING_REUSE = 7, FIRST_REACH = 20, STEPS_FOR_REACH = 250;
@@ -187,8 +206,7 @@ recipe recipe_choose(const recipe_facts *facts)
     /* Where few steps pay, a reward that fails to come is all that corrects an imagined value. But
      * if an episode can be lost, most losses come from exploring, and must fade. */
     bool can_be_lost = ends_early && facts->store->unpaid_ends > 0;
-    if (!can_be_lost &&
-        (double)facts->store->paid_steps < RARELY_PAID * (double)facts->store->steps)
+    if (!can_be_lost && is_rarely_paid(facts->store))
         how.fading = 0;
 
     /* Half the units serve a short run as well, in two thirds of the time. */
@@ -199,6 +217,8 @@ recipe recipe_choose(const recipe_facts *facts)
         correct_a_baseline(&how, facts);
     else if (has_parts)
         start_small(&how, facts->store);
+    if (has_parts && !facts->corrects && how.horizon == 0)
+        how.restart_after = restart_after(facts->store);
 
     /* What filters learn holds in all places, so less need be tried in each. */
     if (facts->has_branches)

@@ -89,6 +89,8 @@ typedef struct recipe {
     int32_t longest_hold;
     double novelty_weight; /* in the loss, times the square of the reward-free share */
     int32_t loop_period; /* one episode in this many may sit in a loop, in case waiting is right */
+    int32_t restart_after;   /* steps, at which an episode that seeks rewards is cut; or 0 */
+    double restarting_share; /* the first share of a budget, in which that is done */
 
     outlier_recipe outliers;
     array_recipe arrays;

@@ -111,6 +111,10 @@ static opsdp_status make_plan(opsdp_learner *learner, experience *seen, plan_req
     made->work = WORK_OF_STEP * player->how.round_steps;
     made->leg_steps = player->how.round_steps;
     made->request = request;
+    /* A budget of episodes says that those are what is scarce. */
+    if (request.purpose == FOR_EXPLORING && !learner->ceiling.episodes &&
+        request.progress < player->how.restarting_share)
+        made->restart_after = player->how.restart_after;
     if (request.purpose != FOR_ACTING &&
         replay_buffer_all_steps(&seen->store) < player->how.warm_up)
         return OPSDP_OK;

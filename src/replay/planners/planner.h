@@ -54,13 +54,14 @@ typedef struct plan_request {
 /* Starts as {0}. */
 typedef struct plan {
     arena memory;
-    const void *detail;   /* the planner's own, for exploring */
-    size_t scratch_size;  /* bytes that exploring needs on each worker */
-    double start_value;   /* the mean V of first states, in the problem's units */
-    double work;          /* the plan's cost, in visits to a pair of a table */
-    opsdp_policy *policy; /* if for acting */
-    int32_t leg_steps;    /* for a planner that trains within episodes: the steps in between */
-    plan_request request; /* likewise: what it was made for */
+    const void *detail;    /* the planner's own, for exploring */
+    size_t scratch_size;   /* bytes that exploring needs on each worker */
+    double start_value;    /* the mean V of first states, in the problem's units */
+    double work;           /* the plan's cost, in visits to a pair of a table */
+    opsdp_policy *policy;  /* if for acting */
+    int32_t leg_steps;     /* for a planner that trains within episodes: the steps in between */
+    int32_t restart_after; /* if not 0, the steps after which an exploring episode is best cut */
+    plan_request request;  /* likewise: what it was made for */
     double
         coverage; /* from a log: the share of its steps at which data support the policy's action */
 } plan;
