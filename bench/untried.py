@@ -24,7 +24,8 @@ def boxing(_: int) -> gym.Env:
 
 # The references of DeepMind Control are TD-MPC2's published means, and Boxing's is DrQ's.
 UNTRIED = [
-    Task("quadruped-walk", control_suite("quadruped", "walk"), 50_000, 487, 20),
+    Task("quadruped-run", control_suite("quadruped", "run"), 50_000, 239, 20),
+    Task("fish-swim", control_suite("fish", "swim"), 50_000, 205, 20),
     Task("finger-turn-easy", control_suite("finger", "turn_easy"), 50_000, 488, 20),
     Task("pendulum-swingup", control_suite("pendulum", "swingup"), 50_000, 724, 20),
     hidden("CountRecall", popgym("CountRecall", 52), 1),
