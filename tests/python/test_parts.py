@@ -182,29 +182,24 @@ def test_a_late_mask_over_the_list_starts_again_with_a_warning(tmp_path):
 
 
 def test_the_critic_s_values_are_true_although_training_widens_their_gaps():
-    class Brief(gym.Env):
-        """One step in ten is followed by another. Early ends turn advantage learning on, and
-        an observation this wide keeps the run within its random warm-up, which tries all actions."""
+    class Steady(gym.Env):
+        """Long episodes that nothing ends turn advantage learning on. An observation this wide
+        keeps the run within its random warm-up, which tries all actions."""
 
         observation_space, action_space = Box(0, 1, (8,), float), Box(-1, 1, (1,))
 
         def reset(self, *, seed=None, options=None):
             super().reset(seed=seed)
-            return np.zeros(8), {}
+            return self.np_random.random(8), {}
 
         def step(self, action):
-            return (
-                np.zeros(8),
-                -(float(action[0] - 0.5) ** 2),
-                self.np_random.random() < 0.9,
-                False,
-                {},
-            )
+            return self.np_random.random(8), -(float(action[0] - 0.5) ** 2), False, False, {}
 
-    agent = opsdp.Agent(Brief(), 100).learn(steps=800)
+    agent = opsdp.Agent(Steady(), 100, discount=0.5).learn(steps=1500)
     assert agent.report["recipe"]["advantage_learning"] > 0
-    expected = -((np.ravel(agent.policy.actions) - 0.5) ** 2)
-    assert agent.policy.values(np.zeros(8)) == pytest.approx(expected, abs=0.3)
+    assert np.ravel(agent.policy.actions).tolist() == [-1, -0.5, 0, 0.5, 1]
+    values = np.mean([agent.policy.values(x) for x in np.random.default_rng(0).random((20, 8))], 0)
+    assert values[1:] - values[3] == pytest.approx([-1, -0.25, 0, -0.25], abs=0.3)
 
 
 @pytest.mark.filterwarnings("ignore::opsdp.LearningWarning")

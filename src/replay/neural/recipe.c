@@ -62,7 +62,7 @@ static const recipe USUAL = {
     .actor = {.units = 128,
               .rate_share = 1,
               .decay = 0.05,
-              .pessimism = 1,
+              .pessimism = 0.5,
               .prediction = 5,
               .first_entropy = 0.3,
               .last_entropy = -1,
@@ -79,7 +79,7 @@ static const int32_t GRID_ENTRIES = 32, MANY_SCORES = 16;
 static const double RARELY_PAID = 0.04;
 
 static const double LEAST_TRACE = 0.4, LAGGING_RATE = 0.3, EAGER_RATE = 3;
-static const double MILD_PESSIMISM = 0.5, PRECISE_ENTROPY = -2;
+static const double LONG_ADVANTAGE = 0.5, PRECISE_ENTROPY = -2;
 
 static bool is_rarely_paid(const replay_buffer *store)
 {
@@ -94,7 +94,7 @@ static recipe for_an_actor(recipe how, const action_parts *parts)
     if (parts->inputs >= MANY_SCORES)
         how.actor.units = how.units;
     how.narrow_steps = 0;
-    how.advantage = 0.5;
+    how.advantage = 0;
     how.warm_up = 2000;
     how.round_steps = 32;
     how.window_rows = 16;
@@ -116,26 +116,26 @@ static void start_small(recipe *how, const replay_buffer *store)
         how->units = how->actor.units = SMALL_UNITS;
 }
 
-/* Where an episode can end early, real returns and pessimism keep the critics from false hope.
- * Elsewhere returns only bring news sooner, and if a reward says little of those that follow, their
- * noise hides the small differences that precision needs.
+/* Where an episode can end early, real returns keep the critics from false hope. Elsewhere they
+ * only bring news sooner, and if a reward says little of those that follow, their noise hides the
+ * small differences that precision needs.
  *
- * So a short episode's returns get back each action's estimated loss, which must not be widened.
- * Its critics are then exact enough for a quick actor with little noise. In a long episode the
- * trace follows the root of the rewards' autocorrelation, and the actor lags, so as not to chase
- * the critics' noise. */
+ * So a short episode's returns get back each action's estimated loss. Its critics are then exact
+ * enough for a quick actor with little noise. In a long episode the trace follows the root of the
+ * rewards' autocorrelation, advantage learning widens the gaps between actions, and the actor lags,
+ * so as not to chase the critics' noise. */
 static void trust_returns_less(recipe *how, bool is_short, const replay_buffer *store)
 {
-    how->actor.pessimism = MILD_PESSIMISM;
     if (is_short) {
         how->correction = 1;
-        how->fading = how->advantage = 0;
+        how->fading = 0;
         how->actor.rate_share = EAGER_RATE;
         how->actor.last_entropy = PRECISE_ENTROPY;
     } else {
         double persistence = fmax(0, replay_buffer_persistence(store));
         how->trace = fmin(how->trace, fmax(LEAST_TRACE, sqrt(persistence)));
         how->actor.rate_share = LAGGING_RATE;
+        how->advantage = LONG_ADVANTAGE;
     }
 }
 
