@@ -81,7 +81,7 @@ def plot(card: Card, path: Path) -> None:
 
     groups = card.groups()
     names = [*card.seeds, *groups]
-    figure = Figure(figsize=(7, 1.2 + 0.3 * len(names)), layout="constrained")
+    figure = Figure(figsize=(7, 1.2 + 0.17 * len(names)), layout="constrained")
     axes = figure.subplots()
     for index, label in enumerate(card.runs):
         shift, colour = 0.6 * ((index + 0.5) / len(card.runs) - 0.5), f"C{index}"
@@ -94,7 +94,8 @@ def plot(card: Card, path: Path) -> None:
     axes.axhline(len(card.seeds) - 0.5, color="black", linewidth=0.8)
     axes.set_yticks(range(len(names)), names)
     axes.set_xlabel("Score: 0 is random, and 1 is the reference")
-    axes.invert_yaxis()
+    axes.set_xlim(left=min(0, axes.get_xlim()[0]))
+    axes.set_ylim(len(names) - 0.5, -0.5)
     axes.grid(alpha=0.3)
     figure.legend(loc="outside upper center", ncols=min(len(card.runs), 4))
     figure.savefig(path, dpi=120)
