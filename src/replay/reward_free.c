@@ -2,7 +2,8 @@
 
 #include <string.h>
 
-static const double FEWEST_HELD = 100; /* steps, from which to judge what a held action earns */
+/* Steps from which to judge what a held action earns. The shortest warm-up has about 85. */
+static const double FEWEST_HELD = 50;
 
 /* A network's returns are at a plateau once this share of episodes tie with the best. Luck in the
  * rewards can keep them from being all the same. Where every step pays alike, such a tie only shows
