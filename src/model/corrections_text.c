@@ -130,12 +130,7 @@ static void put_parts(const correction_rule *rule, c_header *out)
                                           rule->changes.part[i].flags}[k]);
         header_close_array(out);
     }
-    for (int high = 0; high < 2; high++) {
-        double bounds[MAX_PARTS];
-        for (int32_t i = 0; i < plant->count; i++)
-            bounds[i] = high ? plant->part[i].high : plant->part[i].low;
-        header_doubles(out, high ? "highs" : "lows", bounds, plant->count);
-    }
+    parts_export_bounds(plant, out);
 }
 
 void corrections_export(const correction_rule *rule, int32_t width, int64_t states, c_header *out)

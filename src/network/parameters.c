@@ -77,9 +77,8 @@ static void grow_branches(const parameters *own, const parameters *grown, random
     else
         draw_weights(grown, net->join_at, net->size, 1 / sqrt(net->pooled), random);
     for (int32_t input = own->net.inputs; input < net->inputs; input++) {
-        bool is_cell = false;
-        for (int32_t i = 0; i < branches->count; i++)
-            is_cell |= branch_channel(&branches->each[i], input) >= 0;
+        bool is_cell;
+        branches_run_end(net, input, &is_cell);
         draw_weights(grown, (1 + input) * units, (2 + input) * units,
                      is_cell ? branches->flat_share / sqrt(net->inputs) : 1 / sqrt((double)others),
                      random);

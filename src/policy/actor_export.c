@@ -125,12 +125,7 @@ static void put_parts(const action_parts *parts, c_header *out)
         }
         header_close_array(out);
     }
-    for (int high = 0; high < 2; high++) {
-        double bounds[MAX_PARTS];
-        for (int32_t i = 0; i < parts->count; i++)
-            bounds[i] = high ? parts->part[i].high : parts->part[i].low;
-        header_doubles(out, high ? "highs" : "lows", bounds, parts->count);
-    }
+    parts_export_bounds(parts, out);
 }
 
 void actor_export(const opsdp_policy *policy, c_header *out)

@@ -192,3 +192,13 @@ int32_t parts_nearest_listed(const action_parts *parts, const double *action, co
     }
     return nearest;
 }
+
+void parts_export_bounds(const action_parts *parts, c_header *out)
+{
+    for (int high = 0; high < 2; high++) {
+        double bounds[MAX_PARTS];
+        for (int32_t i = 0; i < parts->count; i++)
+            bounds[i] = high ? parts->part[i].high : parts->part[i].low;
+        header_doubles(out, high ? "highs" : "lows", bounds, parts->count);
+    }
+}

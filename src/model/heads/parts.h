@@ -9,6 +9,7 @@
 #include "core/memory.h"
 #include "core/random.h"
 #include "network/layers/layer.h"
+#include "text/c_header.h"
 
 typedef struct action_part {
     double low, high;
@@ -62,5 +63,8 @@ void parts_listed_action(const action_parts *parts, int32_t number, double *acti
 
 /* The number of the nearest listed action, of those that `allowed` marks; or -1. */
 int32_t parts_nearest_listed(const action_parts *parts, const double *action, const bool *allowed);
+
+/* Writes the arrays `lows` and `highs` into an exported header. */
+void parts_export_bounds(const action_parts *parts, c_header *out);
 
 #endif

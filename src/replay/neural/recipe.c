@@ -213,12 +213,12 @@ recipe recipe_choose(const recipe_facts *facts)
     if (replay_buffer_all_steps(facts->store) < how.narrow_steps)
         how.units /= 2;
 
-    if (facts->corrects && has_parts)
+    if (has_parts && facts->corrects) {
         correct_a_baseline(&how, facts);
-    else if (has_parts)
+    } else if (has_parts) {
         start_small(&how, facts->store);
-    if (has_parts && !facts->corrects && how.horizon == 0)
-        how.restart_after = restart_after(facts->store);
+        how.restart_after = how.horizon == 0 ? restart_after(facts->store) : 0;
+    }
 
     /* What filters learn holds in all places, so less need be tried in each. */
     if (facts->has_branches)
